@@ -1,0 +1,140 @@
+"""Input checks. Each names the argument and the remedy, and returns the value in its proper type.
+
+Numbers and lists may come as text or as floats ("1e-3", "[10, 20]", 1e4 for a count), because
+that is how papermill passes them.
+"""
+
+import difflib
+import inspect
+import math
+import operator
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+LIMITS = {
+    "states": 32,
+    "grid points": 2**20,
+    "table rows": 10**6,
+    "table bytes": 2**28,
+    "trajectories": 10**10,
+    "momenta": 10**5,
+    "times": 10**5,
+    "steps": 10**9,
+    "traced steps": 10**7,
+    "terms": 200,
+    "modes": 10**4,
+    "workers": 1024,
+    "array elements": 2**27,
+}
+
+
+class AccuracyWarning(UserWarning):
+    """The result was computed, but something stands between it and the converged answer."""
+
+
+def warn(message: str) -> None:
+    """Issue an AccuracyWarning that points at the first caller outside the package."""
+    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
+def within_limit(what: str, amount: float, remedy: str) -> None:
+    if amount > LIMITS[what]:
+        raise ValueError(f"{amount:,.0f} {what} exceed the limit of {LIMITS[what]:,}: {remedy}.")
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """`value` if it is one of `options`; otherwise an error that suggests the nearest."""
+    if isinstance(value, str) and value in options:
+        return value
+    nearest = difflib.get_close_matches(str(value).lower(), options, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    raise ValueError(
+        f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(options) or 'none'}."
+    )
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def number(name: str, value: Any, *, infinite: bool = False) -> float:
+    try:
+        real = not isinstance(value, bool | np.bool_) and not np.iscomplexobj(value)
+        result = float(value) if real else math.nan
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if math.isnan(result) or (math.isinf(result) and not infinite):
+        raise ValueError(f"{name} must be a finite real number, not {value!r}.")
+    return result
+
+
+def positive(name: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
+    result = number(name, value, infinite=infinite)
+    if result < 0 or (result == 0 and not zero):
+        raise ValueError(f"{name} must be {'zero or ' if zero else ''}positive, not {value!r}.")
+    return result
+
+
+def optional(name: str, value: Any, *, infinite: bool = False) -> float | None:
+    """A positive number, or None where the default is to be computed."""
+    return None if value is None else positive(name, value, infinite=infinite)
+
+
+def count(name: str, value: Any, *, least: int = 1) -> int:
+    result = number(name, value)
+    if result != int(result) or result < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    if name in LIMITS:
+        within_limit(name, result, f"ask for fewer {name}")
+    return operator.index(value) if hasattr(value, "__index__") else int(result)
+
+
+def state(value: Any, states: int) -> int:
+    result = count("state", value, least=0)
+    if result >= states:
+        raise ValueError(f"state is {value!r}, but this model's states are 0 to {states - 1}.")
+    return result
+
+
+def items(value: Any) -> Any:
+    """The entries of a list that was typed as text, such as "[10, 20]"; other values unchanged."""
+    if isinstance(value, str):
+        return [item.strip("'\"") for item in value.strip(" []()").replace(",", " ").split()]
+    return value
+
+
+def array(name: str, value: Any) -> Array:
+    """A read-only copy of `value` as finite floats."""
+    try:
+        if np.iscomplexobj(value) or np.asarray(value).dtype == bool:
+            raise TypeError
+        result = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold real numbers, not {value!r:.80}.") from None
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} must be finite: remove or replace each NaN, None or infinity.")
+    result.flags.writeable = False
+    return result
+
+
+def numbers(name: str, value: Any) -> Array:
+    """One number or a flat list of them, as an array of shape (m,)."""
+    value = items(value)
+    if name in LIMITS:
+        within_limit(name, operator.length_hint(value), f"ask for fewer {name} in one call")
+    result = np.atleast_1d(array(name, value))
+    if result.ndim != 1 or result.size == 0:
+        raise ValueError(f"{name} must be a number or a flat, non-empty list, not {value!r:.80}.")
+    return result

@@ -1,0 +1,100 @@
+"""The random numbers of an ensemble, and honest errors for its means.
+
+Sobol points are not independent, so their error cannot be read from one set. The trajectories are
+therefore split into replicates, each with its own scrambling, and the error is their spread.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from shsim.checks import Array
+
+REPLICATES = 8  # at least; more once each would be larger than a batch
+BATCH = 2560  # trajectories that advance side by side
+
+
+class Batch(NamedTuple):
+    """Whole replicates, small enough to run side by side. It alone decides its random numbers."""
+
+    seed: int
+    sampling: str
+    first: int  # the number of its first replicate
+    sizes: tuple[int, ...]
+
+
+def batches(trajectories: int, seed: int, sampling: str) -> Iterator[Batch]:
+    replicates = min(trajectories, max(REPLICATES, math.ceil(trajectories / 2048)))
+    size, larger = divmod(trajectories, replicates)
+    together = max(1, BATCH // (size + 1))
+    for first in range(0, replicates, together):
+        members = range(first, min(first + together, replicates))
+        yield Batch(seed, sampling, first, tuple(size + (r < larger) for r in members))
+
+
+def draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
+    """Points (dimensions, n) strictly inside the unit cube, and a key (n,) for each one's stream."""
+    return _draw(batch, dimensions) if dimensions > 100 else _recent(batch, dimensions)
+
+
+def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
+    from scipy.stats import qmc
+
+    points, keys = [], []
+    for replicate, size in enumerate(batch.sizes, batch.first):
+        generator = np.random.default_rng([batch.seed, replicate])
+        keys.append(generator.integers(2**63, size=size))
+        if batch.sampling == "sobol" and dimensions <= qmc.Sobol.MAXDIM:
+            sobol = qmc.Sobol(dimensions, bits=30, rng=generator)
+            points.append(sobol.random_base2((size - 1).bit_length())[:size])
+        else:
+            points.append(generator.integers(2**30, size=(size, dimensions)) / 2**30)
+    return np.concatenate(points).T.copy() + 2.0**-31, np.concatenate(keys)
+
+
+_recent = functools.lru_cache(maxsize=8)(_draw)  # every momentum of a curve uses the same points
+
+
+def gaussian(points: Array, centre: Array | float, deviation: Array | float) -> Array:
+    return centre + deviation * ndtri(points)
+
+
+class Tally(NamedTuple):
+    """Sums over independent units (replicates, or single trajectories) with n members and total s."""
+
+    units: int = 0
+    n: float = 0
+    nn: float = 0
+    s: Array | float = 0
+    ss: Array | float = 0
+    ns: Array | float = 0
+
+    @classmethod
+    def of(cls, values: Array, batch: Batch) -> "Tally":
+        """`values` has one entry for each trajectory of the batch along its last axis."""
+        n = np.ones(values.shape[-1])
+        if batch.sampling == "sobol":
+            n = np.array(batch.sizes, dtype=float)
+            values = np.add.reduceat(values, np.cumsum((0, *batch.sizes[:-1])), axis=-1)
+        sums = (term.sum(axis=-1) for term in (n, n * n, values, values**2, n * values))
+        return cls(len(n), *sums)
+
+    def plus(self, other: "Tally") -> "Tally":
+        return Tally(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[arg-type, operator]
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self.s / self.n)
+
+    @property
+    def error(self) -> Array:
+        """The standard error of the mean. One trajectory has no spread; it gets the largest, 1/2."""
+        if self.units == 1:
+            return np.full_like(self.mean, 0.5)
+        scatter = self.ss - 2 * self.mean * self.ns + self.mean**2 * self.nn
+        scatter = np.where(scatter > 1e-14 * self.ss, scatter, 0)  # less is rounding
+        return np.sqrt(scatter * self.units / (self.units - 1)) / self.n

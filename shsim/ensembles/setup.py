@@ -1,0 +1,78 @@
+"""The arguments that `scatter` and `trace` share, checked and turned into packets and flights."""
+
+import math
+from typing import Any
+
+from shsim import checks, methods
+from shsim.ensembles.ensemble import check_step
+from shsim.ensembles.flight import Flight
+from shsim.kernels.line import line
+from shsim.methods.base import TrajectoryMethod
+from shsim.methods.exact import Exact
+from shsim.models import descriptions
+from shsim.models.edges import check_edges
+from shsim.models.packet import Incoming
+
+
+class Setup:
+    def __init__(
+        self,
+        model: Any,
+        momenta: Any,
+        method: Any,
+        initial: Any,
+        state: Any,
+        width: Any,
+        dt: Any,
+        max_time: Any,
+    ) -> None:
+        self.method = methods.resolve(method, "scatter")
+        momenta = checks.numbers("momenta", momenta).tolist()
+        if not all(1e-9 < abs(momentum) < 1e9 for momentum in momenta):
+            raise ValueError(
+                "momenta must not be zero, nor outside 1e-9 to 1e9 in size. A positive one comes "
+                "from the left, a negative one from the right."
+            )
+        self.wigner = checks.choice("initial", initial, ("fixed", "wigner")) == "wigner"
+        self.dt, self.max_time = checks.optional("dt", dt), checks.optional("max_time", max_time)
+        width = checks.optional("width", width, infinite=True)
+        if width == math.inf and not isinstance(self.method, Exact):
+            raise ValueError(
+                "width=inf is a plane wave, for method='exact' alone: give a finite one."
+            )
+        self.model = descriptions.resolve(model)
+        state = checks.state(state, self.model.states)
+        self.packets = [Incoming(self.model, p, width or 20 / abs(p), state) for p in momenta]
+        check_edges(self.packets)
+        self.settings = {
+            "model": descriptions.describe(self.model),
+            "momenta": momenta,
+            "method": self.method.describe(),
+            "initial": initial,
+            "state": state,
+            "width": width,
+            "dt": self.dt,
+            "max_time": self.max_time,
+        }
+
+    def steps(self) -> list[float]:
+        converged = [packet.step for packet in self.packets]
+        if self.dt is not None:
+            check_step(self.dt, min(converged))
+        return [self.dt or step for step in converged]
+
+    def time_limit(self, packet: Incoming) -> float:
+        return self.max_time or packet.time_limit
+
+    def flights(self) -> list[Flight]:
+        assert isinstance(self.method, TrajectoryMethod)
+        shared = line(self.model), self.model.bounds, self.method
+        flights = [
+            Flight(
+                *shared, p.centre, p.momentum, p.width, p.state, self.wigner, dt, self.time_limit(p)
+            )
+            for p, dt in zip(self.packets, self.steps(), strict=True)
+        ]
+        longest = max(flight.max_time / flight.dt for flight in flights)
+        checks.within_limit("steps", longest, "raise dt or the momentum, or lower max_time")
+        return flights

@@ -1,0 +1,48 @@
+"""sin, cos and exp as plain polynomials, and random numbers without a state.
+
+A call to the maths library stops a loop from vectorising; these do not.
+"""
+
+import math
+
+import numpy as np
+
+from shsim.kernels.jit import inline
+
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(7, -1, -1))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
+_EXP = tuple((-1) ** k / math.factorial(k) for k in range(9, -1, -1))
+
+
+@inline
+def horner(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@inline
+def cos_sin(angle: float) -> tuple[float, float]:
+    """Cosine and sine to 3e-10, and to rounding for angles under 1."""
+    half = 0.5 * angle - math.pi * np.rint(angle * (0.5 / math.pi))
+    cos, sin = horner(_COS, half * half), half * horner(_SIN, half * half)
+    return cos * cos - sin * sin, 2 * cos * sin
+
+
+@inline
+def decay(x: float) -> float:
+    """exp(-x) for x >= 0, to 1e-14. Past x = 40 it stays at exp(-40)."""
+    value = horner(_EXP, min(x, 40.0) / 64)
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@inline
+def uniform(key: int, index: int) -> float:
+    """The `index`-th number in (0, 1) of the stream `key` (SplitMix64: Steele, Lea and Flood)."""
+    bits = np.uint64(key) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (float(np.int32(bits >> np.uint64(33))) + 0.5) * 2.0**-31

@@ -1,0 +1,69 @@
+"""The electronic step, dc_n/dt = -i E_n c_n - sum_m (v . d_nm) c_m, split into its two terms.
+
+Each term is solved exactly, so the norm is kept. The coupling enters as the angle by which the
+adiabatic states turned during the step, so a crossing narrower than a step is never missed.
+Amplitudes have the shape (states, 2, n): real parts, then imaginary parts.
+"""
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels.arithmetic import cos_sin
+from shsim.kernels.jit import inline, kernel
+
+
+@inline
+def population(c: Array, state: int, i: int) -> float:
+    return c[state, 0, i] * c[state, 0, i] + c[state, 1, i] * c[state, 1, i]
+
+
+@kernel
+def precess(c: Array, levels: Array, dt: float) -> None:
+    """c_n <- exp(-i E_n dt) c_n, with E_0 = 0."""
+    for state in range(1, c.shape[0]):
+        for i in range(c.shape[2]):
+            cos, sin = cos_sin(levels[state, i] * dt)
+            real, imaginary = c[state, 0, i], c[state, 1, i]
+            c[state, 0, i] = cos * real + sin * imaginary
+            c[state, 1, i] = cos * imaginary - sin * real
+
+
+@inline
+def sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
+    """The `index`-th of `count` pairs to mix, as (pair, low, high).
+
+    The order is reversed at every other step, which cancels the leading error of mixing the
+    pairs one after another.
+    """
+    pair = count - 1 - index if step % 2 else index
+    low, high = pair, 1
+    while low >= high:
+        low, high = low - high, high + 1
+    return pair, low, high
+
+
+@kernel
+def mix_pair(low: Array, high: Array, turn: Array) -> None:
+    """Rotate the amplitudes of two states, each (2, n), into one another."""
+    for i in range(turn.size):
+        cos, sin = cos_sin(turn[i])
+        for part in range(2):
+            a, b = low[part, i], high[part, i]
+            low[part, i], high[part, i] = cos * a - sin * b, cos * b + sin * a
+
+
+@kernel
+def mix(c: Array, turn: Array, step: int) -> None:
+    for index in range(turn.shape[0]):
+        pair, low, high = sweep(turn.shape[0], index, step)
+        mix_pair(c[low], c[high], turn[pair])
+
+
+def pack(amplitudes: Array) -> Array:
+    """Complex amplitudes (states, n) in the kernels' layout."""
+    return np.ascontiguousarray(np.stack([amplitudes.real, amplitudes.imag], axis=1))
+
+
+def density_of(c: Array) -> Array:
+    """The real part of the density matrix, (states, states, n)."""
+    return np.einsum("mpi,npi->mni", c, c)

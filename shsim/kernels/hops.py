@@ -1,0 +1,119 @@
+"""When to hop, and what a hop does to the momentum."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels.arithmetic import uniform
+from shsim.kernels.electrons import mix_pair, population, sweep
+from shsim.kernels.jit import inline, kernel
+from shsim.kernels.nuclei import Packets, Surfaces, aim, momentum_along_coupling, pull
+
+NOWHERE = -1
+
+
+class Dice(NamedTuple):
+    """Hops decided by thresholds drawn in advance.
+
+    A hop is tried when the probability of having stayed, a product over steps, falls under the
+    threshold. That is the same process as a fresh random number at every step, but it uses one
+    number for each hop, and so can profit from Sobol points.
+    """
+
+    thresholds: Array  # (draws, n) in (0, 1); later ones come from the trajectory's own stream
+    luck: Array  # (n,) probability of having stayed, over the threshold; under 1 a hop is due
+    target: Array  # (n,) the state that a due hop goes to, else NOWHERE
+    tries: Array  # (n,) hops tried so far, frustrated ones included
+
+
+def cast(thresholds: Array) -> Dice:
+    n = thresholds.shape[1]
+    return Dice(
+        np.ascontiguousarray(thresholds),
+        1 / thresholds[0],
+        np.full(n, NOWHERE, dtype=np.int64),
+        np.zeros(n, dtype=np.int64),
+    )
+
+
+@inline
+def staying(before: float, after: float) -> float:
+    """Fewest switches: the probability to stay on a state whose population has just changed."""
+    return after / before if (after < before) & (before > 0) else 1.0
+
+
+@inline
+def redraw(dice: Dice, packets: Packets, i: int) -> None:
+    """Count a try, and take the next threshold."""
+    dice.tries[i] += 1
+    k = dice.tries[i]
+    in_advance = k < dice.thresholds.shape[0]
+    dice.luck[i] = 1 / (dice.thresholds[k, i] if in_advance else uniform(packets.key[i], -k))
+    dice.target[i] = NOWHERE
+
+
+@kernel
+def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int, before: Array) -> None:
+    """`electrons.mix`, charging each pair's flow out of the active state to the dice.
+
+    The pair whose flow uses up the luck is the target, so targets come in the ratio of the flows.
+    `before` is scratch space of shape (n,).
+    """
+    state, luck, target = packets.state, dice.luck, dice.target
+    for index in range(packets.turn.shape[0]):
+        pair, low, high = sweep(packets.turn.shape[0], index, step)
+        for i in range(state.size):
+            lower, higher = population(c, low, i), population(c, high, i)
+            before[i] = lower if state[i] == low else higher if state[i] == high else 0.0
+        mix_pair(c[low], c[high], packets.turn[pair])
+        for i in range(state.size):
+            lower, higher = population(c, low, i), population(c, high, i)
+            luck[i] *= staying(before[i], lower if state[i] == low else higher)
+        for i in range(state.size):
+            due = (luck[i] < 1) & (target[i] == NOWHERE)
+            target[i] = low + high - state[i] if due else target[i]
+
+
+@inline
+def momentum_after_hop(momentum: float, mass: float, gap: float) -> float:
+    """Momentum that conserves energy across a hop up by `gap`; NaN if the hop is frustrated."""
+    squared = momentum * momentum - 2 * mass * gap
+    return math.copysign(math.sqrt(squared), momentum) if squared >= 0 else math.nan
+
+
+@inline
+def gap_to(packets: Packets, i: int, target: int) -> float:
+    return packets.levels[target, i] - packets.levels[packets.state[i], i]
+
+
+@kernel
+def land(surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float) -> None:
+    """Put a packet on `target`, with an impulse along the coupling."""
+    work = impulse * (momentum_along_coupling(packets, i) + impulse / 2) / surfaces.mass
+    packets.energy[i] += work + gap_to(packets, i, target)
+    for mode in range(packets.momentum.shape[0]):
+        packets.momentum[mode, i] += impulse * packets.direction[mode, i]
+    packets.state[i] = target
+    pull(surfaces, packets, i, i + 1)
+
+
+@kernel
+def hop(surfaces: Surfaces, packets: Packets, i: int, target: int, reverse: bool) -> None:
+    """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
+    aim(surfaces, packets, i, i + 1)
+    before = momentum_along_coupling(packets, i)
+    after = momentum_after_hop(before, surfaces.mass, gap_to(packets, i, target))
+    if not math.isnan(after):
+        land(surfaces, packets, i, target, after - before)
+    elif reverse:
+        land(surfaces, packets, i, packets.state[i], -2 * before)
+
+
+@kernel
+def hop_where_due(surfaces: Surfaces, packets: Packets, dice: Dice, reverse: bool) -> None:
+    for i in range(dice.target.size):
+        if dice.target[i] != NOWHERE:
+            hop(surfaces, packets, i, dice.target[i], reverse)
+            redraw(dice, packets, i)

@@ -1,0 +1,133 @@
+"""The geometry of scattering: one coordinate, any number of states, surfaces read from a table."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels import nuclei
+from shsim.kernels.jit import implements, inline
+from shsim.kernels.nuclei import Packets, lanes, pair_index
+from shsim.models.model import Model
+
+
+class Line(NamedTuple):
+    """A model's `Adiabats`, with one more node at each end beyond which all is flat."""
+
+    mass: float
+    states: int
+    start: float
+    spacing: float
+    energies: Array  # (states, nodes)
+    levels: Array  # (states, nodes) the same, above the lowest
+    forces: Array  # (states, nodes)
+    angles: Array  # (pairs, nodes)
+    cross_forces: Array  # (pairs, nodes)
+    locals: int = 1  # `Packets.local[0]` is the position within the cell, from 0 to 1
+
+
+def line(model: Model) -> Line:
+    table = model.adiabats
+    spacing = float(table.x[1] - table.x[0])
+    ends = ((0, 0), (1, 1))
+    return Line(
+        model.mass,
+        model.states,
+        float(table.x[0]) - spacing,
+        spacing,
+        np.pad(table.energies, ends, mode="edge"),
+        np.pad(table.energies - table.energies[0], ends, mode="edge"),
+        np.pad(table.forces, ends),
+        np.pad(table.angles, ends, mode="edge"),
+        np.pad(table.cross_forces, ends),
+    )
+
+
+@inline
+def read(table: Array, row: int, cell: int, fraction: float) -> float:
+    left = table[np.uintp(row), cell]
+    return left + fraction * (table[np.uintp(row), cell + np.uint32(1)] - left)
+
+
+@implements(nuclei.drift, Line)
+def drift(surfaces: Line, packets: Packets, dt: float, step: int) -> None:
+    position, momentum, reach = packets.position, packets.momentum, dt / surfaces.mass
+    for i in range(position.shape[1]):
+        position[0, i] += reach * momentum[0, i]
+
+
+@implements(nuclei.locate, Line)
+def locate(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+    position, cell, fraction = packets.position, packets.cell, packets.local
+    levels, angle, turn = packets.levels, packets.angle, packets.turn
+    density, end = 1 / surfaces.spacing, surfaces.levels.shape[1] - 1.000001
+    for i in lanes(first, last):
+        node = (position[0, i] - surfaces.start) * density
+        node = node if node > 0 else 0.0  # written so that not even a NaN can leave the table
+        node = node if node < end else end
+        cell[i] = np.int32(node)
+        fraction[0, i] = node - np.floor(node)
+    for state in range(1, levels.shape[0]):
+        for i in lanes(first, last):
+            levels[state, i] = read(surfaces.levels, state, cell[i], fraction[0, i])
+    for pair in range(angle.shape[0]):
+        for i in lanes(first, last):
+            here = read(surfaces.angles, pair, cell[i], fraction[0, i])
+            turn[pair, i] = here - angle[pair, i]
+            angle[pair, i] = here
+
+
+@implements(nuclei.pull, Line)
+def pull(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+    force, state, cell, fraction = packets.force, packets.state, packets.cell, packets.local
+    for i in lanes(first, last):
+        force[0, i] = read(surfaces.forces, state[i], cell[i], fraction[0, i])
+
+
+@implements(nuclei.pull_mean, Line)
+def pull_mean(surfaces: Line, packets: Packets, amplitudes: Array) -> None:
+    force, cell, fraction, c = packets.force, packets.cell, packets.local, amplitudes
+    force.fill(0.0)
+    for n in range(surfaces.states):
+        for m in range(n + 1):
+            table, row = (
+                (surfaces.cross_forces, pair_index(m, n)) if m < n else (surfaces.forces, n)
+            )
+            for i in range(cell.size):
+                weight = (2 if m < n else 1) * (c[m, 0, i] * c[n, 0, i] + c[m, 1, i] * c[n, 1, i])
+                force[0, i] += weight * read(table, row, cell[i], fraction[0, i])
+
+
+@implements(nuclei.conserve, Line)
+def conserve(surfaces: Line, packets: Packets) -> None:
+    """On a line the energy fixes the momentum; a Newton step takes it there.
+
+    Verlet's method keeps an error after each kink of a surface, which near a threshold changes
+    the phases entirely. The step is damped at turning points, where it is ill-conditioned.
+    """
+    state, cell, fraction = packets.state, packets.cell, packets.local
+    momentum, energy, mass = packets.momentum, packets.energy, surfaces.mass
+    for i in range(cell.size):
+        p = momentum[0, i]
+        actual = p * p * (0.5 / mass) + read(surfaces.energies, state[i], cell[i], fraction[0, i])
+        wanted = actual if math.isnan(energy[i]) else energy[i]
+        excess = mass * (actual - wanted)
+        momentum[0, i] = p - excess * p / (p * p + 2 * abs(excess) + 1e-300)
+        energy[i] = wanted
+
+
+@implements(nuclei.aim, Line)
+def aim(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+    """On a line the direction is always 1."""
+
+
+@implements(nuclei.felt_coupling, Line)
+def felt_coupling(surfaces: Line, packets: Packets, i: int, pair: int, width: Array) -> float:
+    """|v| sqrt(A^2 + (width dA/dR)^2), where A is the slope of the tabulated angle."""
+    angles, spacing = surfaces.angles, surfaces.spacing
+    node = min(max(int(packets.cell[i]), 2), angles.shape[1] - 3)
+    left, middle, right = angles[pair, node - 1], angles[pair, node], angles[pair, node + 1]
+    coupling = (right - left) / (2 * spacing)
+    change = width[0] * (right - 2 * middle + left) / spacing**2
+    return abs(packets.momentum[0, i]) / surfaces.mass * math.sqrt(coupling**2 + change**2)

@@ -1,0 +1,169 @@
+"""Classical packets, what they ask of the surfaces that they move on, and the Verlet step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels.jit import inline, kernel, per_geometry
+
+Surfaces = Any  # the arrays of one geometry: `line.Line` or `modes.Modes`
+
+
+class Packets(NamedTuple):
+    """The centres of n nuclear packets, and the electronic structure where each one is."""
+
+    position: Array  # (modes, n)
+    momentum: Array  # (modes, n)
+    force: Array  # (modes, n)
+    direction: Array  # (modes, n) unit vector along the coupling, as of the last `aim`
+    state: Array  # (n,) the active surface
+    energy: Array  # (n,) the total energy that `conserve` keeps; NaN until it first looks
+    levels: Array  # (states, n) adiabatic energies above the lowest
+    angle: Array  # (pairs, n) the coupling d_mn = <m|grad n> integrated along the path
+    turn: Array  # (pairs, n) its change since the previous `locate`: v . d_mn dt
+    key: Array  # (n,) the trajectory's random stream
+    cell: Array  # (n,) the geometry's own
+    local: Array  # (surfaces.locals, n) the geometry's own
+
+
+@inline
+def pair_index(low: int, high: int) -> int:
+    """Pairs of states count (0, 1), (0, 2), (1, 2), (0, 3), ..."""
+    return high * (high - 1) // 2 + low
+
+
+@inline
+def lanes(first: int, last: int) -> range:
+    """An unsigned range: numba then drops its test for negative indices, and can vectorise."""
+    return range(np.uintp(first), np.uintp(last))
+
+
+@per_geometry
+def drift(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
+    """Move for dt under everything but `force`."""
+
+
+@per_geometry
+def locate(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+    """Bring `levels`, `angle` and `turn` up to date with the positions."""
+
+
+@per_geometry
+def pull(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+    """Set `force` to that of the active surface."""
+
+
+@per_geometry
+def pull_mean(surfaces: Surfaces, packets: Packets, amplitudes: Array) -> None:
+    """Set `force` to its expectation value in the electronic state."""
+
+
+@per_geometry
+def conserve(surfaces: Surfaces, packets: Packets) -> None:
+    """Undo the integrator's error in the total energy, where there is just one way to do so."""
+
+
+@per_geometry
+def aim(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+    """Set `direction`."""
+
+
+@per_geometry
+def felt_coupling(surfaces: Surfaces, packets: Packets, i: int, pair: int, width: Array) -> float:
+    """The size of v . d_mn as a packet of finite width feels it: a node does not make it zero."""
+    raise NotImplementedError
+
+
+@kernel
+def kick(packets: Packets, dt: float) -> None:
+    momentum, force = packets.momentum, packets.force
+    for mode in range(momentum.shape[0]):
+        for i in range(momentum.shape[1]):
+            momentum[mode, i] += dt * force[mode, i]
+
+
+@kernel
+def verlet(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
+    """One velocity-Verlet step on the active surfaces."""
+    kick(packets, dt / 2)
+    drift(surfaces, packets, dt, step)
+    locate(surfaces, packets, 0, packets.state.size)
+    pull(surfaces, packets, 0, packets.state.size)
+    kick(packets, dt / 2)
+    if step % 4 == 3:
+        conserve(surfaces, packets)
+
+
+@kernel
+def settle(surfaces: Surfaces, packets: Packets) -> None:
+    """Compute all that follows from the positions and states."""
+    locate(surfaces, packets, 0, packets.state.size)
+    pull(surfaces, packets, 0, packets.state.size)
+    packets.energy.fill(np.nan)
+    conserve(surfaces, packets)
+
+
+@inline
+def momentum_along_coupling(packets: Packets, i: int) -> float:
+    total = 0.0
+    for mode in range(packets.momentum.shape[0]):
+        total += packets.momentum[mode, i] * packets.direction[mode, i]
+    return total
+
+
+@inline
+def copy_lane(source: Array, target: Array, i: int) -> None:
+    for row in range(source.shape[0]):
+        target[row, i] = source[row, i]
+
+
+@kernel
+def clone(source: Packets, target: Packets, i: int) -> None:
+    """Make lane i of `target` the same packet as lane i of `source`."""
+    target.state[i], target.cell[i] = source.state[i], source.cell[i]
+    target.energy[i] = source.energy[i]
+    copy_lane(source.position, target.position, i)
+    copy_lane(source.momentum, target.momentum, i)
+    copy_lane(source.direction, target.direction, i)
+    copy_lane(source.levels, target.levels, i)
+    copy_lane(source.angle, target.angle, i)
+    copy_lane(source.turn, target.turn, i)
+    copy_lane(source.local, target.local, i)
+
+
+@kernel
+def kinetic_energy(packets: Packets, mass: float, out: Array) -> None:
+    momentum, factor = packets.momentum, 0.5 / mass
+    out.fill(0.0)
+    for mode in range(momentum.shape[0]):
+        for i in range(out.size):
+            out[i] += factor * momentum[mode, i] ** 2
+
+
+def place(surfaces: Surfaces, position: Array, momentum: Array, state: int, key: Array) -> Packets:
+    """Packets at the given phase-space points, each of shape (modes, n)."""
+    n, pairs = position.shape[1], surfaces.states * (surfaces.states - 1) // 2
+    packets = Packets(
+        position=np.array(position, dtype=float, order="C"),
+        momentum=np.array(momentum, dtype=float, order="C"),
+        force=np.zeros(position.shape),
+        direction=np.ones(position.shape),
+        state=np.full(n, state, dtype=np.int64),
+        energy=np.zeros(n),
+        levels=np.zeros((surfaces.states, n)),
+        angle=np.zeros((pairs, n)),
+        turn=np.zeros((pairs, n)),
+        key=np.array(key, dtype=np.int64),
+        cell=np.zeros(n, dtype=np.uint32),
+        local=np.zeros((surfaces.locals, n)),
+    )
+    settle(surfaces, packets)
+    return packets
+
+
+def select(arrays: Any, which: Array) -> Any:
+    """A copy of the lanes `which` of an array, or of nested named tuples of arrays."""
+    if isinstance(arrays, np.ndarray):
+        return arrays.take(which, axis=-1)
+    return type(arrays)(*(select(part, which) for part in arrays))

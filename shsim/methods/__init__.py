@@ -1,0 +1,24 @@
+"""The methods, one to a file. Importing a file here makes its method known by name."""
+
+from typing import Any
+
+from shsim import checks
+from shsim.methods.base import METHODS, Method
+from shsim.methods.exact import Exact
+from shsim.methods.fssh import FSSH
+from shsim.methods.virtual import VirtualPacket
+
+__all__ = ["FSSH", "Exact", "VirtualPacket", "resolve"]
+
+
+def resolve(method: Any, task: str) -> Method:
+    """The method for a name, an object, or the description in a result's settings."""
+    if isinstance(method, type) and issubclass(method, Method):
+        method = method()
+    if not isinstance(method, Method):
+        options = dict(method) if isinstance(method, dict) else {"name": method}
+        method = METHODS[checks.choice("method", options.pop("name", None), METHODS)](**options)
+    if task not in method.runs_in:
+        usable = ", ".join(name for name, kind in METHODS.items() if task in kind.runs_in)
+        raise ValueError(f"method {method.name!r} does not apply to {task}. Choose from: {usable}.")
+    return method

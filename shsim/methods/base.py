@@ -1,0 +1,112 @@
+"""What a method is: a small value that holds its options and knows how to advance trajectories."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from shsim import checks
+from shsim.checks import Array
+from shsim.kernels.jit import inline
+from shsim.kernels.nuclei import Packets, Surfaces, settle
+
+METHODS: dict[str, type["Method"]] = {}
+
+
+def option(default: Any, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """A field of a method that is passed through `check(name, value, ...)`."""
+    return dataclasses.field(
+        default=default,
+        metadata={"check": lambda name, value: check(name, value, *arguments, **keywords)},
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    """A subclass that sets `name` can be asked for by that name."""
+
+    name: ClassVar[str]
+    runs_in: ClassVar[tuple[str, ...]] = ("scatter", "relax")
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            METHODS[cls.name] = cls
+
+    def __new__(cls, *_: Any, **options: Any) -> Any:
+        for key in options:
+            checks.choice(f"{cls.__name__} option", key, [f.name for f in dataclasses.fields(cls)])
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if check := field.metadata.get("check"):
+                object.__setattr__(self, field.name, check(field.name, getattr(self, field.name)))
+
+    def describe(self) -> dict[str, Any]:
+        return {"name": self.name, **dataclasses.asdict(self)}
+
+
+class Start(NamedTuple):
+    """What n trajectories begin with."""
+
+    packets: Packets
+    basis: Array  # (states, states, n); column k is prepared state k in the adiabatic basis
+    state: int  # the prepared state that is occupied
+    draws: Array  # (method.draws(states), n) uniform in (0, 1), the most evenly spread first
+
+    @property
+    def amplitudes(self) -> Array:
+        """The occupied state in the adiabatic basis, (states, n)."""
+        return self.basis[:, self.state]
+
+    def occupy(self, surfaces: Surfaces, active: Array | None = None) -> Packets:
+        """The packets on `active` surfaces; by default drawn, by the last draw, from |c|^2."""
+        if active is None:
+            active = (np.cumsum(self.amplitudes**2, axis=0)[:-1] < self.draws[-1]).sum(axis=0)
+        self.packets.state[:] = active
+        settle(surfaces, self.packets)
+        return self.packets
+
+
+class Clock(NamedTuple):
+    """The steps from `first` up to, but not including, `last`."""
+
+    dt: float
+    first: int
+    last: int
+
+
+@inline
+def until_next_move(clock: Clock, step: int) -> float:
+    """How long amplitudes precess after `step`: its second half, and the next one's first half."""
+    return clock.dt if step + 1 < clock.last else clock.dt / 2
+
+
+class TrajectoryMethod(Method):
+    """A method whose nuclei are classical.
+
+    Its "swarm" is any named tuple of arrays, nested or not, whose last axis counts trajectories
+    and which has a field `packets`.
+    """
+
+    def draws(self, states: int) -> int:
+        """How many uniform numbers a trajectory takes in advance."""
+        return 7
+
+    def start(self, surfaces: Surfaces, start: Start) -> Any:
+        """A new swarm."""
+        raise NotImplementedError
+
+    def advance(self, surfaces: Surfaces, swarm: Any, clock: Clock, width: Array) -> None:
+        """Move the swarm on, in place. `width` is the packet's sigma in each mode."""
+        raise NotImplementedError
+
+    def density(self, swarm: Any) -> Array:
+        """Each trajectory's estimate of the real adiabatic density matrix, (states, states, n)."""
+        active = np.eye(len(swarm.packets.levels))[:, swarm.packets.state]
+        return active[:, None] * active[None]
+
+    def observe(self, swarm: Any) -> dict[str, Any]:
+        """What `trace` records of the first trajectory, besides its position, momentum and state."""
+        raise NotImplementedError

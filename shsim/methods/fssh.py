@@ -1,0 +1,70 @@
+"""Fewest-switches surface hopping: J. C. Tully, J. Chem. Phys. 93, 1061 (1990)."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shsim import checks
+from shsim.checks import Array
+from shsim.kernels.electrons import density_of, pack, precess
+from shsim.kernels.hops import Dice, cast, hop_where_due, mix_and_switch
+from shsim.kernels.jit import kernel
+from shsim.kernels.nuclei import Packets, Surfaces, verlet
+from shsim.methods.base import Clock, Start, TrajectoryMethod, option, until_next_move
+
+
+class Hoppers(NamedTuple):
+    packets: Packets
+    amplitudes: Array  # (states, 2, n)
+    dice: Dice
+    scratch: Array  # (n,)
+
+
+@dataclass(frozen=True)
+class FSSH(TrajectoryMethod):
+    """Tully's algorithm.
+
+    A hop that the kinetic energy along the coupling cannot pay for is `frustrated`: the trajectory
+    stays on its surface and will "keep" that momentum, as in Tully's paper, or "reverse" it.
+    """
+
+    name = "fssh"
+    frustrated: str = option("keep", checks.choice, ("keep", "reverse"))
+
+    def start(self, surfaces: Surfaces, start: Start) -> Hoppers:
+        dice = cast(start.draws[:-1])
+        return Hoppers(
+            start.occupy(surfaces), pack(start.amplitudes), dice, np.zeros_like(dice.luck)
+        )
+
+    def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.frustrated == "reverse")
+
+    def density(self, swarm: Hoppers) -> Array:
+        """Populations from the active surface, coherences from the amplitudes.
+
+        This is the estimator of Landry, Falk and Subotnik, J. Chem. Phys. 139, 211101 (2013).
+        """
+        off_diagonal = 1 - np.eye(len(swarm.amplitudes))[..., None]
+        return super().density(swarm) + off_diagonal * density_of(swarm.amplitudes)
+
+    def observe(self, swarm: Hoppers) -> dict[str, Any]:
+        populations = (swarm.amplitudes[..., 0] ** 2).sum(axis=1)
+        return {"populations": populations, "tries": swarm.dice.tries[0]}
+
+
+@kernel
+def move_and_hop(surfaces: Surfaces, swarm: Hoppers, dt: float, step: int, reverse: bool) -> None:
+    """A step of FSSH, all but the precession of the amplitudes that goes around it."""
+    verlet(surfaces, swarm.packets, dt, step)
+    mix_and_switch(swarm.amplitudes, swarm.packets, swarm.dice, step, swarm.scratch)
+    hop_where_due(surfaces, swarm.packets, swarm.dice, reverse)
+
+
+@kernel
+def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool) -> None:
+    precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
+    for step in range(clock.first, clock.last):
+        move_and_hop(surfaces, swarm, clock.dt, step, reverse)
+        precess(swarm.amplitudes, swarm.packets.levels, until_next_move(clock, step))

@@ -1,0 +1,59 @@
+"""Models as plain data, so that a result's settings can be stored and run again."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from shsim import checks
+from shsim.models.builtin import BUILT_IN
+from shsim.models.model import Model
+
+
+class Numbers(list[Any]):
+    """A long list that does not flood the screen."""
+
+    def __repr__(self) -> str:
+        return f"<{' x '.join(map(str, np.shape(self)))} numbers>"
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """A built-in model is its name and arguments; any other is its samples."""
+    if model.parameters is not None:
+        return {"name": model.name, **model.parameters}
+    upper = model.samples[:, *np.triu_indices(model.states)]
+    return {
+        "name": model.name,
+        "mass": model.mass,
+        "bounds": list(model.bounds),
+        "flat_outside": model.flat_outside,
+        "upper_triangle": Numbers(upper.T.tolist()),
+    }
+
+
+def resolve(model: Any) -> Model:
+    """The model for a name, a `Model`, or the description in a result's settings."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str):
+        return _default(checks.choice("model", model, BUILT_IN))
+    if not isinstance(model, dict):
+        raise ValueError(
+            f"model must be a name ({', '.join(BUILT_IN)}) or a shsim.Model, not {model!r:.60}. "
+            "Wrap a function as shsim.Model(function, mass, bounds)."
+        )
+    arguments = dict(model)
+    if "upper_triangle" not in arguments:
+        return BUILT_IN[checks.choice("model", arguments.pop("name", None), BUILT_IN)](**arguments)
+    upper = checks.array("upper_triangle", arguments.pop("upper_triangle"))
+    states = int(np.sqrt(2 * len(upper)))
+    samples = np.zeros((upper.shape[1], states, states))
+    rows, columns = np.triu_indices(states)
+    samples[:, rows, columns] = samples[:, columns, rows] = upper.T
+    (left, right), cells = arguments["bounds"], len(samples) - 1
+    return Model(lambda x: samples[round((x - left) / (right - left) * cells)], **arguments)
+
+
+@functools.cache
+def _default(name: str) -> Model:
+    return BUILT_IN[name]()

@@ -1,0 +1,74 @@
+"""The incoming Gaussian packet (the paper's Eq. 65), and the scales that it sets on a model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim.models.model import Model
+
+CROSSINGS = 40  # the default time limit, in free crossings of the bounds
+
+
+class Incoming(NamedTuple):
+    """exp(i p0 x - (x - centre)^2 / 2 width^2) on one adiabatic state, wholly outside the bounds."""
+
+    model: Model
+    momentum: float  # p0; negative comes from the right
+    width: float
+    state: int
+
+    @property
+    def direction(self) -> int:
+        return 1 if self.momentum > 0 else -1
+
+    @property
+    def entry(self) -> int:
+        """The end that the packet comes from, as an index: 0 is the left, -1 the right."""
+        return 0 if self.momentum > 0 else -1
+
+    @property
+    def centre(self) -> float:
+        return self.model.bounds[self.entry] - self.direction * 4 * self.width
+
+    @property
+    def arrival(self) -> float:
+        """When the centre reaches the bounds."""
+        return 4 * self.width * self.model.mass / abs(self.momentum)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the momentum."""
+        return 1 / (math.sqrt(2) * self.width)
+
+    def energy(self, spreads: float = 0) -> float:
+        """The total energy of the part that is `spreads` standard deviations faster than p0."""
+        momentum = max(abs(self.momentum) + spreads * self.spread, 0)
+        level = self.model.adiabats.energies[self.state, self.entry]
+        return float(level + momentum**2 / (2 * self.model.mass))
+
+    def top_momentum(self, spreads: float) -> float:
+        """The largest momentum that that part can have anywhere."""
+        return math.sqrt(
+            2 * self.model.mass * (self.energy(spreads) - self.model.adiabats.energies.min())
+        )
+
+    @property
+    def time_limit(self) -> float:
+        return CROSSINGS * float(np.ptp(self.model.bounds)) * self.model.mass / abs(self.momentum)
+
+    @property
+    def step(self) -> float:
+        """A converged time step for a trajectory.
+
+        It resolves the shortest feature of the surfaces at the top speed, and the fastest
+        electronic oscillation wherever the states are coupled.
+        """
+        table = self.model.adiabats
+        speed = self.top_momentum(2) / self.model.mass
+        gaps = table.gaps
+        coupled = (speed * np.abs(table.couplings) > 1e-3 * gaps) & (
+            table.energies[0] < self.energy(2)
+        )
+        fastest = gaps.max(where=coupled, initial=1e-300)
+        return float(min(0.06 * self.model.length_scale / speed, 0.25 / fastest))

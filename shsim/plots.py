@@ -1,0 +1,219 @@
+"""Pictures of results, in one style. The colours are Okabe and Ito's, safe for the colour-blind."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from shsim.checks import Array
+from shsim.models.model import Model
+from shsim.results.histories import Trajectory, WavePacket
+from shsim.results.scattering import Scattering
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#332288")
+MARKERS = "os^vDP<X"
+ORDER = ("virtual", "fssh", "bcsh", "mash", "pc-fssh", "edc", "ehrenfest", "markov")
+EVENT_MARKERS = {"spawn": "^", "hop": "*", "frustrated": "x", "reset": "s"}
+MOMENTUM, POSITION, ENERGY = "Momentum $p_0$ (a.u.)", "Position $R$ (bohr)", "Energy (hartree)"
+
+
+class _ShownOnce(Figure):
+    """As a cell's last value, a plain figure would be drawn twice."""
+
+    def _ipython_display_(self) -> None:
+        plt.show()
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 2.9, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and the flat array of its axes."""
+    size = (5.2 if columns == 1 else min(3.7 * columns, 11), height * rows + 0.4)
+    figure, axes = plt.subplots(
+        rows,
+        columns,
+        figsize=size,
+        squeeze=False,
+        layout="constrained",
+        FigureClass=_ShownOnce,
+        **options,
+    )
+    for axis in axes.flat:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, axes.ravel()
+
+
+def legend(figure: Figure, columns: int = 5) -> None:
+    """One legend above all panels."""
+    entries: dict[str, Any] = {}
+    for axis in figure.axes:
+        for handle, label in zip(*axis.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    columns = min(columns, int(figure.get_figwidth() / 1.6))
+    figure.legend(
+        entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False
+    )
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def looks(methods: Sequence[str]) -> list[dict[str, Any]]:
+    """Each method keeps its own look; a repeated or unknown one takes the first that is free."""
+    own = {m: ORDER.index(m) for m in methods if m in ORDER}
+    free = (i for i in range(len(ORDER) + len(methods)) if i not in own.values())
+    styles = []
+    for k, method in enumerate(methods):
+        first = method not in methods[:k]
+        if method == "exact" and first:
+            styles.append({"color": "black", "marker": "o"})
+        else:
+            styles.append(look(own[method] if method in own and first else next(free)))
+    return styles
+
+
+def points(axis: Axes, x: Any, y: Any, error: Any, label: str, style: dict[str, Any]) -> None:
+    """Markers with bars of one standard error."""
+    plain = {"linestyle": "none", "markersize": 4, "markerfacecolor": "none", "elinewidth": 1}
+    axis.errorbar(x, y, error, label=label, **(plain | style))
+
+
+def labels(results: Sequence[Any]) -> list[str]:
+    """Each result's method, with the settings that tell it from others of the same method."""
+    flat = [result.settings | result.settings["method"] for result in results]
+    names = []
+    for mine in flat:
+        twins = [other for other in flat if other["name"] == mine["name"]]
+        differ = [
+            f"{key}={value}"
+            for key, value in mine.items()
+            if not isinstance(value, dict | list) and any(twin[key] != value for twin in twins)
+        ]
+        names.append(", ".join([mine["name"], *differ]))
+    return names
+
+
+def draw_channel(
+    axis: Axes, results: Sequence[Scattering], side: str, state: int, names: Sequence[str] = ()
+) -> None:
+    """One channel against momentum: the exact result as a line, the others as points."""
+    methods = [result.settings["method"]["name"] for result in results]
+    for result, method, name, style in zip(
+        results, methods, names or labels(results), looks(methods), strict=True
+    ):
+        order = result.momenta.argsort()
+        x, y = result.momenta[order], getattr(result, side)[order, state]
+        if method == "exact" and len(x) > 1:
+            axis.plot(x, y, color=style["color"], linewidth=1.2, label=name)
+        else:
+            points(axis, x, y, getattr(result, f"{side}_error")[order, state], name, style)
+    axis.set(xlabel=MOMENTUM, ylabel=f"{side.capitalize()} on state {state}")
+
+
+def plot_scattering(results: Sequence[Scattering]) -> Figure:
+    """Channels that stay under 0.001 are left out; a panel is added if any part is unfinished."""
+    channels = [
+        (side, state)
+        for side in ("transmitted", "reflected")
+        for state in range(results[0].transmitted.shape[1])
+        if any(getattr(result, side)[:, state].max() > 1e-3 for result in results)
+    ]
+    count = len(channels) + any(result.unfinished.max() > 1e-3 for result in results)
+    columns = 2 if count == 4 else min(count, 3)
+    figure, axes = panels(-(-count // columns), columns)
+    for axis, channel in zip(axes, channels, strict=False):
+        draw_channel(axis, results, *channel)
+    for axis in axes[len(channels) : count]:
+        styles = looks([result.settings["method"]["name"] for result in results])
+        for result, name, style in zip(results, labels(results), styles, strict=True):
+            points(axis, result.momenta, result.unfinished, result.unfinished_error, name, style)
+        axis.set(xlabel=MOMENTUM, ylabel="Unfinished")
+    for axis in axes[count:]:
+        axis.remove()
+    legend(figure)
+    return figure
+
+
+def draw_surfaces(axis: Axes, model: Model, colour: Callable[[int], str] = lambda _: "0.6") -> None:
+    x = np.linspace(*model.bounds, 800)
+    for state, energy in enumerate(model.energies(x).T):
+        axis.plot(x, energy, color=colour(state), linewidth=1.2)
+    axis.set(xlabel=POSITION, ylabel=ENERGY, xlim=model.bounds)
+
+
+def virtual_potential(history: Trajectory) -> Array:
+    alive = np.isfinite(history.virtual_state)
+    energies = history.model.energies(history.virtual_position[alive])
+    potential = np.full(len(alive), np.nan)
+    potential[alive] = energies[np.arange(len(energies)), history.virtual_state[alive].astype(int)]
+    return potential
+
+
+def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: float = np.inf) -> None:
+    for kind, marker in EVENT_MARKERS.items():
+        steps = [e.step for e in history.events if e.kind == kind and e.time <= until]
+        if steps:
+            size = 10 if kind == "hop" else 6
+            axis.plot(x[steps], y[steps], marker, color="black", mfc="white", ms=size, label=kind)
+
+
+def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
+    """The real and the virtual packet's paths over the surfaces, with the events."""
+    past = history.time <= until
+    axis.plot(
+        history.position[past], history.potential[past], color=COLOURS[0], lw=2.2, label="real"
+    )
+    if np.isfinite(history.virtual_state).any():
+        x, y = history.virtual_position[past], virtual_potential(history)[past]
+        axis.plot(x, y, "--", color=COLOURS[1], lw=2, label="virtual")
+    draw_events(axis, history, history.position, history.potential, until)
+
+
+def plot_trajectory(history: Trajectory) -> Figure:
+    figure, (left, right) = panels(1, 2)
+    draw_surfaces(left, history.model)
+    draw_paths(left, history)
+    for state, population in enumerate(history.populations.T):
+        right.plot(history.time, population, color=look(state + 2)["color"], label=f"state {state}")
+    right.set(xlabel="Time (a.u.)", ylabel="Population")
+    legend(figure, 4)
+    return figure
+
+
+def draw_packet(axis: Axes, packet: WavePacket, time: float) -> None:
+    """Each state's density stands on its surface, on one scale for all times."""
+    surfaces = packet.model.energies(packet.x).T
+    scale = 0.5 * np.ptp(surfaces) / packet.density[0].max()
+    for state, (base, density) in enumerate(
+        zip(surfaces, packet.density[packet.frame(time)], strict=True)
+    ):
+        colour = look(state + 2)["color"]
+        axis.plot(packet.x, base, color="0.6", linewidth=1.2)
+        axis.fill_between(
+            packet.x,
+            base,
+            base + scale * density,
+            color=colour,
+            alpha=0.7,
+            lw=0,
+            label=f"exact, state {state}",
+        )
+    low, span = surfaces.min(), np.ptp(surfaces)
+    axis.set(
+        xlabel=POSITION,
+        ylabel=ENERGY,
+        xlim=packet.model.bounds,
+        ylim=(low - 0.05 * span, low + 1.35 * span),
+    )
+
+
+def plot_packet(packet: WavePacket, time: float) -> Figure:
+    figure, (axis,) = panels()
+    draw_packet(axis, packet, time)
+    axis.set_title(f"t = {packet.time[packet.frame(time)]:.0f} a.u.")
+    legend(figure)
+    return figure

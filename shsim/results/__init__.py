@@ -1,0 +1,1 @@
+"""What runs return: plain arrays and the settings that made them."""

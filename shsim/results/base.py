@@ -1,0 +1,52 @@
+"""What every result can do: be a table, show itself, and be saved."""
+
+import dataclasses
+import os
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """`settings` holds the arguments of the call as plain data: pass them back to repeat it."""
+
+    axis: ClassVar[tuple[str, str]]  # the field that runs down the table, and its column's name
+    quantities: ClassVar[tuple[str, ...]]  # the fields that each have an `_error` beside them
+
+    settings: dict[str, Any]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One column for each quantity and state, followed by their standard errors."""
+        import pandas as pd
+
+        columns = {self.axis[1]: getattr(self, self.axis[0])}
+        for suffix in ("", "_error"):
+            for name in self.quantities:
+                values = getattr(self, name + suffix)
+                if values.ndim == 1:
+                    columns[name + suffix] = values
+                else:
+                    columns |= {f"{name}_{n}{suffix}": column for n, column in enumerate(values.T)}
+        return pd.DataFrame(columns)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole."""
+        from shsim.results import storage
+
+        storage.save(self, path)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.settings['method']['name']} on {self.settings['model']['name']}"
+
+    def __repr__(self) -> str:
+        table = self.to_frame().to_string(index=False, max_rows=30, float_format="{:.4f}".format)
+        return f"{self._title}\n{table}"
+
+    def _repr_html_(self) -> str:
+        import html
+
+        table = self.to_frame().to_html(index=False, max_rows=30, float_format="{:.4f}".format)
+        return f"<p><b>{html.escape(self._title)}</b></p>{table}"

@@ -1,0 +1,92 @@
+"""The results of `trace`."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.models.model import Model
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Event(NamedTuple):
+    kind: str  # "hop", "frustrated", "spawn" or "reset"
+    step: int  # the first row of the history that shows its effect
+    time: float
+    position: float
+    state: int  # the active state afterwards
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Trajectory:
+    """One trajectory, step by step. What belongs to a virtual packet is NaN while there is none."""
+
+    model: Model
+    settings: dict[str, Any]
+    events: list[Event]
+    finished: bool
+    time: Array
+    position: Array
+    momentum: Array
+    state: Array  # the active surface; a mean-field trajectory keeps its initial one here
+    energy: Array  # kinetic plus potential
+    populations: Array  # (steps, states), as the method's electronic equation has them
+    virtual_position: Array
+    virtual_momentum: Array
+    virtual_state: Array
+    eta: Array
+
+    @property
+    def potential(self) -> Array:
+        return self.energy - self.momentum**2 / (2 * self.model.mass)
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns |= {f"population_{n}": values for n, values in enumerate(self.populations.T)}
+        return pd.DataFrame({k: v for k, v in columns.items() if getattr(v, "ndim", 0) == 1})
+
+    def plot(self) -> Any:
+        from shsim.plots import plot_trajectory
+
+        return plot_trajectory(self)
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{e.kind:>11} at t = {e.time:.0f}, x = {e.position:.2f}" for e in self.events[:20]
+        ]
+        ending = "left" if self.finished else "was still inside"
+        title = f"{len(self.events)} events; {ending} on state {self.state[-1]} at t = {self.time[-1]:.0f}"
+        return "\n".join([title, *lines])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WavePacket:
+    """The exact packet in time."""
+
+    model: Model
+    settings: dict[str, Any]
+    time: Array  # (frames,)
+    x: Array  # (points,)
+    density: Array  # (frames, states, points) on the adiabatic states, per unit length
+
+    def frame(self, time: float) -> int:
+        return int(np.abs(self.time - time).argmin())
+
+    def plot(self, time: float | None = None) -> Any:
+        """The packet on its surfaces; by default when the most of it is within the bounds."""
+        from shsim.plots import plot_packet
+
+        inside = self.density[
+            ..., (self.x > self.model.bounds[0]) & (self.x < self.model.bounds[1])
+        ]
+        weight = inside.sum(axis=(1, 2))
+        last = self.time[np.flatnonzero(weight > 0.99 * weight.max())[-1]]
+        return plot_packet(self, last if time is None else time)
+
+    def __repr__(self) -> str:
+        return f"<WavePacket: {len(self.time)} frames up to t = {self.time[-1]:.0f}>"

@@ -1,0 +1,86 @@
+"""The paper's equations along a given path: the memory equation, and its Markov limit.
+
+State "low" is the paper's state 1 and "high" its state 2. A path is sampled at even times, with
+the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phases` has the shape
+(steps,), or (2, steps) where P_low and P_high see different phases.
+"""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from shsim.checks import Array
+from shsim.kernels import memory
+from shsim.kernels.jit import kernel
+
+Real = Array | float
+
+
+@register_jitable
+def decoherence_time(jump: Real, mass: float, width: Real) -> Real:
+    """Eq. 46, for a momentum jump of size `jump`."""
+    return 2 * mass * width / np.abs(jump)
+
+
+@register_jitable
+def shifted_gap(drop: Real, jump: Real, mass: float) -> Real:
+    """Eq. 49. `drop` is the energy of the state that is left minus that of the state reached."""
+    return drop - jump**2 / (2 * mass)
+
+
+@register_jitable
+def markov_rate(drop: Real, coupling: Real, jump: Real, mass: float, width: Real) -> Real:
+    """Eq. 50."""
+    tau = decoherence_time(jump, mass, width)
+    mismatch = shifted_gap(drop, jump, mass) * tau
+    return np.sqrt(np.pi) * tau * coupling**2 * np.exp(-(mismatch**2) / 4)
+
+
+def decoherence_series(eta: Array, terms: int) -> Array:
+    """The matrix D(eta_i, eta_k), from the Hermite series up to j = terms."""
+    y = np.empty((terms + 1, len(eta)))
+    memory.hermite_series(np.array(eta, dtype=float), y)
+    return y.T @ y
+
+
+def memory_direct(dt: float, coupling: Array, eta: Array, phases: Array) -> tuple[Array, int]:
+    """P_low(t) from Eq. 40 by the trapezoid rule, and the number of terms that were summed.
+
+    It starts from P_low = 1. It shares nothing with the series, and costs O(steps^2).
+    """
+    rotors = np.exp(1j * np.broadcast_to(phases, (2, len(eta))))
+    low, sources = np.ones(len(eta)), np.zeros((2, len(eta)), dtype=complex)
+    sources[0, 0] = coupling[0] / rotors[0, 0] / 2
+    rate, work = 0.0, 0
+    for n in range(1, len(eta)):
+        overlap = np.exp(-((eta[n] - eta[:n]) ** 2))
+        past = -2 * coupling[n] * dt * (rotors[:, n] @ (sources[:, :n] * overlap).sum(axis=1)).real
+        now = coupling[n] ** 2 * dt  # the end point adds -now (2 P_low - 1) to the rate
+        low[n] = (low[n - 1] + dt / 2 * (rate + past + now)) / (1 + dt * now)
+        rate = past - now * (2 * low[n] - 1)
+        sources[:, n] = coupling[n] * np.array([low[n], low[n] - 1]) / rotors[:, n]
+        work += overlap.size
+    return low, work
+
+
+def memory_series(
+    dt: float, coupling: Array, eta: Array, phases: Array, terms: int
+) -> tuple[Array, int]:
+    """The same by the kernel that the trajectories use. It costs O(steps)."""
+
+    def at_midsteps(values: Array) -> Array:
+        return np.ascontiguousarray(((values[..., 1:] + values[..., :-1]) / 2).T[..., None])
+
+    phases = np.atleast_2d(phases)
+    low = np.ones(len(eta))
+    path = at_midsteps(dt * coupling), at_midsteps(eta), at_midsteps(phases)
+    return low, _follow(memory.blank(len(phases), terms, 1), *path, low)
+
+
+@kernel
+def _follow(state: memory.Memory, turn: Array, eta: Array, phases: Array, low: Array) -> int:
+    work = 0
+    for n in range(len(turn)):
+        memory.remember(state, turn[n], eta[n], phases[n])
+        low[n + 1] = (1 + state.inversion[0]) / 2
+        work += state.series.size
+    return work
