@@ -1,0 +1,109 @@
+import math
+
+import numpy as np
+import pytest
+
+import shsim
+from helpers import channels
+
+# Transmitted, then reflected, for sigma_0 = 20 / p0, from a separate stationary solver whose grids
+# were converged to 1e-3. Thresholds and resonances are among them.
+PACKETS = {
+    "sac": {
+        4: [0.11693, 0.0, 0.88307, 0.0],
+        5: [0.85029, 0.0, 0.14971, 0.0],
+        8: [0.95953, 5e-05, 0.04042, 0.0],
+        9: [0.9006, 0.0741, 0.02501, 0.00029],
+        20: [0.50723, 0.49277, 0.0, 0.0],
+    },
+    "dac": {
+        10: [0.9834, 0.0, 0.0166, 0.0],
+        12: [0.99343, 0.0, 0.00657, 0.0],
+        14: [0.95583, 0.03422, 0.00912, 0.00084],
+        16: [0.80652, 0.19347, 1e-05, 0.0],
+        31: [0.32369, 0.67631, 0.0, 0.0],
+    },
+    "ecr": {
+        4: [0.90732, 0.0, 0.00863, 0.08405],
+        10: [0.70036, 0.0, 0.08985, 0.2098],
+        27: [0.57719, 0.0351, 0.16377, 0.22394],
+        28: [0.57447, 0.1585, 0.11322, 0.15381],
+        30: [0.56954, 0.40602, 0.01039, 0.01405],
+    },
+}
+# Plane waves at k = 10, 16, 20 and 30, from the examples of ouyangw/scattering on GitHub.
+PLANE_WAVES = [
+    ("sac", 1, [0.1555, 0.3590, 0.4932, 0.7154]),
+    ("dac", 1, [0, 0.2017, 0.0445, 0.6663]),
+    ("ecr", 0, [0.7003, 0.6288, 0.6038, 0.5699]),
+    ("ecr", 2, [0.0900, 0.1380, 0.1572, 0]),
+    ("ecr", 3, [0.2100, 0.2335, 0.2393, 0]),
+]
+SPLIT = shsim.Exact("split-operator")
+
+
+@pytest.mark.parametrize("name", PACKETS)
+def test_packets_match_the_reference(name):
+    result = shsim.scatter(name, list(PACKETS[name]), "exact")
+    assert channels(result) == pytest.approx(np.array(list(PACKETS[name].values())), abs=2e-3)
+    assert channels(result).sum(axis=1) == pytest.approx(1, abs=1e-7)
+    assert not result.transmitted_error.any() and not result.unfinished.any()
+
+
+@pytest.mark.parametrize(("name", "channel", "values"), PLANE_WAVES)
+def test_plane_waves_match_published_values(name, channel, values):
+    result = shsim.scatter(name, [10, 16, 20, 30], "exact", width=math.inf)
+    assert channels(result)[:, channel] == pytest.approx(values, abs=6e-4)
+
+
+def test_tunnelling_matches_eckarts_formula():
+    height, mass, k = 0.01, 2000, np.linspace(5, 8, 7)
+    model = shsim.Model(lambda x: np.diag([height / math.cosh(x) ** 2, 0.5]), mass)
+    top = np.sinh(np.pi * k) ** 2
+    truth = top / (top + math.cosh(math.pi / 2 * math.sqrt(8 * mass * height - 1)) ** 2)
+    assert shsim.scatter(model, k, "exact", width=math.inf).transmitted[:, 0] == pytest.approx(
+        truth, abs=5e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "momentum", "options"),
+    [
+        ("sac", 5, {}),
+        ("dac", 25, {}),
+        ("ecr", 15, {}),
+        ("ecr", -12, {"state": 1}),
+        ("sac", 14, {"width": 0.7}),
+    ],
+)
+def test_the_two_solvers_agree(name, momentum, options):
+    split, stationary = (shsim.scatter(name, momentum, m, **options) for m in (SPLIT, "exact"))
+    assert channels(split) == pytest.approx(channels(stationary), abs=4e-4)
+
+
+@pytest.mark.parametrize("padding", [1, 3.5])
+def test_a_packet_that_speeds_up_neither_aliases_nor_wraps_around(padding):
+    result = shsim.scatter("ecr", 30, shsim.Exact("split-operator", padding=padding), dt=4)
+    assert channels(result)[0] == pytest.approx(PACKETS["ecr"][30], abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["stationary", "split-operator"])
+def test_a_coarse_grid_is_refused(solver):
+    with pytest.raises(ValueError, match="points=512 is too coarse"):
+        shsim.scatter("ecr", 30, shsim.Exact(solver, points=512))
+
+
+def test_the_part_of_a_broad_packet_that_flies_away_is_reflected():
+    result = shsim.scatter(shsim.Model(lambda x: np.diag([0, 1])), 1, "exact", width=1)
+    assert result.reflected[0, 0] == pytest.approx(math.erfc(1) / 2, abs=1e-6)
+
+
+def test_a_free_packet_moves_and_spreads_as_it_should():
+    packet = shsim.trace(shsim.Model(lambda x: np.diag([0, 1])), 20, "exact")
+    frame = packet.frame(1500)
+    time, density = packet.time[frame], packet.density[frame, 0]
+    mean = np.average(packet.x, weights=density)
+    assert mean == pytest.approx(-16 + time / 100, abs=1e-5)
+    assert np.average((packet.x - mean) ** 2, weights=density) == pytest.approx(
+        (1 + (time / 2000) ** 2) / 2, rel=1e-4
+    )

@@ -1,0 +1,99 @@
+import math
+import shutil
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import expm
+
+import shsim
+from helpers import ROOT
+from shsim.kernels import arithmetic, electrons, hops, jit, nuclei
+from shsim.kernels.line import line
+
+
+def test_polynomials_match_the_maths_library():
+    for angle in np.linspace(-200, 200, 4001):
+        assert arithmetic.cos_sin(angle) == pytest.approx(
+            (math.cos(angle), math.sin(angle)), abs=3e-10
+        )
+    for x in np.linspace(0, 60, 601):
+        assert arithmetic.decay(x) == pytest.approx(math.exp(-x), abs=1e-14)
+
+
+def test_streams_are_uniform_and_unrelated():
+    first, second = ([arithmetic.uniform(key, k) for k in range(5000)] for key in (1, 2))
+    assert stats.kstest(first, "uniform").pvalue > 1e-4
+    assert abs(np.corrcoef(first, second)[0, 1]) < 4 / math.sqrt(5000)
+
+
+def test_electronic_step_converges_to_the_matrix_exponential_at_second_order():
+    levels, coupling = (
+        np.array([0, 0.7, 1.9]),
+        np.array([[0, 0.3, -0.5], [-0.3, 0, 0.4], [0.5, -0.4, 0]]),
+    )
+    truth = expm(2 * (-1j * np.diag(levels) - coupling))[:, 0]
+    misses = []
+    for steps in (40, 80):
+        c, dt = electrons.pack(np.eye(3)[:, :1]), 2 / steps
+        for step in range(steps):
+            electrons.precess(c, levels[:, None].copy(), dt / 2)
+            electrons.mix(c, dt * coupling[[0, 0, 1], [1, 2, 2]][:, None], step)
+            electrons.precess(c, levels[:, None].copy(), dt / 2)
+        misses.append(np.abs(c[:, 0, 0] + 1j * c[:, 1, 0] - truth).max())
+    assert misses[1] < 3e-4
+    assert misses[0] / misses[1] == pytest.approx(4, rel=0.05)
+
+
+@pytest.mark.parametrize("step", [0, 1])
+def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
+    n, flat = 40_000, shsim.Model(lambda x: np.diag([0, 1, 2]))
+    packets = nuclei.place(line(flat), np.zeros((1, n)), np.ones((1, n)), 0, np.arange(n))
+    wanted = {1: 0.1, 2: 0.3}
+    first, second = (2, 1) if step else (1, 2)
+    packets.turn[:] = 0
+    packets.turn[first - 1] = math.asin(math.sqrt(wanted[first]))
+    packets.turn[second - 1] = math.asin(math.sqrt(wanted[second] / (1 - wanted[first])))
+    c = electrons.pack(np.eye(3)[:, [0] * n])
+    dice = hops.cast(np.random.default_rng(0).random((1, n)))
+    hops.mix_and_switch(c, packets, dice, step, np.zeros(n))
+    assert (c[:, :, 0] ** 2).sum(axis=1) == pytest.approx([0.6, 0.1, 0.3])
+    for target, p in wanted.items():
+        assert np.mean(dice.target == target) == pytest.approx(
+            p, abs=4 * math.sqrt(p * (1 - p) / n)
+        )
+
+
+@pytest.mark.parametrize("mass", [1, 20_000])
+@pytest.mark.parametrize("spare", [1e-12, 0.0, -1e-12, 0.3])
+def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
+    surfaces = line(shsim.Model(lambda x: np.diag([0, 0.5]), mass))
+    momentum = -math.sqrt(2 * mass * (0.5 + spare))
+    packets = nuclei.place(surfaces, np.zeros((1, 1)), np.full((1, 1), momentum), 0, [0])
+    hops.hop(surfaces, packets, 0, 1, False)
+    if spare:
+        assert packets.state[0] == (spare > 0)
+    for step in range(12):
+        energy = packets.momentum[0, 0] ** 2 / (2 * mass) + 0.5 * packets.state[0]
+        assert energy == pytest.approx(0.5 + spare, abs=1e-14)
+        assert packets.momentum[0, 0] <= 0
+        nuclei.verlet(surfaces, packets, 0.1, step)
+
+
+@pytest.mark.parametrize(("reverse", "after"), [(False, 3.0), (True, -3.0)])
+def test_a_frustrated_hop_keeps_or_reverses_the_momentum(reverse, after):
+    surfaces = line(shsim.models.sac())
+    packets = nuclei.place(surfaces, np.zeros((1, 1)), np.full((1, 1), 3.0), 0, [0])
+    hops.hop(surfaces, packets, 0, 1, reverse)
+    assert (packets.state[0], packets.momentum[0, 0]) == (0, after)
+
+
+def test_editing_any_source_file_moves_the_kernel_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    package = shutil.copytree(ROOT / "shsim", tmp_path / "shsim")
+    before = jit.cache_folder(package)
+    assert before == jit.cache_folder(package)
+    with (package / "kernels" / "arithmetic.py").open("a") as file:
+        file.write("# edited\n")
+    assert jit.cache_folder(package) not in (before, None)
+    assert hops.hop.stats.cache_path.startswith(jit.CACHE)

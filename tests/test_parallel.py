@@ -1,0 +1,111 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import shsim
+from shsim.ensembles.parallel import Pool
+from shsim.interrupts import checkpoint
+
+
+def run(**options):
+    """A model that is a lambda, which the standard pickle cannot send."""
+    model = shsim.Model(lambda x: [[0.01 * np.tanh(x), c := 0.004 * np.exp(-x * x)], [c, 0]])
+    return shsim.scatter(
+        model, [15, 25], **{"trajectories": 6000, "initial": "wigner"} | options
+    ).to_frame()
+
+
+def test_the_numbers_do_not_depend_on_the_workers():
+    serial = run(workers=1)
+    assert serial.equals(run(workers=2)) and serial.equals(run(workers=7))
+    with ThreadPoolExecutor(3) as threads:
+        assert serial.equals(run(executor=threads))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+        assert serial.equals(run(executor=processes))
+    assert not serial.equals(run(seed=1))
+
+
+def test_a_dask_cluster_gives_the_same_numbers_even_if_a_worker_is_killed():
+    from distributed import Client, LocalCluster
+
+    serial = run(trajectories=60_000, workers=1)
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        assert serial.equals(run(trajectories=60_000, executor=client.get_executor()))
+        address, victim = next(iter(client.run(os.getpid).items()))
+        executor, futures, lost = client.get_executor(pure=False), [], []
+        submit = executor.submit
+
+        def kill_once(_):
+            if not lost and (running := client.processing().get(address)):
+                lost.extend(running)
+                os.kill(victim, signal.SIGKILL)
+
+        def watched_submit(*arguments):
+            futures.append(submit(*arguments))
+            if len(futures) == 30:
+                futures[2].result()
+                kill_once(None)
+            return futures[-1]
+
+        executor.submit = watched_submit
+        assert serial.equals(run(trajectories=60_000, executor=executor))
+        assert lost, "the worker had no work under way when it was killed"
+
+
+def test_a_failure_stops_the_other_threads():
+    started = threading.Event()
+
+    def endless():
+        started.set()
+        for _ in range(60_000):
+            checkpoint()
+            time.sleep(0.001)
+        finished.append(True)
+
+    def failing():
+        started.wait()
+        raise ZeroDivisionError
+
+    finished = []
+    with (
+        pytest.raises(ZeroDivisionError),
+        Pool(2, None, False).running([failing, endless], 2) as results,
+    ):
+        list(results)
+    assert not finished
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_ends_a_run_that_would_take_hours_and_the_bar_shows_progress(workers):
+    script = f"""
+import shsim, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    shsim.scatter("sac", 20, "fssh", trajectories=1e9, workers={workers})
+except KeyboardInterrupt:
+    print([thread.name for thread in threading.enumerate() if "shsim" in thread.name])
+"""
+    environment = os.environ | {"SHSIM_PROGRESS": "1"}
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=-1, stderr=-1, env=environment
+    ) as child:
+        seen = b""
+        while seen.count(b"batch") < 3 and (more := child.stderr.read1()):
+            seen += more
+        child.send_signal(signal.SIGINT)
+        assert child.communicate(timeout=120)[0].strip() == b"[]"
+    assert b"/488282" in seen

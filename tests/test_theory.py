@@ -1,0 +1,75 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import eval_hermite
+
+import shsim
+from helpers import events
+from shsim import theory
+from shsim.kernels import memory
+
+
+def test_recurrence_gives_the_closed_form_of_y():
+    eta, y = np.linspace(-3, 3, 13), np.empty((11, 13))
+    memory.hermite_series(eta, y)
+    lam = (math.sqrt(5) - 1) / 2
+    for j in range(11):
+        factor = math.sqrt(lam**j * math.sqrt(1 - lam**2) / (2**j * math.factorial(j)))
+        assert y[j] == pytest.approx(
+            factor * np.exp((lam - 1) * eta**2) * eval_hermite(j, eta), abs=1e-12
+        )
+
+
+def test_series_converges_to_the_gaussian_overlap():
+    eta = np.linspace(-2, 2, 41)
+    assert theory.decoherence_series(eta, 40) == pytest.approx(
+        np.exp(-((eta[:, None] - eta) ** 2)), abs=1e-8
+    )
+
+
+def test_without_decoherence_the_direct_integral_is_rabis_formula():
+    time, coupling, gap = np.linspace(0, 10, 2001), 0.4, 0.9
+    low, _ = theory.memory_direct(time[1], coupling + 0 * time, 0 * time, gap * time)
+    rabi = math.hypot(2 * coupling, gap)
+    assert 1 - low == pytest.approx((2 * coupling / rabi * np.sin(rabi * time / 2)) ** 2, abs=1e-4)
+
+
+@pytest.mark.parametrize("frequencies", [[1.0], [1.4, 0.6]])
+def test_series_equals_the_direct_integral(frequencies):
+    time = np.linspace(0, 10, 2001)
+    path = time[1], 0.5 * np.sin(time) + 0.2, 1.5 * np.sin(0.4 * time), np.outer(frequencies, time)
+    direct, _ = theory.memory_direct(*path)
+    assert np.ptp(direct) > 0.3
+    assert theory.memory_series(*path, terms=40)[0] == pytest.approx(direct, abs=5e-5)
+
+
+@pytest.mark.parametrize("phase", ["midpoint", "active", "printed"])
+def test_a_trajectory_solves_equation_40_along_its_own_path(phase):
+    """The path's phases are rebuilt here from the definitions, across a hop."""
+    method = shsim.VirtualPacket(1e-3, 40, phase)
+    history = next(
+        h
+        for seed in range(50)
+        if events(h := shsim.trace("sac", 15, method, seed=seed, dt=0.5), "hop")
+    )
+    paired, table = np.isfinite(history.eta), history.model.adiabats
+    real, virtual = history.position[paired], history.virtual_position[paired]
+    velocity, middle = history.momentum[paired] / 2000, (real + virtual) / 2
+    where = middle if phase == "midpoint" else real
+    coupling = np.gradient(where, 0.5) * np.interp(where, table.x, table.couplings[0])
+    gap = np.interp(real if phase == "active" else middle, table.x, table.gaps[0])
+    shift = (1 - 2 * history.state[paired]) * (gap / velocity) ** 2 / 4000
+    phases = cumulative_trapezoid(gap + shift * (phase == "active"), dx=0.5, initial=0)
+    if phase == "printed":
+        phases = phases + np.outer([1, -1], gap / velocity * (real - virtual) / 2)
+    direct, _ = theory.memory_direct(0.5, coupling, (real - virtual) / (2 * 20 / 15), phases)
+    assert history.populations[paired, 0] == pytest.approx(direct, abs=2e-3)
+
+
+def test_markov_rates_obey_detailed_balance():
+    gap, temperature, mass = np.linspace(0.1, 3, 7), 0.8, 5.0
+    width = 1 / math.sqrt(2 * mass * temperature)
+    up, down = (theory.markov_rate(drop, 0.3, 4.0, mass, width) for drop in (-gap, gap))
+    assert up / down == pytest.approx(np.exp(-gap / temperature))
