@@ -1,0 +1,81 @@
+# `make help` lists the targets. All paths are relative, so the checkout's own may hold spaces.
+PYTHON ?= python3
+NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
+PARAMS ?=
+
+# An active conda environment is used if it has what environment.yml asks for.
+CONDA_READY := $(shell test -n "$$CONDA_PREFIX" && "$$CONDA_PREFIX/bin/python" -c \
+  'from importlib.util import find_spec as f; assert all(map(f, ["numba", "papermill", "nbval"]))' \
+  2>/dev/null && echo yes)
+ifdef CONDA_READY
+  PY := "$(CONDA_PREFIX)/bin/python"
+else
+  PY := .venv/bin/python
+  ENV := .venv/ready
+endif
+
+export PYTHONPATH := $(CURDIR)
+export JUPYTER_PREFER_ENV_PATH := 1
+export PARAMS
+
+SOURCES := $(shell find shsim -name '*.py') requirements.lock tools/execute.py
+STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/stamps/%)
+
+.PHONY: help setup figures paper test lint bench lab clean
+.NOTPARALLEL: # each notebook already uses every core
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "  %-13s %s\n", $$1, $$2}'
+	@echo
+	@echo '  NOTEBOOKS=notebooks/03_dac.ipynb      runs only those notebooks'
+	@echo '  PARAMS="trajectories=1e4 zeta=1e-3"   overrides their parameters; writes to build/custom/'
+	@echo '  ONLY="peers speed"                    runs only those parts of the benchmarks'
+
+setup: $(ENV) ## Install the pinned environment (every other target does this first)
+
+.venv/ready: requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "shsim needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --requirement requirements.lock
+	.venv/bin/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+ifeq ($(strip $(PARAMS)),)
+figures: $(STAMPS) ## Run the stale notebooks, and write figures/ and the tables in the docs
+	@$(PY) -m tools.tables
+else
+figures: | $(ENV)
+	$(PY) -m tools.execute --into build/custom --parameters "$$PARAMS" $(NOTEBOOKS)
+endif
+
+paper: ## The same for the paper's own figures alone
+	@$(MAKE) --no-print-directory figures NOTEBOOKS="$(wildcard notebooks/0[0-6]_*.ipynb)"
+
+# The stamp is written last. Its .d file names the study modules and figures that it stands for.
+build/stamps/%: notebooks/%.ipynb $(SOURCES) | $(ENV)
+	$(PY) -m tools.execute --stamp $@ $<
+-include $(wildcard build/stamps/*.d)
+
+test: | $(ENV) ## Run the tests, then check every notebook against its committed outputs
+	$(PY) -m pytest -q
+	$(PY) -m pytest -q --nbval --nbval-current-env $(NOTEBOOKS)
+
+lint: | $(ENV) ## Run ruff on all code, and mypy on the source
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+bench: build/peers/ready | $(ENV) ## Measure speed against the pinned peers, and the errors of step and sampling
+	$(PY) -m benchmarks $(ONLY)
+	@$(PY) -m tools.tables
+
+build/peers/ready: benchmarks/peers.lock
+	$(PYTHON) -m venv build/peers
+	build/peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+lab: | $(ENV) ## Open the notebooks in JupyterLab
+	$(PY) -m jupyterlab notebooks
+
+clean: ## Remove build/, so that every figure counts as stale
+	rm -rf build

@@ -1,0 +1,1 @@
+"""The loops and drawings behind the notebooks, so that their cells stay short."""

@@ -1,0 +1,150 @@
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import nbformat
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+from helpers import ROOT
+from tools import execute, tables
+
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+TOY = """
+import matplotlib.pyplot as plt, pandas as pd
+from studies.report import publish
+figure = plt.figure()
+plt.plot([0, size])
+publish("toy", figure, pd.DataFrame({"size": [size]}))
+print(6 * 7)
+assert size < 100
+"""
+
+
+def requirements():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    return project["dependencies"] + sum(project["optional-dependencies"].values(), [])
+
+
+def test_the_conda_file_asks_for_what_pyproject_does():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(conda + pip["pip"]) == {*requirements(), "python>=3.11", "make", "pip", "-e ."}
+
+
+def test_the_pins_satisfy_pyproject():
+    pins = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
+    for requirement in map(Requirement, requirements()):
+        versions = [version for name, version in pins if name == requirement.name]
+        assert versions and all(version in requirement.specifier for version in versions), (
+            requirement
+        )
+
+
+@pytest.mark.parametrize("page", tables.pages(), ids=lambda page: page.name)
+def test_the_tables_in_the_docs_are_the_computed_ones(page):
+    text = page.read_text("utf-8")
+    assert tables.filled(text) == text
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_are_committed_executed_and_clean(path):
+    code = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert sum("parameters" in cell.metadata.get("tags", []) for cell in code) == 1
+    outputs = [output for cell in code for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(
+        output.get("name") == "stderr" or output.output_type == "error" for output in outputs
+    )
+    assert not re.search(r"papermill\"|iopub\.|ipykernel_\d|site-packages", path.read_text("utf-8"))
+
+
+def test_every_figure_has_its_pdf_and_its_data():
+    figures = list(ROOT.glob("figures/*.png"))
+    assert figures
+    assert all(f.with_suffix(".pdf").exists() and f.with_suffix(".csv").exists() for f in figures)
+
+
+def test_parameters_are_read_as_people_type_them():
+    parsed = execute.parse("momenta=[10, 20] zeta=1e-3 'model=my model' seed=3")
+    assert parsed == {"momenta": [10, 20], "zeta": "1e-3", "model": "my model", "seed": 3}
+    with pytest.raises(ValueError, match="name=value"):
+        execute.parse("zeta 1e-3")
+
+
+@pytest.fixture
+def project(tmp_path):
+    """The real Makefile and tools around one toy notebook, in a folder with a space in its name."""
+    root = tmp_path / "a project"
+    for folder in ("shsim", "tools", "notebooks/studies"):
+        shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for file in ("Makefile", "requirements.lock"):
+        shutil.copy(ROOT / file, root)
+    (root / "README.md").write_text("<!-- table: figures/toy.csv -->\n<!-- end -->\n")
+    cells = [
+        nbformat.v4.new_code_cell("size = 1", metadata={"tags": ["parameters"]}),
+        nbformat.v4.new_code_cell(TOY),
+    ]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    execute.scrub(notebook)
+    nbformat.write(notebook, root / "notebooks/toy.ipynb")
+    return root
+
+
+def make(root, *arguments):
+    """Runs with this interpreter's environment standing in for an active conda one."""
+    kept = {
+        k: v for k, v in os.environ.items() if not k.startswith(("MAKE", "PARAMS", "NOTEBOOKS"))
+    }
+    environment = kept | {"CONDA_PREFIX": sys.prefix, "NUMBA_CACHE_DIR": str(root / "cache")}
+    return subprocess.run(
+        ["make", *arguments], cwd=root, env=environment, capture_output=True, text=True
+    )
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_make_figures_rebuilds_what_is_stale_and_no_more(project):
+    assert "toy.ipynb: 3 files" in make(project, "figures").stdout
+    assert "| 1 |" in (project / "README.md").read_text()
+    products = [*project.glob("figures/*"), project / "notebooks/toy.ipynb"]
+    first = [path.read_bytes() for path in products]
+    assert make(project, "figures").stdout == ""
+    (project / "notebooks/studies/curves.py").touch()
+    assert make(project, "figures").stdout == ""
+
+    (project / "figures/toy.pdf").unlink()
+    assert "toy.ipynb: 3 files" in make(project, "figures").stdout
+    assert [path.read_bytes() for path in products] == first
+    (project / "notebooks/studies/report.py").touch()
+    assert "tools.execute" in make(project, "-n", "figures").stdout
+
+    edit(project / "notebooks/toy.ipynb", "size = 1", "size = 500")  # it fails after drawing
+    assert make(project, "figures").returncode != 0
+    assert [path.read_bytes() for path in products[:-1]] == first[:-1]
+    assert "tools.execute" in make(project, "-n", "figures").stdout
+    assert not (project / ".venv").exists()
+
+
+def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone(project):
+    mistyped = make(project, "figures", "PARAMS=sise=5")
+    assert mistyped.returncode != 0 and "Did you mean 'size'" in mistyped.stderr
+    assert make(project, "figures", "PARAMS=size=5").returncode == 0
+    assert (project / "build/custom/figures/toy.csv").read_text() == "size\n5\n"
+    assert not (project / "figures").exists()
+
+
+def test_make_test_fails_on_a_corrupted_output(project):
+    (project / "test_nothing_else.py").write_text("def test_import():\n    import shsim\n")
+    make(project, "figures")
+    assert make(project, "test").returncode == 0
+    edit(project / "notebooks/toy.ipynb", '"42\\n"', '"43\\n"')
+    corrupted = make(project, "test")
+    assert corrupted.returncode != 0 and "Cell outputs differ" in corrupted.stdout

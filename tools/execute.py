@@ -1,0 +1,138 @@
+"""Run notebooks with papermill, and put their outputs in place only once they are whole."""
+
+import argparse
+import os
+import re
+import shlex
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+import yaml
+from traitlets.config import Config
+
+from shsim import checks
+
+
+def parse(text: str) -> dict[str, Any]:
+    """Parameters from words such as `zeta=1e-3 momenta=[10, 20]`."""
+    words = shlex.split(re.sub(r"\[[^]=]*\]", lambda match: match[0].replace(" ", "\0"), text))
+    parameters = {}
+    for word in words:
+        name, equals, value = word.replace("\0", " ").partition("=")
+        try:
+            parameters[name] = yaml.safe_load(value)
+        except yaml.YAMLError:
+            equals = ""
+        if not (equals and value):
+            raise ValueError(f"Cannot read {word!r} in PARAMS: write each as name=value.")
+    return parameters
+
+
+def assign(notebooks: list[Path], parameters: dict[str, Any]) -> dict[Path, dict[str, Any]]:
+    """Each notebook's share of the parameters. If any are given, those with none are left out."""
+    if not parameters:
+        return {notebook: {} for notebook in notebooks}
+    known = {notebook: papermill.inspect_notebook(notebook) for notebook in notebooks}
+    for name in parameters:
+        checks.choice("notebook parameter", name, sorted(set().union(*known.values())))
+    shares = {
+        nb: {k: v for k, v in parameters.items() if k in names} for nb, names in known.items()
+    }
+    return {notebook: share for notebook, share in shares.items() if share}
+
+
+def scrub(notebook: Any) -> None:
+    """Take out all that differs from one run or machine to the next."""
+    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        for output in cell.get("outputs", []):
+            view = output.get("data", {}).get("application/vnd.jupyter.widget-view+json")
+            if view is not None:  # it is dead without its kernel
+                del output.data["application/vnd.jupyter.widget-view+json"]
+
+
+def execute(notebook: Path, parameters: dict[str, Any], into: Path) -> list[Path]:
+    """Write the executed notebook and its figures under `into`, and return the figures' paths."""
+    for folder in ("build", "figures", "notebooks"):
+        (into / folder).mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(dir=into / "build", prefix="running-") as name,
+        tempfile.TemporaryDirectory() as sockets,  # the kernel needs no network port
+    ):
+        scratch = Path(name).resolve()
+        os.environ.update(
+            SHSIM_FIGURES=str(scratch), SHSIM_PROGRESS="0", SHSIM_CUSTOM="1" if parameters else ""
+        )
+        result = papermill.execute_notebook(
+            notebook,
+            None,
+            parameters,
+            cwd=notebook.parent,
+            kernel_name="python3",
+            progress_bar=False,
+            config=Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"}),
+        )
+        scrub(result)
+        made = sorted(scratch.iterdir())
+        nbformat.write(nbformat.from_dict(result), scratch / notebook.name)
+        figures = [path.replace(into / "figures" / path.name) for path in made]
+        (scratch / notebook.name).replace(into / "notebooks" / notebook.name)
+    return figures
+
+
+def studies_used(path: Path) -> set[Path]:
+    """The modules of notebooks/studies that a notebook imports, directly or not."""
+    found, queue = set(), [path]
+    while queue:
+        lines = re.findall(r"from studies[. ][^\n]*", queue.pop().read_text(encoding="utf-8"))
+        words = set(re.findall(r"\w+", " ".join(lines).replace("\\n", " ")))
+        new = {module for module in (path.parent / "studies").glob("*.py") if module.stem in words}
+        queue += new - found
+        found |= new
+    return found
+
+
+def write_stamp(stamp: Path, inputs: list[Path]) -> None:
+    """Tell make that the notebook is stale once any of `inputs` changes or is missing."""
+    names = " ".join(path.as_posix() for path in inputs)
+    stamp.parent.mkdir(parents=True, exist_ok=True)
+    partial = stamp.with_suffix(".partial")
+    partial.write_text(f"{stamp.as_posix()}: {names}\n" + (f"{names}:\n" if names else ""))
+    partial.replace(stamp.with_suffix(".d"))
+    stamp.touch()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="+", type=Path)
+    parser.add_argument("--parameters", default="")
+    parser.add_argument("--into", type=Path, default=Path())
+    parser.add_argument("--stamp", type=Path)
+    arguments = parser.parse_args()
+    try:
+        shares = assign(arguments.notebooks, parse(arguments.parameters))
+    except ValueError as error:
+        sys.exit(str(error))
+    for notebook, parameters in shares.items():
+        start = time.perf_counter()
+        if arguments.stamp:
+            arguments.stamp.unlink(missing_ok=True)
+        try:
+            figures = execute(notebook, parameters, arguments.into)
+        except papermill.PapermillExecutionError as error:
+            sys.exit(f"{error}\n{notebook} failed; its figures are unchanged.")
+        if arguments.stamp:
+            write_stamp(arguments.stamp, [*sorted(studies_used(notebook)), *figures])
+        seconds = time.perf_counter() - start
+        print(f"{notebook}: {len(figures)} files in {arguments.into / 'figures'}, {seconds:.0f} s")
+
+
+if __name__ == "__main__":
+    main()
