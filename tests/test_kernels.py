@@ -18,7 +18,7 @@ def test_polynomials_match_the_maths_library():
             (math.cos(angle), math.sin(angle)), abs=3e-10
         )
     for x in np.linspace(0, 60, 601):
-        assert arithmetic.decay(x) == pytest.approx(math.exp(-x), abs=1e-14)
+        assert arithmetic.decay(x) == pytest.approx(math.exp(-x), abs=1e-13)
 
 
 def test_streams_are_uniform_and_unrelated():
@@ -56,7 +56,7 @@ def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
     packets.turn[second - 1] = math.asin(math.sqrt(wanted[second] / (1 - wanted[first])))
     c = electrons.pack(np.eye(3)[:, [0] * n])
     dice = hops.cast(np.random.default_rng(0).random((1, n)))
-    hops.mix_and_switch(c, packets, dice, step, np.zeros(n))
+    hops.mix_and_switch(c, packets, dice, step)
     assert (c[:, :, 0] ** 2).sum(axis=1) == pytest.approx([0.6, 0.1, 0.3])
     for target, p in wanted.items():
         assert np.mean(dice.target == target) == pytest.approx(

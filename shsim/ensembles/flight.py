@@ -51,9 +51,9 @@ class Flight(NamedTuple):
 
     def has_left(self, swarm: Any) -> Array:
         x, p = swarm.packets.position[0], swarm.packets.momentum[0]
-        return np.where(p > 0, x >= self.bounds[1], x <= self.bounds[0])
+        return ((x >= self.bounds[1]) & (p > 0)) | ((x <= self.bounds[0]) & (p <= 0))
 
-    def __call__(self, batch: Batch) -> Tally:
+    def run(self, batch: Batch) -> Tally:
         """The batch's tally of transmitted (states), reflected (states) and unfinished (1)."""
         position, momentum, draws, keys = self.sample(batch)
         # Outside the bounds nothing happens, so the flight up to them is skipped.
@@ -61,15 +61,20 @@ class Flight(NamedTuple):
         states, lanes = self.surfaces.states, np.arange(len(keys))
         outcome = np.zeros((2 * states + 1, len(keys)))
         step, limit = 0, math.ceil(self.max_time / self.dt)
+        crossing = int(np.ptp(self.bounds) * self.surfaces.mass / abs(self.momentum * self.dt))
+        longest = max(1024 // states**2, 8)  # so that Ctrl-C is never kept waiting
         while lanes.size and step < limit:
             checkpoint()
-            first, step = step, min(step + min(max(2**17 // lanes.size, 32), 256), limit)
+            # Look for leavers more often once they are due, and less often when few are left.
+            stride = max((crossing - step) // 2, 2**16 // lanes.size, 32)
+            first, step = step, min(step + min(stride, longest), limit)
             self.advance(swarm, first, step)
             left = self.has_left(swarm)
             if left.any():
-                populations = np.einsum("nni->ni", self.method.density(swarm))[:, left]
-                onward = swarm.packets.momentum[0, left] * self.momentum > 0
-                outcome[:-1, lanes[left]] = np.vstack([populations * onward, populations * ~onward])
+                gone = np.flatnonzero(left)
+                populations = np.einsum("nni->ni", self.method.density(swarm)).take(gone, axis=1)
+                onward = swarm.packets.momentum[0].take(gone) * self.momentum > 0
+                outcome[:-1, lanes[gone]] = np.vstack([populations * onward, populations * ~onward])
                 swarm, lanes = nuclei.select(swarm, np.flatnonzero(~left)), lanes[~left]
         outcome[-1, lanes] = 1
         return Tally.of(outcome, batch)

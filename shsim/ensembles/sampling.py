@@ -1,11 +1,13 @@
 """The random numbers of an ensemble, and honest errors for its means.
 
 Sobol points are not independent, so their error cannot be read from one set. The trajectories are
-therefore split into replicates, each with its own scrambling, and the error is their spread.
+therefore split into replicates, each a scrambled set with its own random digital shift, and the
+error is their spread.
 """
 
 import functools
 import math
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from shsim.checks import Array
 
 REPLICATES = 8  # at least; more once each would be larger than a batch
 BATCH = 2560  # trajectories that advance side by side
+_SOBOL_SETUP = threading.Lock()  # scipy loads its direction numbers on first use, unguarded
 
 
 class Batch(NamedTuple):
@@ -44,16 +47,24 @@ def draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
 def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
     from scipy.stats import qmc
 
-    points, keys = [], []
-    for replicate, size in enumerate(batch.sizes, batch.first):
-        generator = np.random.default_rng([batch.seed, replicate])
-        keys.append(generator.integers(2**63, size=size))
-        if batch.sampling == "sobol" and dimensions <= qmc.Sobol.MAXDIM:
-            sobol = qmc.Sobol(dimensions, bits=30, rng=generator)
-            points.append(sobol.random_base2((size - 1).bit_length())[:size])
-        else:
-            points.append(generator.integers(2**30, size=(size, dimensions)) / 2**30)
-    return np.concatenate(points).T.copy() + 2.0**-31, np.concatenate(keys)
+    generator, n = np.random.default_rng([batch.seed, batch.first]), sum(batch.sizes)
+    keys = generator.integers(2**63, size=n)
+    points = (generator.integers(2**40, size=(dimensions, n)) + 0.5) / 2**40
+    if batch.sampling == "sobol" and dimensions <= qmc.Sobol.MAXDIM:
+        # 2^m points need just m digits from the sequence; the rest are left random.
+        bits = max((max(batch.sizes) - 1).bit_length(), 1)
+        with _SOBOL_SETUP:
+            sobol = qmc.Sobol(dimensions, rng=generator)
+        net = sobol.random_base2(bits).T
+        digits, shifts = (
+            (net * 2**bits).astype(int),
+            generator.integers(2**bits, size=(len(batch.sizes), dimensions, 1)),
+        )
+        points += np.hstack(
+            [digits[:, :size] ^ shift for size, shift in zip(batch.sizes, shifts, strict=True)]
+        )
+        points /= 2**bits
+    return points, keys
 
 
 _recent = functools.lru_cache(maxsize=8)(_draw)  # every momentum of a curve uses the same points
@@ -84,7 +95,7 @@ class Tally(NamedTuple):
         return cls(len(n), *sums)
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[arg-type, operator]
+        return Tally(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[arg-type]
 
     @property
     def mean(self) -> Array:

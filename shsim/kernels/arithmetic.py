@@ -9,31 +9,32 @@ import numpy as np
 
 from shsim.kernels.jit import inline
 
-_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(7, -1, -1))
-_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7, -1, -1))
-_EXP = tuple((-1) ** k / math.factorial(k) for k in range(9, -1, -1))
+_COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8))
+_SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
+_EXP = tuple((-1) ** k / math.factorial(k) for k in range(8))
 
 
 @inline
-def horner(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0
-    for coefficient in coefficients:
-        total = total * x + coefficient
-    return total
+def polynomial(c: tuple[float, ...], x: float) -> float:
+    """Of degree 7, by Estrin's scheme: its terms need not wait for each other, as Horner's do."""
+    xx = x * x
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * xx
+    high = (c[4] + c[5] * x) + (c[6] + c[7] * x) * xx
+    return low + high * (xx * xx)
 
 
 @inline
 def cos_sin(angle: float) -> tuple[float, float]:
     """Cosine and sine to 3e-10, and to rounding for angles under 1."""
     half = 0.5 * angle - math.pi * np.rint(angle * (0.5 / math.pi))
-    cos, sin = horner(_COS, half * half), half * horner(_SIN, half * half)
+    cos, sin = polynomial(_COS, half * half), half * polynomial(_SIN, half * half)
     return cos * cos - sin * sin, 2 * cos * sin
 
 
 @inline
 def decay(x: float) -> float:
-    """exp(-x) for x >= 0, to 1e-14. Past x = 40 it stays at exp(-40)."""
-    value = horner(_EXP, min(x, 40.0) / 64)
+    """exp(-x) for x >= 0, to 1e-13. Past x = 40 it stays at exp(-40)."""
+    value = polynomial(_EXP, min(x, 40.0) / 64)
     for _ in range(6):
         value *= value
     return value

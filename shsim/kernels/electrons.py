@@ -13,8 +13,8 @@ from shsim.kernels.jit import inline, kernel
 
 
 @inline
-def population(c: Array, state: int, i: int) -> float:
-    return c[state, 0, i] * c[state, 0, i] + c[state, 1, i] * c[state, 1, i]
+def population(amplitude: Array, i: int) -> float:
+    return amplitude[0, i] * amplitude[0, i] + amplitude[1, i] * amplitude[1, i]
 
 
 @kernel
@@ -43,20 +43,31 @@ def sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
 
 
 @kernel
-def mix_pair(low: Array, high: Array, turn: Array) -> None:
-    """Rotate the amplitudes of two states, each (2, n), into one another."""
+def turning(turn: Array) -> bool:
+    """Whether any lane's states turn at all. Over much of a flight none do, and need no mixing."""
+    count = 0
     for i in range(turn.size):
-        cos, sin = cos_sin(turn[i])
-        for part in range(2):
-            a, b = low[part, i], high[part, i]
-            low[part, i], high[part, i] = cos * a - sin * b, cos * b + sin * a
+        count += abs(turn[i]) > 1e-10
+    return count > 0
+
+
+@inline
+def rotate(low: Array, high: Array, i: int, angle: float) -> None:
+    """Turn the amplitudes of two states, each (2, n), into one another."""
+    cos, sin = cos_sin(angle)
+    low_re, low_im, high_re, high_im = low[0, i], low[1, i], high[0, i], high[1, i]
+    low[0, i], high[0, i] = cos * low_re - sin * high_re, cos * high_re + sin * low_re
+    low[1, i], high[1, i] = cos * low_im - sin * high_im, cos * high_im + sin * low_im
 
 
 @kernel
 def mix(c: Array, turn: Array, step: int) -> None:
     for index in range(turn.shape[0]):
         pair, low, high = sweep(turn.shape[0], index, step)
-        mix_pair(c[low], c[high], turn[pair])
+        lower, higher, angle = c[low], c[high], turn[pair]
+        if turning(angle):
+            for i in range(angle.size):
+                rotate(lower, higher, i, angle[i])
 
 
 def pack(amplitudes: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.arithmetic import uniform
-from shsim.kernels.electrons import mix_pair, population, sweep
+from shsim.kernels.electrons import population, rotate, sweep, turning
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import Packets, Surfaces, aim, momentum_along_coupling, pull
 
@@ -55,22 +55,23 @@ def redraw(dice: Dice, packets: Packets, i: int) -> None:
 
 
 @kernel
-def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int, before: Array) -> None:
+def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int) -> None:
     """`electrons.mix`, charging each pair's flow out of the active state to the dice.
 
     The pair whose flow uses up the luck is the target, so targets come in the ratio of the flows.
-    `before` is scratch space of shape (n,).
     """
     state, luck, target = packets.state, dice.luck, dice.target
     for index in range(packets.turn.shape[0]):
         pair, low, high = sweep(packets.turn.shape[0], index, step)
+        lower, higher, angle = c[low], c[high], packets.turn[pair]
+        if not turning(angle):
+            continue
         for i in range(state.size):
-            lower, higher = population(c, low, i), population(c, high, i)
-            before[i] = lower if state[i] == low else higher if state[i] == high else 0.0
-        mix_pair(c[low], c[high], packets.turn[pair])
-        for i in range(state.size):
-            lower, higher = population(c, low, i), population(c, high, i)
-            luck[i] *= staying(before[i], lower if state[i] == low else higher)
+            on_low, on_high = state[i] == low, state[i] == high
+            before = on_low * population(lower, i) + on_high * population(higher, i)
+            rotate(lower, higher, i, angle[i])
+            after = on_low * population(lower, i) + on_high * population(higher, i)
+            luck[i] *= staying(before, after)
         for i in range(state.size):
             due = (luck[i] < 1) & (target[i] == NOWHERE)
             target[i] = low + high - state[i] if due else target[i]

@@ -13,7 +13,7 @@ from numba.extending import overload
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-OPTIONS: dict[str, Any] = {
+OPTIONS: Any = {
     "nogil": True,
     "fastmath": {"contract"},  # fused multiply-adds alone: NaN and infinity keep their meaning
     "error_model": "numpy",  # no test for division by zero, which would stop vectorisation

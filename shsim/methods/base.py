@@ -104,7 +104,7 @@ class TrajectoryMethod(Method):
 
     def density(self, swarm: Any) -> Array:
         """Each trajectory's estimate of the real adiabatic density matrix, (states, states, n)."""
-        active = np.eye(len(swarm.packets.levels))[:, swarm.packets.state]
+        active = 1.0 * (np.arange(len(swarm.packets.levels))[:, None] == swarm.packets.state)
         return active[:, None] * active[None]
 
     def observe(self, swarm: Any) -> dict[str, Any]:

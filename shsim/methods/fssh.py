@@ -18,7 +18,6 @@ class Hoppers(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     dice: Dice
-    scratch: Array  # (n,)
 
 
 @dataclass(frozen=True)
@@ -33,10 +32,7 @@ class FSSH(TrajectoryMethod):
     frustrated: str = option("keep", checks.choice, ("keep", "reverse"))
 
     def start(self, surfaces: Surfaces, start: Start) -> Hoppers:
-        dice = cast(start.draws[:-1])
-        return Hoppers(
-            start.occupy(surfaces), pack(start.amplitudes), dice, np.zeros_like(dice.luck)
-        )
+        return Hoppers(start.occupy(surfaces), pack(start.amplitudes), cast(start.draws[:-1]))
 
     def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.frustrated == "reverse")
@@ -58,7 +54,7 @@ class FSSH(TrajectoryMethod):
 def move_and_hop(surfaces: Surfaces, swarm: Hoppers, dt: float, step: int, reverse: bool) -> None:
     """A step of FSSH, all but the precession of the amplitudes that goes around it."""
     verlet(surfaces, swarm.packets, dt, step)
-    mix_and_switch(swarm.amplitudes, swarm.packets, swarm.dice, step, swarm.scratch)
+    mix_and_switch(swarm.amplitudes, swarm.packets, swarm.dice, step)
     hop_where_due(surfaces, swarm.packets, swarm.dice, reverse)
 
 

@@ -1,0 +1,66 @@
+"""Run the named parts, or all, and write each one's table to benchmarks/results/."""
+
+import csv
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import accuracy, assembly, peers, speed
+from shsim import checks
+
+PARTS = {
+    "peers": peers.measure,
+    "speed": speed.measure,
+    "scaling": speed.scaling,
+    "assembly": assembly.measure,
+    "step": accuracy.step,
+    "sampling": accuracy.sampling,
+}
+RESULTS = Path(__file__).parent / "results"
+
+
+def write(name: str, header: list[str], rows: list) -> None:
+    RESULTS.mkdir(exist_ok=True)
+    with (RESULTS / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([header, *rows])
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor()
+
+
+def main() -> int:
+    from llvmlite.binding import get_host_cpu_name
+
+    from shsim.ensembles.parallel import Pool
+
+    missed = 0
+    for name in [checks.choice("benchmark", part, PARTS) for part in sys.argv[1:]] or PARTS:
+        rows = []
+        for what, measured, target, met in PARTS[name]():
+            rows.append([what, measured, target, "" if met is None else "met" if met else "MISSED"])
+            missed += met is not None and not met
+            print(" | ".join(rows[-1]), flush=True)
+        write(name, ["Quantity", "Measured", "Target", "Result"], rows)
+    machine = (
+        f"{processor()} ({get_host_cpu_name()})",
+        Pool(None, None, False).workers,
+        platform.system(),
+    )
+    software = platform.python_version(), version("numba"), np.__version__
+    write(
+        "machine",
+        ["Processor", "Cores", "System", "Python", "numba", "numpy"],
+        [machine + software],
+    )
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(f"{count} targets were missed." if (count := main()) else 0)

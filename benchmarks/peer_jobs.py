@@ -1,0 +1,76 @@
+"""FSSH jobs for qclab and mudslide. This runs in the peers' own environment.
+
+Each prints one JSON line: seconds, trajectories, steps, and the final population it was asked for.
+"""
+
+import json
+import sys
+import time
+from typing import Any
+
+import numpy as np
+
+
+def run_qclab(model: Any, state: int, trajectories: int, dt: float, steps: int) -> dict[str, Any]:
+    from qclab import Simulation
+    from qclab.algorithms import FewestSwitchesSurfaceHopping
+    from qclab.dynamics import serial_driver
+
+    def simulate(count: int, length: int) -> Any:
+        times = {"dt_update": dt, "tmax": dt * length, "dt_collect": dt * length}
+        simulation = Simulation(
+            times | {"num_trajs": count, "batch_size": count, "progress_bar": False}
+        )
+        simulation.model, simulation.algorithm = model, FewestSwitchesSurfaceHopping()
+        simulation.initial_state["wf_db"] = np.eye(2, dtype=complex)[state]
+        return serial_driver(simulation)
+
+    simulate(50, steps)  # it compiles
+    start = time.perf_counter()
+    data = simulate(trajectories, steps)
+    seconds, population = time.perf_counter() - start, data.data_dict["dm_db"][-1, 0, 0].real
+    return {
+        "seconds": seconds,
+        "trajectories": trajectories,
+        "steps": steps,
+        "population": population,
+    }
+
+
+def qclab_sac() -> dict[str, Any]:
+    """Diabatic state 0 is the lower one on the left, and the upper one on the right."""
+    from qclab.models import TullyProblemOne
+
+    return run_qclab(
+        TullyProblemOne({"init_momentum": 20.0, "init_position": -10.0}), 0, 4000, 5, 400
+    )
+
+
+def mudslide_sac(trajectories: int = 120) -> dict[str, Any]:
+    import mudslide
+
+    start, upper = time.perf_counter(), 0
+    for seed in range(trajectories):
+        trajectory = mudslide.SurfaceHoppingMD(
+            mudslide.models.TullySimpleAvoidedCrossing(),
+            np.array([-10.0]),
+            np.array([20 / 2000]),
+            0,
+            dt=5,
+            max_steps=400,
+            trace_every=400,
+            seed_sequence=np.random.SeedSequence(seed),
+        )
+        trajectory.simulate()
+        upper += int(trajectory.state)
+    seconds = time.perf_counter() - start
+    return {
+        "seconds": seconds,
+        "trajectories": trajectories,
+        "steps": 400,
+        "population": upper / trajectories,
+    }
+
+
+if __name__ == "__main__":
+    print("RESULT", json.dumps(globals()[sys.argv[1]]()))

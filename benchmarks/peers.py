@@ -1,0 +1,92 @@
+"""The same FSSH jobs in other codes and in this one, each on one thread."""
+
+import itertools
+import json
+import math
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import shsim
+from benchmarks.timing import Rows, best, process
+
+PEERS = Path("build/peers/bin")
+ZINQ_JOB = {
+    "initial_conditions": {
+        "position": [-10],
+        "momentum": [20],
+        "state": 0,
+        "distribution": {"wigner": {"gamma": [2]}},
+    },
+    "potential": {"tully_1": {}},
+    "nonadiabatic": {"surface_hopping": {"fewest_switches": {"coupling": {"hst": {}}, "nstep": 1}}},
+    "mass": [2000],
+    "trajectories": 10000,
+    "iterations": 400,
+    "time_step": 5,
+    "adiabatic": True,
+    "log_interval": 500,
+}
+
+
+def zinq() -> dict[str, Any]:
+    """Timed by its own clock, which leaves out the start of its process."""
+    with tempfile.TemporaryDirectory() as folder:
+        job = Path(folder, "job.json")
+        job.write_text(json.dumps({"zinq": [{"classical_dynamics": ZINQ_JOB}]}))
+        output = process(PEERS / "python", "-m", "zinq", job)[1]
+    value, milli = re.findall(r"TOTAL EXECUTION TIME: ([\d.]+)(m?)s", output)[0]
+    return {
+        "seconds": float(value) / (1000 if milli else 1),
+        "trajectories": ZINQ_JOB["trajectories"],
+        "steps": ZINQ_JOB["iterations"],
+        "population": float(re.findall(r"ELECTRONIC STATE 01: ([\d.]+)", output)[0]),
+    }
+
+
+def peer(job: str) -> dict[str, Any]:
+    output = process(
+        PEERS / "python", Path(__file__).with_name("peer_jobs.py"), job, PYTHONPATH=""
+    )[1]
+    return json.loads(re.findall(r"RESULT (.*)", output)[0])
+
+
+def agreement(name: str, theirs: dict[str, Any], ours: float, error: float) -> Rows:
+    p = theirs["population"]
+    their_error = math.sqrt(p * (1 - p) / theirs["trajectories"])
+    measured = f"{p:.3f} ± {their_error:.3f}; shsim {ours:.4f} ± {error:.4f}"
+    yield name, measured, "within 3 errors", abs(p - ours) < 3 * math.hypot(error, their_error)
+
+
+def measure() -> Rows:
+    seeds = itertools.count()  # a new seed each time, so that no run reuses the last one's points
+
+    def job(initial: str, seed: int) -> Any:
+        options: dict[str, Any] = {"trajectories": 10_000, "dt": 5, "workers": 1, "progress": False}
+        return shsim.scatter("sac", 20, "fssh", initial=initial, seed=seed, **options)
+
+    # The two take turns, so that a busy spell of the machine slows both.
+    turns = [(best(lambda: job("wigner", next(seeds)), 10), zinq()) for _ in range(5)]
+    ours = min(mine for mine, _ in turns) / (10_000 * 400)
+    yield "shsim on SAC, a whole call, per trajectory-step", f"{ours * 1e9:.1f} ns", "", None
+    for name, theirs, initial, wanted in (
+        ("zinq", min((run for _, run in turns), key=lambda run: run["seconds"]), "wigner", 40),
+        ("qclab", peer("qclab_sac"), "fixed", None),
+        ("mudslide", peer("mudslide_sac"), "fixed", None),
+    ):
+        step = theirs["seconds"] / (theirs["trajectories"] * theirs["steps"])
+        target, met = (f"≥ {wanted}", step / ours >= wanted) if wanted else ("", None)
+        yield (
+            f"{name} / shsim, time",
+            f"{step / ours:,.0f} ({step * 1e6:.2f} µs a step)",
+            target,
+            met,
+        )
+        result = job(initial, 0)
+        yield from agreement(
+            f"{name}, upper population",
+            theirs,
+            result.transmitted[0, 1],
+            result.transmitted_error[0, 1],
+        )

@@ -1,0 +1,142 @@
+"""shsim against itself: methods, models, workers, solvers, start-up, size and Ctrl-C."""
+
+import functools
+import math
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+import shsim
+from benchmarks.timing import Rows, best, process
+
+MOMENTA = {
+    "sac": np.linspace(10, 35, 50),
+    "dac": np.linspace(15, 50, 50),
+    "ecr": np.linspace(5, 36, 50),
+}
+FIRST_RESULT = "import shsim; shsim.scatter('sac', 20, {!r}, trajectories=100)"
+NEW_MODEL = """
+import numba.core.event, numpy as np, shsim
+model = shsim.Model(lambda x: np.diag([0, .01, .02]) + .003 * np.exp(-x * x), 1500, (-7, 7))
+with numba.core.event.install_recorder("numba:compile") as recorder:
+    for method in ("fssh", "virtual"):
+        shsim.scatter(model, 25, method, trajectories=100)
+print(len(recorder.buffer))
+"""
+LARGE = """
+import resource, time, shsim
+shsim.scatter("sac", 20, "fssh", dt=5, seed=1)
+start = time.perf_counter()
+shsim.scatter("sac", 20, "fssh", dt=5, trajectories={}, workers=1)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def seconds(*arguments: Any, repeat: int = 3, **options: Any) -> float:
+    options = {"workers": 1, "progress": False} | options
+    return best(functools.partial(shsim.scatter, *arguments, **options), repeat)
+
+
+def own_sac(x: float) -> list[list[float]]:
+    level, coupling = (
+        math.copysign(0.01 * (1 - math.exp(-1.6 * abs(x))), x),
+        0.005 * math.exp(-x * x),
+    )
+    return [[level, coupling], [coupling, -level]]
+
+
+def measure() -> Rows:
+    warnings.simplefilter("ignore", shsim.AccuracyWarning)
+    for name, momenta in MOMENTA.items():
+        fssh, virtual = (seconds(name, momenta[::5], method) for method in ("fssh", "virtual"))
+        yield (
+            f"`virtual` / `fssh`, {name.upper()}",
+            f"{virtual / fssh:.1f}",
+            "≤ 4",
+            virtual / fssh <= 4,
+        )
+    own, built_in = (
+        seconds(m, MOMENTA["sac"], "fssh") for m in (shsim.Model(own_sac, 2000, (-10, 10)), "sac")
+    )
+    yield (
+        "A Python function / the built-in SAC",
+        f"{own / built_in:.2f}",
+        "≤ 1.1",
+        own / built_in <= 1.1,
+    )
+    for method in ("fssh", "virtual"):
+        one, two = (seconds("dac", MOMENTA["dac"], method, workers=n) for n in (1, 2))
+        measured = f"{one / two:.2f} (50 momenta of DAC in {two:.2f} s)"
+        yield f"One worker / two, `{method}`", measured, "≥ 1.7", one / two >= 1.7
+    for name, momenta in MOMENTA.items():
+        curve, start = seconds(name, momenta, "exact"), time.perf_counter()
+        shsim.scatter(name, momenta, shsim.Exact("split-operator"), workers=1, progress=False)
+        ratio = curve / (time.perf_counter() - start)
+        measured = f"{ratio:.3f} ({curve:.2f} s)"
+        yield (
+            f"Exact curve / 50 split-operator runs, {name.upper()}",
+            measured,
+            "≤ 0.1",
+            ratio <= 0.1,
+        )
+    yield from start_up()
+    for slow in ("virtual", shsim.Exact("split-operator")):
+        delay = interruption("ecr", MOMENTA["ecr"], slow, trajectories=10**7)
+        yield f"Ctrl-C, `{getattr(slow, 'solver', slow)}`", f"{delay:.3f} s", "< 1 s", delay < 1
+
+
+def start_up() -> Rows:
+    def python(code: str, **environment: str) -> tuple[float, str]:
+        return process(sys.executable, "-c", code, **environment)
+
+    imports = min(python("import numba, scipy.stats")[0] for _ in range(5))
+    for method in ("fssh", "virtual"):
+        with tempfile.TemporaryDirectory() as empty:
+            cold = python(FIRST_RESULT.format(method), NUMBA_CACHE_DIR=empty)[0]
+        warm = min(python(FIRST_RESULT.format(method))[0] for _ in range(5))
+        measured = f"{warm / imports:.1f} ({warm:.1f} s; {cold:.0f} s with an empty cache)"
+        yield (
+            f"First `{method}` result / `import numba, scipy.stats`",
+            measured,
+            "< 3",
+            warm < 3 * imports,
+        )
+    compiled = int(python(NEW_MODEL)[1])
+    yield "Compilations for a new three-state model", str(compiled), "0", compiled == 0
+
+
+def interruption(*arguments: Any, **options: Any) -> float:
+    """Seconds from a SIGINT until the call has returned."""
+    sent = []
+
+    def interrupt() -> None:
+        sent.append(time.perf_counter())
+        os.kill(os.getpid(), signal.SIGINT)
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(1.5, interrupt).start()
+    try:
+        shsim.scatter(*arguments, progress=False, **options)
+    except KeyboardInterrupt:
+        return time.perf_counter() - sent[0]
+    raise RuntimeError("The run ended before it was interrupted.")
+
+
+def scaling() -> Rows:
+    """Each size runs in a new process, so that its peak memory is its own."""
+    runs = {
+        n: np.array(process(sys.executable, "-c", LARGE.format(n))[1].split(), float)
+        for n in (10**4, 10**5, 10**6, 10**7)
+    }
+    for n, run in runs.items():
+        each, memory = run / runs[10**4] * [10**4 / n, 1]
+        measured = f"{each:.2f} and {memory:.2f} ({run[0]:.2f} s)"
+        what = f"{n:,} trajectories: time for each and peak memory, over those of 10,000"
+        yield what, measured, "≤ 1.25 and ≤ 1.1", each <= 1.25 and memory <= 1.1
