@@ -1,0 +1,101 @@
+import json
+import math
+import os
+
+import numpy as np
+import pytest
+
+import shsim
+from helpers import ROOT
+
+
+def own_model():
+    return shsim.Model(
+        lambda x: [[0.01 * np.tanh(x), c := 0.004 * np.exp(-x * x)], [c, -76e-4]], 1500
+    )
+
+
+CALLS = {
+    "built-in": lambda: shsim.scatter(
+        shsim.models.sac(c=0.003), [15, 20], shsim.VirtualPacket(max_separation=math.inf), seed=None
+    ),
+    "plane wave": lambda: shsim.scatter("model_x", 25, "exact", width=math.inf),
+    "own model": lambda: shsim.scatter(own_model(), [-20], "fssh", initial="wigner", state=1),
+}
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_saved_result_comes_back_whole_and_its_settings_repeat_it(call, tmp_path):
+    result = CALLS[call]()
+    result.save(tmp_path / "result.json")
+    json.loads((tmp_path / "result.json").read_text(), parse_constant=pytest.fail)  # strict JSON
+    loaded = shsim.load(tmp_path / "result.json")
+    assert loaded.settings == result.settings and len(repr(loaded.settings)) < 1000
+    assert loaded.to_frame().equals(result.to_frame())
+    assert shsim.scatter(**loaded.settings).to_frame().equals(result.to_frame())
+
+
+def test_a_file_of_format_version_1_opens():
+    result = shsim.load(ROOT / "tests/data/scattering-v1.json")
+    assert result.settings["width"] == math.inf
+    assert result.transmitted[:, 1] == pytest.approx([0.1555, 0.4932], abs=6e-4)
+    assert shsim.scatter(**result.settings).transmitted == pytest.approx(
+        result.transmitted, abs=2e-4
+    )
+
+
+def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def disk_full(_):
+        raise OSError("No space left on device")
+
+    path = tmp_path / "result.json"
+    shsim.scatter("sac", 20).save(path)
+    before = path.read_bytes()
+    monkeypatch.setattr(os, "fsync", disk_full)
+    with pytest.raises(OSError, match="No space"):
+        shsim.scatter("sac", 30).save(path)
+    assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
+    with pytest.raises(FileNotFoundError, match="folder does not exist"):
+        shsim.scatter("sac", 30).save(tmp_path / "no" / "result.json")
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[:200], "cut short"),
+        (lambda text: "[1, 2]", "not a shsim result"),
+        (lambda text: text.replace('"version": 1', '"version": 9'), "version 9.*Upgrade"),
+        (lambda text: text.replace('"reflected":', '"other":'), "damaged"),
+        (lambda text: text.replace('"momenta": [10.0, ', '"momenta": [', 1), "damaged"),
+    ],
+)
+def test_load_says_what_is_wrong_with_a_file(damage, message, tmp_path):
+    (tmp_path / "bad.json").write_text(damage((ROOT / "tests/data/scattering-v1.json").read_text()))
+    with pytest.raises(ValueError, match=message):
+        shsim.load(tmp_path / "bad.json")
+
+
+def test_results_show_and_plot_their_numbers():
+    result, exact = (shsim.scatter("ecr", [20, 10], method) for method in ("virtual", "exact"))
+    assert f"<td>{result.reflected[0, 1]:.4f}</td>" in result._repr_html_()
+    assert repr(result).startswith("virtual on ecr")
+    figure = exact.plot(result)
+    assert [axis.get_ylabel() for axis in figure.axes] == [
+        "Transmitted on state 0",
+        "Reflected on state 0",
+        "Reflected on state 1",
+    ]
+    assert figure.axes[0].lines[0].get_ydata() == pytest.approx(exact.transmitted[::-1, 0])
+    figure = result.plot(shsim.scatter("ecr", 10, shsim.VirtualPacket(1e-3)))
+    assert [text.get_text() for text in figure.legends[0].texts] == [
+        "virtual, zeta=0.01",
+        "virtual, zeta=0.001",
+    ]
+
+
+def test_histories_plot_themselves():
+    history = shsim.trace("sac", 20, seed=3)
+    assert history.plot().axes[1].lines[1].get_ydata() == pytest.approx(
+        history.to_frame().population_1
+    )
+    assert len(shsim.trace("sac", 20, "exact").plot().axes[0].collections) == 2
