@@ -5,18 +5,21 @@ that is how papermill passes them.
 """
 
 import difflib
+import functools
 import inspect
 import math
 import operator
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+P = ParamSpec("P")
+R = TypeVar("R")
 
 LIMITS = {
     "states": 32,
@@ -61,6 +64,19 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     raise ValueError(
         f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(options) or 'none'}."
     )
+
+
+def keywords(function: Callable[P, R]) -> Callable[P, R]:
+    """Answer a mistyped keyword with the nearest real one."""
+    names = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        for key in kwargs:
+            choice(f"{function.__name__} argument", key, names)
+        return function(*args, **kwargs)
+
+    return checked
 
 
 def flag(name: str, value: Any) -> bool:

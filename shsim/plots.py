@@ -78,7 +78,12 @@ def looks(methods: Sequence[str]) -> list[dict[str, Any]]:
 
 def points(axis: Axes, x: Any, y: Any, error: Any, label: str, style: dict[str, Any]) -> None:
     """Markers with bars of one standard error."""
-    plain = {"linestyle": "none", "markersize": 4, "markerfacecolor": "none", "elinewidth": 1}
+    plain: dict[str, Any] = {
+        "linestyle": "none",
+        "markersize": 4,
+        "markerfacecolor": "none",
+        "elinewidth": 1,
+    }
     axis.errorbar(x, y, error, label=label, **(plain | style))
 
 

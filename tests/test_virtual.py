@@ -34,9 +34,8 @@ def test_for_fast_packets_it_becomes_fssh():
 
 def test_the_literal_exit_rule_resets_at_the_node_of_dac():
     def resets_at_the_node(rule):
-        histories = [
-            shsim.trace("dac", p, shsim.VirtualPacket(exit_rule=rule)) for p in range(20, 51, 3)
-        ]
+        method = shsim.VirtualPacket(exit_rule=rule)
+        histories = [shsim.trace("dac", 30, method, seed=seed) for seed in range(20)]
         return [
             e for history in histories for e in events(history, "reset") if abs(e.position) < 0.5
         ]

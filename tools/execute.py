@@ -89,7 +89,8 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path) -> list[Path
 
 def studies_used(path: Path) -> set[Path]:
     """The modules of notebooks/studies that a notebook imports, directly or not."""
-    found, queue = set(), [path]
+    found: set[Path] = set()
+    queue = [path]
     while queue:
         lines = re.findall(r"from studies[. ][^\n]*", queue.pop().read_text(encoding="utf-8"))
         words = set(re.findall(r"\w+", " ".join(lines).replace("\\n", " ")))

@@ -34,7 +34,7 @@ def measure(**options: Any) -> pd.DataFrame:
 
     def methods(zeta: float) -> dict[str, shsim.VirtualPacket]:
         return {
-            name: shsim.VirtualPacket(**change | {"zeta": zeta})
+            name: dataclasses.replace(shsim.VirtualPacket(**change), zeta=zeta)
             for name, change in VARIANTS.items()
         }
 

@@ -96,7 +96,7 @@ def crossing(steps: int) -> tuple[float, Array, Array, Array]:
 
 
 def cost(steps: list[int]) -> pd.DataFrame:
-    solvers = {
+    solvers: dict[str, Any] = {
         "direct integral": theory.memory_direct,
         "series, 5 terms": functools.partial(theory.memory_series, terms=5),
         "series, 40 terms": functools.partial(theory.memory_series, terms=40),

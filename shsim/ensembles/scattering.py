@@ -19,6 +19,7 @@ from shsim.quantum import split_operator, stationary
 from shsim.results.scattering import Scattering
 
 
+@checks.keywords
 def scatter(
     model: Model | str | dict[str, Any],
     momenta: ArrayLike,
@@ -57,7 +58,7 @@ def scatter(
         mean = np.column_stack([channels, rest])
         error = np.zeros_like(mean)
     else:
-        tallies = ensemble.tally(setup.flights())
+        tallies = ensemble.tally([flight.run for flight in setup.flights()])
         mean, error = np.array([t.mean for t in tallies]), np.array([t.error for t in tallies])
     _report_unfinished(setup, mean[:, -1])
     n = setup.model.states

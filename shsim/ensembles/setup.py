@@ -44,7 +44,7 @@ class Setup:
         state = checks.state(state, self.model.states)
         self.packets = [Incoming(self.model, p, width or 20 / abs(p), state) for p in momenta]
         check_edges(self.packets)
-        self.settings = {
+        self.settings: dict[str, Any] = {
             "model": descriptions.describe(self.model),
             "momenta": momenta,
             "method": self.method.describe(),

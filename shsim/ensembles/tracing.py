@@ -20,6 +20,7 @@ VIRTUAL = ("virtual_position", "virtual_momentum", "virtual_state", "eta")
 FRAMES = 400
 
 
+@checks.keywords
 def trace(
     model: Model | str | dict[str, Any],
     momentum: float,

@@ -1,5 +1,5 @@
 """The built-in models. Each is a function of its parameters, and is also known by its name."""
 
-from shsim.models.builtin import dac, ecr, sac
+from shsim.models.builtin import dac, double_arch, dumbbell, ecr, model_x, sac, superexchange
 
-__all__ = ["dac", "ecr", "sac"]
+__all__ = ["dac", "double_arch", "dumbbell", "ecr", "model_x", "sac", "superexchange"]

@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from math import copysign, exp
+from math import copysign, exp, tanh
 from typing import Any, ParamSpec
 
 from shsim import checks
@@ -19,8 +19,6 @@ BUILT_IN: dict[str, Callable[..., Model]] = {}
 def checked_arguments(factory: Callable[..., Any], *args: Any, **kwargs: Any) -> dict[str, Any]:
     """All of a factory's arguments by name, with those that default to a number checked."""
     signature = inspect.signature(factory)
-    for key in kwargs:
-        checks.choice(f"{factory.__name__} parameter", key, signature.parameters)
     given = signature.bind(*args, **kwargs)
     given.apply_defaults()
     return {
@@ -34,6 +32,7 @@ def checked_arguments(factory: Callable[..., Any], *args: Any, **kwargs: Any) ->
 def built_in(factory: Callable[P, Model]) -> Callable[P, Model]:
     """Register a model under its function's name, and let it remember its arguments."""
 
+    @checks.keywords
     @functools.wraps(factory)
     def make(*args: P.args, **kwargs: P.kwargs) -> Model:
         arguments = checked_arguments(factory, *args, **kwargs)
@@ -111,3 +110,80 @@ def ecr(
     H11 = -H22 = a, H12 = s(x), where s is b exp(cx) for x < 0 and b (2 - exp(-cx)) beyond.
     """
     return Model(lambda x: _two_states(a, -a, _ramp(x, b, c)), mass, bounds)
+
+
+@built_in
+def dumbbell(
+    a: float = 6e-4,
+    b: float = 0.1,
+    c: float = 0.9,
+    z: float = 10.0,
+    *,
+    mass: float = 2000,
+    bounds: Bounds = (-22, 22),
+) -> Model:
+    """Two ECR regions that face each other (Subotnik and Shenvi 2011).
+
+    H11 = -H22 = a, H12 = s(x - z) + s(-x - z), with the s of `ecr`.
+    """
+    return Model(
+        lambda x: _two_states(a, -a, _ramp(x - z, b, c) + _ramp(-x - z, b, c)), mass, bounds
+    )
+
+
+@built_in
+def double_arch(
+    a: float = 6e-4,
+    b: float = 0.1,
+    c: float = 0.9,
+    z: float = 4.0,
+    *,
+    mass: float = 2000,
+    bounds: Bounds = (-20, 20),
+) -> Model:
+    """Two ECR regions back to back (Subotnik and Shenvi 2011).
+
+    H11 = -H22 = a, H12 = s(x + z) - s(x - z), with the s of `ecr`.
+    """
+    return Model(
+        lambda x: _two_states(a, -a, _ramp(x + z, b, c) - _ramp(x - z, b, c)), mass, bounds
+    )
+
+
+@built_in
+def model_x(
+    a: float = 0.03,
+    b: float = 1.6,
+    c: float = 0.005,
+    z: float = 7.0,
+    *,
+    mass: float = 2000,
+    bounds: Bounds = (-13, 13),
+) -> Model:
+    """Three states with three crossings, at -z, 0 and z (Subotnik 2011)."""
+
+    def hamiltonian(x: float) -> Matrix:
+        t1, t2, t3 = (a * tanh(b * u) for u in (x + z, x, x - z))
+        g1, g2, g3 = (c * exp(-u * u) for u in (x + z, x, x - z))
+        return [[t2 + t1, g2, g1], [g2, -t3 - t2, g3], [g1, g3, t3 - t1]]
+
+    return Model(hamiltonian, mass, bounds)
+
+
+@built_in
+def superexchange(
+    bridge: float = 0.01,
+    acceptor: float = 0.005,
+    v12: float = 0.001,
+    v23: float = 0.01,
+    *,
+    mass: float = 2000,
+    bounds: Bounds = (-8, 8),
+) -> Model:
+    """Two states coupled only through a higher one (Wang, Trivedi and Prezhdo 2014)."""
+
+    def hamiltonian(x: float) -> Matrix:
+        g = exp(-x * x / 2)
+        return [[0, v12 * g, 0], [v12 * g, bridge, v23 * g], [0, v23 * g, acceptor]]
+
+    return Model(hamiltonian, mass, bounds)

@@ -1,6 +1,8 @@
 """A one-dimensional scattering problem."""
 
+import os
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from shsim import checks
 from shsim.checks import Array
 from shsim.models.adiabats import Adiabats, diagonalise
+from shsim.models.scan import read_scan
 from shsim.models.tabulate import Hamiltonian, tabulate
 
 
@@ -51,6 +54,18 @@ class Model:
     flat_outside: bool
     samples: Array  # (nodes, states, states), evenly spaced from bound to bound
     parameters: dict[str, Any] | None = None  # a built-in model's arguments
+
+    @classmethod
+    def from_table(
+        cls, path: str | os.PathLike[str], mass: float = 2000, *, flat_outside: bool = False
+    ) -> "Model":
+        """A model from a text file with the columns x,H11,H22,H12,... or x,E1,E2,d12.
+
+        Units may stand in the header, as in `x [angstrom]` or `E1 (eV)`; see docs/files.md.
+        """
+        file = Path(path).expanduser()
+        hamiltonian, bounds = read_scan(file)
+        return cls(hamiltonian, mass, bounds, name=file.name, flat_outside=flat_outside)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Model cannot be changed: make a new one with the {name} you want.")

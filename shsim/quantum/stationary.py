@@ -97,7 +97,8 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
     """A function from momenta (m,) to probabilities (m, 2, states)."""
     model, state = packet.model, packet.state
     checks.within_limit("array elements", points * model.states**2, REMEDY)
-    x, h = np.linspace(*model.bounds[:: packet.direction], points + 1, retstep=True)
+    entry, exit_ = model.bounds[:: packet.direction]
+    x, h = np.linspace(entry, exit_, points + 1, retstep=True)
     scaled = 2 * model.mass * h * h * model.potential(x)
     (near, near_states), (far, far_states) = np.linalg.eigh(scaled[0]), np.linalg.eigh(scaled[-1])
     scaled, near, far = (

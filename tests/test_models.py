@@ -1,0 +1,140 @@
+import math
+
+import numpy as np
+import pytest
+
+import shsim
+from helpers import allow_trapped, assert_within, channels, events
+from shsim.models.adiabats import pairs
+from shsim.models.builtin import BUILT_IN
+
+METHODS = ["exact", "fssh", "virtual"]
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_forces_and_couplings_match_finite_differences(name):
+    model, h = BUILT_IN[name](), 1e-5
+    table, nodes = model.adiabats, slice(37, -37, 101)
+    (below, before), (above, after) = (
+        np.linalg.eigh(model.hamiltonian(table.x[nodes] + s)) for s in (-h, h)
+    )
+    assert pytest.approx((below - above) / (2 * h), abs=1e-7) == table.forces[:, nodes].T
+    overlaps = (before.mT @ after)[:, *pairs(model.states)]
+    assert np.abs(table.couplings[:, nodes].T) == pytest.approx(
+        np.abs(overlaps) / (2 * h), rel=2e-3, abs=1e-6
+    )
+
+
+def test_parameters_are_arguments():
+    level, coupling = 0.02 * (1 - math.exp(-0.5)), 0.001 * math.exp(-3 * 0.25)
+    model = shsim.models.sac(a=0.02, b=1, c=0.001, d=3, mass=900)
+    assert model.hamiltonian(0.5) == pytest.approx(
+        np.array([[level, coupling], [coupling, -level]])
+    )
+    assert model.mass == 900
+
+
+@allow_trapped
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["dac", "model_x"])
+def test_the_order_signs_and_offset_of_the_diabats_do_not_matter(name, method):
+    model = BUILT_IN[name]()
+    one, expected = np.eye(model.states), channels(shsim.scatter(model, 26, method))
+    flip = np.diag([-1] + [1] * (model.states - 1))
+    for change in (lambda h: h[::-1, ::-1], lambda h: flip @ h @ flip, lambda h: h + 100 * one):
+        other = shsim.Model(
+            lambda x, change=change: change(model.hamiltonian(x)), 2000, model.bounds
+        )
+        assert channels(shsim.scatter(other, 26, method)) == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_packet_from_the_right_sees_the_mirror_image(method):
+    ecr = shsim.models.ecr()
+    mirror = shsim.Model(lambda x: ecr.hamiltonian(-x), 2000, (-12, 16))
+    options = {"state": 1, "initial": "wigner"}
+    expected = channels(shsim.scatter(ecr, 15, method, **options))
+    assert channels(shsim.scatter(mirror, -15, method, **options)) == pytest.approx(
+        expected, abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("coupling", [1e-6, 0])
+@pytest.mark.parametrize("bounds", [(-10, 10), (-9.7, 10.1)], ids=["on a node", "between nodes"])
+def test_at_a_trivial_crossing_the_packet_stays_on_its_diabat(method, coupling, bounds):
+    model = shsim.models.sac(c=coupling, bounds=bounds)
+    result = shsim.scatter(model, [13, 20, 31], method, initial="wigner")
+    assert result.transmitted[:, 1] == pytest.approx(1, abs=1.5e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_diabat_is_kept_through_several_trivial_crossings(method):
+    model = shsim.Model(lambda x: np.diag([0.02 * math.tanh(x), -0.01, 0.005, 0.012]))
+    assert shsim.scatter(model, 25, method, initial="wigner").transmitted[0, 3] == pytest.approx(
+        1, abs=3e-3
+    )
+
+
+@pytest.mark.parametrize("method", ["exact", "fssh", shsim.VirtualPacket(1e-4, 20)])
+@pytest.mark.parametrize("coupling", [0.0005, 0.002, 0.005, 0.01, 0.015])
+def test_a_linear_crossing_follows_landau_and_zener(method, coupling):
+    slope, momentum = 0.01, 100
+
+    def hamiltonian(x):
+        v = coupling * math.exp(-((x / 14) ** 8))
+        return [[slope * x, v], [v, -slope * x]]
+
+    result = shsim.scatter(
+        shsim.Model(hamiltonian, 2000, (-20, 20), flat_outside=True), momentum, method, width=2
+    )
+    velocity = math.sqrt(momentum**2 - 2 * 2000 * slope * 20) / 2000
+    diabatic = math.exp(-2 * math.pi * coupling**2 / (2 * slope * velocity))
+    assert_within(result, [1 - diabatic, diabatic, 0, 0], 0.003)
+
+
+@pytest.mark.parametrize("method", ["fssh", "virtual"])
+@pytest.mark.parametrize("mass", [1, 20_000])
+def test_energy_is_conserved_at_a_hop_and_after_it(method, mass):
+    model, momentum = shsim.models.sac(c=0.002, mass=mass), math.sqrt(2 * mass * 0.1)
+    history = next(
+        h
+        for s in range(60)
+        if events(h := shsim.trace(model, momentum, method, seed=s, width=1), "hop")
+    )
+    assert history.energy == pytest.approx(0.09, abs=2e-5)
+    assert history.energy[-1] == pytest.approx(history.energy[0], abs=1e-11)
+
+
+def test_eight_states():
+    levels = 0.004 * np.arange(8)
+    model = shsim.Model(
+        lambda x: np.diag(levels) + 0.002 * math.exp(-x * x) * (1 - np.eye(8)), 2000, (-5, 5)
+    )
+    exact = shsim.scatter(model, 45, "exact", state=3)
+    assert (exact.transmitted > 0.002).all()
+    assert_within(shsim.scatter(model, 45, "fssh", state=3), exact, 0.01)
+    assert channels(shsim.scatter(model, 45, "virtual", state=3)).sum() == pytest.approx(1)
+
+
+def test_virtual_changes_partner_from_region_to_region():
+    history = shsim.trace("model_x", 30)
+    spawns = events(history, "spawn")
+    assert (
+        len(spawns) >= 2
+        and len({history.virtual_state[event.step] + event.state for event in spawns}) >= 2
+    )
+    assert_within(shsim.scatter("model_x", 30), shsim.scatter("model_x", 30, "exact"), 0.03)
+
+
+def test_a_wall_at_one_bound_is_no_slope_to_complain_of():
+    def hamiltonian(x):
+        wall, coupling = 0.3 * math.exp(-x), 0.003 * math.exp(-((x - 4) ** 2))
+        return [[wall, coupling], [coupling, 0.4 * wall + 0.004]]
+
+    model = shsim.Model(hamiltonian, 2000, (-1, 16))
+    exact = shsim.scatter(model, -15, "exact")
+    assert exact.reflected.sum() == pytest.approx(1) and exact.reflected.min() > 0.01
+    assert channels(shsim.scatter(model, -15, shsim.Exact("split-operator"))) == pytest.approx(
+        channels(exact), abs=5e-4
+    )

@@ -1,0 +1,162 @@
+import numpy as np
+import pytest
+
+import shsim
+from helpers import channels
+from shsim import Model, checks
+
+SAC = shsim.models.sac()
+X = np.linspace(-10, 10, 201)
+ELEMENTS = SAC.hamiltonian(X)[:, [0, 1, 0], [0, 1, 1]]
+EV, ANGSTROM = 27.211386, 0.52917721  # one hartree and one bohr
+
+
+def text(header="x,H11,H22,H12", rows=None, number="{:.10e}", between=","):
+    rows = np.column_stack([X, ELEMENTS]) if rows is None else rows
+    return "\n".join([header, *(between.join(map(number.format, row)) for row in rows)]) + "\n"
+
+
+def read(tmp_path, content):
+    (tmp_path / "scan.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return Model.from_table(tmp_path / "scan.csv", mass=2000)
+
+
+def in_units(length, energy):
+    return np.column_stack([X * length, ELEMENTS * energy])
+
+
+def with_line(number, line, content=None):
+    lines = (content or text()).splitlines()
+    return "\n".join([*lines[: number - 1], line, *lines[number:]])
+
+
+SAVED = {
+    "clean": text(),
+    "tabs": text().replace(",", "\t"),
+    "aligned": text("   x   H11   H22   H12", number="{:18.10f}", between=""),
+    "semicolons and decimal commas": text().replace(",", ";").replace(".", ","),
+    "tabs and decimal commas": text().replace(",", "\t").replace(".", ","),
+    "quoted decimal commas": text(number='"{:.10f}"').replace(".", ","),
+    "bom and crlf": text().replace("\n", "\r\n").encode("utf-8-sig"),
+    "old mac": text().replace("\n", "\r"),
+    "utf-16": text().encode("utf-16"),
+    "utf-16 with no bom": text().encode("utf-16-be"),
+    "title and comments": "Scan of x, run 3\n2 states\n# more\n"
+    + text().replace("\n", "  # ok\n! a note\n").replace("H12  # ok", "H12"),
+    "commented header": text("# x H11 H22 H12", between=" "),
+    "commented header over commas": text("# x H11 H22 H12"),
+    "empty rows and columns": "\n,,,\n" + text().replace("\n", ",\n\n,,,,\n"),
+    "letter case and spaces": text(" X , h11, V22 ,H_12", between=" , "),
+    "fortran": text().replace("e", "D"),
+    "typographic minus": text().replace("-", "\u2212"),
+    "descending": text(rows=np.column_stack([X, ELEMENTS])[::-1]),
+    "repeated row": text() + text().splitlines()[50],
+    "row numbers": text(
+        ",H21,R,H22,H11", np.column_stack([np.arange(201), ELEMENTS[:, 2], X, ELEMENTS[:, 1::-1]])
+    ),
+    "counting from 0": text("x,H00,H11,H01"),
+    "angstrom and eV": text("x [angstrom],H11 (eV),H22 (eV),H12 (eV)", in_units(ANGSTROM, EV)),
+    "units between spaces": text(
+        "x [Å] H11 (cm-1) H22 (cm^-1) H12 [1/cm]", in_units(ANGSTROM, 219474.63), between=" "
+    ),
+    "windows code page": text(
+        "x (Å);H11/eV;H22/eV;H12/eV", in_units(ANGSTROM, EV), between=";"
+    ).encode("cp1252"),
+    "kcal": text("x,H11 [kcal/mol],H22 (kcal mol⁻¹),H12_kcal/mol", in_units(1, 627.50947)),
+    "a row of units": text("x,H11,H22,H12\nbohr,eV,eV,eV", in_units(1, EV)),
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+def test_files_as_people_save_them(form, tmp_path):
+    model = read(tmp_path, SAVED[form])
+    assert model.bounds == pytest.approx((-10, 10))
+    assert model.hamiltonian(X)[:, [0, 1, 0], [0, 1, 1]] == pytest.approx(ELEMENTS, abs=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "line 1: no header"),
+        (text("a,b,c,d"), "no header"),
+        ("x,H11,H22,H12\n", "no rows"),
+        (text()[:300].rsplit("\n", 1)[0], "needs 8 rows"),
+        (text("x,H11,H22,note"), "line 1: the column H12 is missing"),
+        (text("x,H11,H11,H12"), "repeats an earlier column"),
+        (text("x,H11,H22,H1_99999"), "states exceed the limit"),
+        (text("x,H11 (K),H22,H12"), "line 1: .*unknown unit 'k'"),
+        (text("x,H11 (eV),H22,H12"), "line 1: .*unit of h22 is in doubt"),
+        (text("x [angstrom],E1,E2,d12"), "unit of d12 is in doubt"),
+        ("# energies in eV\n" + text(), "line 1: this line mentions 'ev'"),
+        (with_line(7, "1,2,3"), "line 7: .* has 3 cells"),
+        (with_line(7, "-9,5,0,1,0,2,0,3"), "line 7: .* has 8 cells"),
+        (with_line(7, "-9.5,,1,2"), "line 7: '' is not a finite number"),
+        (with_line(7, "-9.5,nan,1,2"), "line 7: 'nan' is not a finite number"),
+        (with_line(7, "-9.5,#N/A,1,2"), "line 7: '#n/a' is not a finite number"),
+        (with_line(7, "-10,1,2,3"), "line 7: line 2 has the same x"),
+        (with_line(7, "-9.5;1,234;0.1;0", text().replace(",", ";")), "line 7: '1,234' has ','"),
+        (
+            "x;H11;H22;H12\n" + "".join(f"{k};1,{k}00;2;0\n" for k in range(9)),
+            "line 2: .*decimals or thousands",
+        ),
+        (text("x,E1,E2,d12"), "E1 is above E2"),
+        (text("x,E1,E2,E3"), "more than two states"),
+        (b"PK\x03\x04", "Save it as CSV"),
+    ],
+)
+def test_an_ambiguous_or_broken_file_is_refused_with_its_line(content, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setitem(checks.LIMITS, "table bytes", 100)
+    with pytest.raises(ValueError, match="table bytes exceed the limit"):
+        read(tmp_path, text())
+
+
+def adiabatic_scan(model, x, flips):
+    coupling = np.interp(x, model.adiabats.x, model.adiabats.couplings[0])
+    signs = np.random.default_rng(len(x)).choice([-1, 1], len(x)) if flips else 1
+    return text(
+        "x,E1,E2,d12", np.column_stack([x, model.energies(x) - 76.3, coupling * signs]), "{:.12f}"
+    )
+
+
+@pytest.mark.parametrize("flips", [False, True])
+@pytest.mark.parametrize("rows", [160, 161, 300])
+@pytest.mark.parametrize("name", ["sac", "dac", "ecr"])
+def test_an_uneven_adiabatic_scan_with_flipping_signs_keeps_true_nodes(name, rows, flips, tmp_path):
+    model = getattr(shsim.models, name)()
+    u = np.linspace(*np.arcsinh(model.bounds), rows)
+    scan = read(tmp_path, adiabatic_scan(model, np.sinh(u)[::-1], flips))
+    expected, found = (channels(shsim.scatter(m, [16, 30], "exact")) for m in (model, scan))
+    assert found == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_sign_that_cannot_be_recovered_is_not_guessed(tmp_path):
+    def two_crossings(x):
+        coupling = 0.004 * (np.exp(-4 * (x - 5) ** 2) + np.exp(-4 * (x + 5) ** 2))
+        return [[0, coupling], [coupling, 0.01]]
+
+    model, x = Model(two_crossings), np.linspace(-12, 12, 481)
+    expected, found = (
+        channels(shsim.scatter(m, 30, "exact"))
+        for m in (model, read(tmp_path, adiabatic_scan(model, x, False)))
+    )
+    assert found == pytest.approx(expected, abs=1e-3)
+    with pytest.raises(ValueError, match=r"line \d+: d12 flips sign at random and vanishes"):
+        read(tmp_path, adiabatic_scan(model, x, True))
+
+
+def test_a_scan_that_steps_over_a_crossing_draws_a_warning(tmp_path):
+    with pytest.warns(shsim.AccuracyWarning, match="too coarse"):
+        read(tmp_path, adiabatic_scan(shsim.models.sac(c=0.001), np.linspace(-10, 10, 61), False))
+
+
+def test_three_diabatic_states(tmp_path):
+    model, x = shsim.models.model_x(), np.linspace(-13, 13, 261)
+    rows = np.column_stack([x, model.hamiltonian(x)[:, *np.triu_indices(3)]])
+    assert read(tmp_path, text("x,H11,H12,H13,H22,H23,H33", rows)).hamiltonian(x) == pytest.approx(
+        model.hamiltonian(x), abs=1e-8
+    )
