@@ -93,6 +93,7 @@ def test_files_as_people_save_them(form, tmp_path):
         (with_line(7, "-9.5,,1,2"), "line 7: '' is not a finite number"),
         (with_line(7, "-9.5,nan,1,2"), "line 7: 'nan' is not a finite number"),
         (with_line(7, "-9.5,#N/A,1,2"), "line 7: '#n/a' is not a finite number"),
+        (with_line(7, "#DIV/0!,0,1,2"), "line 7: '#div/0!' is not a finite number"),
         (with_line(7, "-10,1,2,3"), "line 7: line 2 has the same x"),
         (with_line(7, "-9.5;1,234;0.1;0", text().replace(",", ";")), "line 7: '1,234' has ','"),
         (

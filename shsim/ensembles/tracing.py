@@ -42,7 +42,8 @@ def trace(
         model, checks.number("momentum", momentum), method, initial, state, width, dt, max_time
     )
     settings = setup.settings | {"seed": checked_seed(seed)}
-    settings["momentum"] = settings.pop("momenta")[0]
+    del settings["momenta"]
+    settings["momentum"] = setup.packets[0].momentum
     if isinstance(setup.method, Exact):
         return _packet(setup, setup.method, settings)
     return _trajectory(setup, settings)

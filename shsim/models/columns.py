@@ -19,14 +19,14 @@ ENERGIES = dict.fromkeys(("hartree", "ha", "eh", "au"), 1.0) | {
     "ev": units.EV,
     "mev": units.EV / 1000,
 }
-ENERGIES |= dict.fromkeys(("cm-1", "1/cm"), units.WAVENUMBER)
+ENERGIES |= dict.fromkeys(("cm-1", "cm1", "1/cm"), units.WAVENUMBER)
 ENERGIES |= {"kcal/mol": units.KCAL_PER_MOL, "kj/mol": units.KCAL_PER_MOL / 4.184}
 COUPLINGS = {"au": 1.0} | {
     form.format(name): 1 / size for name, size in LENGTHS.items() for form in ("1/{}", "{}-1")
 }
 UNITS = {"x": LENGTHS, "h": ENERGIES, "e": ENERGIES, "d": COUPLINGS}  # by a column's first letter
 
-COMMENT = r"#|!|%|//"
+COMMENT = r"#(?!n/a|div/0!|value!|ref!|num!|name\?)|!|%|//"  # a spreadsheet's error is none
 HEADING = re.compile(r"(x|r|position|[hved]_?\d+(?:_\d+)?)(?:$|[\s_/\[(,]+(?:in )?(.*?)[\s\])]*$)")
 WORD = re.compile(r"[^\s\[(]+(?:\s*(?:\[.*?\]|\(.*?\)|/\s*\S+))?|\[.*?\]|\(.*?\)")
 UNIT_IN_TEXT = {
@@ -189,10 +189,8 @@ def _scales(path: Path, header: int, given: dict[str, str], notes: dict[int, str
         scales[key] = UNITS[key[0]][_unit(text)] if text else 1.0
     for key in (key for key, text in given.items() if not text):
         kin = "xd" if key[0] in "xd" else "he"
-        example = (
-            f"{key.replace('_', '')} [{ {'x': 'bohr', 'd': '1/bohr'}.get(key[0], 'hartree') }]"
-        )
-        remedy = f"so the unit of {key.replace('_', '')} is in doubt. State it in the header, as in '{example}'."
+        name, atomic = key.replace("_", ""), {"x": "bohr", "d": "1/bohr"}.get(key[0], "hartree")
+        remedy = f"so the unit of {name} is in doubt. State it in the header, as in '{name} [{atomic}]'."
         for other in (other for other in given if other[0] in kin and scales[other] != 1):
             raise TableError(
                 path, header, f"{other.replace('_', '')} is in {given[other]}, {remedy}"

@@ -54,7 +54,7 @@ def _spline(scan: Columns, values: Array, tolerance: float, integrate: bool = Fa
     if miss.max() > tolerance:
         line = scan.lines[np.argwhere(miss > miss.max() / 2)[0, 0]]
         checks.warn(
-            f"{scan.path}, line {line}: the scan is too coarse here to interpolate safely, or has a glitch. Add rows."
+            f"{scan.path}, line {line}: the scan is too coarse here, or has a glitch. Add or mend rows."
         )
     return full
 

@@ -33,9 +33,9 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole."""
-        from shsim.results import storage
+        from shsim.results.storage import save
 
-        storage.save(self, path)
+        save(self, path)
 
     @property
     def _title(self) -> str:
