@@ -4,16 +4,32 @@ from shsim import models, units
 from shsim.checks import AccuracyWarning
 from shsim.ensembles.scattering import scatter
 from shsim.ensembles.tracing import trace
-from shsim.methods import FSSH, Exact, VirtualPacket
+from shsim.methods import (
+    FSSH,
+    MASH,
+    BranchingCorrected,
+    Ehrenfest,
+    EnergyDecoherence,
+    Exact,
+    OverlapPackets,
+    PhaseCorrected,
+    VirtualPacket,
+)
 from shsim.models.model import Model
 from shsim.results.storage import load
 from shsim.version import __version__
 
 __all__ = [
     "FSSH",
+    "MASH",
     "AccuracyWarning",
+    "BranchingCorrected",
+    "Ehrenfest",
+    "EnergyDecoherence",
     "Exact",
     "Model",
+    "OverlapPackets",
+    "PhaseCorrected",
     "VirtualPacket",
     "__version__",
     "load",

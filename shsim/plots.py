@@ -13,9 +13,29 @@ from shsim.models.model import Model
 from shsim.results.histories import Trajectory, WavePacket
 from shsim.results.scattering import Scattering
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#332288")
-MARKERS = "os^vDP<X"
-ORDER = ("virtual", "fssh", "bcsh", "mash", "pc-fssh", "edc", "ehrenfest", "markov")
+COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#777777",
+    "#332288",
+    "#882255",
+)
+MARKERS = "os^vDP<X>"
+ORDER = (
+    "virtual",
+    "fssh",
+    "bcsh",
+    "mash",
+    "pc-fssh",
+    "edc",
+    "ehrenfest",
+    "markov",
+    "virtual-overlap",
+)
 EVENT_MARKERS = {"spawn": "^", "hop": "*", "frustrated": "x", "reset": "s"}
 MOMENTUM, POSITION, ENERGY = "Momentum $p_0$ (a.u.)", "Position $R$ (bohr)", "Energy (hartree)"
 

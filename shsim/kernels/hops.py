@@ -86,7 +86,7 @@ def momentum_after_hop(momentum: float, mass: float, gap: float) -> float:
 
 @inline
 def gap_to(packets: Packets, i: int, target: int) -> float:
-    return packets.levels[target, i] - packets.levels[packets.state[i], i]
+    return packets.levels[target, i] - packets.levels[np.uintp(packets.state[i]), i]
 
 
 @kernel

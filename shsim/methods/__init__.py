@@ -4,11 +4,28 @@ from typing import Any
 
 from shsim import checks
 from shsim.methods.base import METHODS, Method
+from shsim.methods.bcsh import BranchingCorrected
+from shsim.methods.edc import EnergyDecoherence
+from shsim.methods.ehrenfest import Ehrenfest
 from shsim.methods.exact import Exact
 from shsim.methods.fssh import FSSH
+from shsim.methods.mash import MASH
+from shsim.methods.overlap import OverlapPackets
+from shsim.methods.phase_corrected import PhaseCorrected
 from shsim.methods.virtual import VirtualPacket
 
-__all__ = ["FSSH", "Exact", "VirtualPacket", "resolve"]
+__all__ = [
+    "FSSH",
+    "MASH",
+    "BranchingCorrected",
+    "Ehrenfest",
+    "EnergyDecoherence",
+    "Exact",
+    "OverlapPackets",
+    "PhaseCorrected",
+    "VirtualPacket",
+    "resolve",
+]
 
 
 def resolve(method: Any, task: str) -> Method:

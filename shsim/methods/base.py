@@ -60,6 +60,11 @@ class Start(NamedTuple):
         """The occupied state in the adiabatic basis, (states, n)."""
         return self.basis[:, self.state]
 
+    @property
+    def adiabatic(self) -> bool:
+        """Whether the prepared states are the adiabatic ones."""
+        return bool((self.basis == np.eye(len(self.basis))[..., None]).all())
+
     def occupy(self, surfaces: Surfaces, active: Array | None = None) -> Packets:
         """The packets on `active` surfaces; by default drawn, by the last draw, from |c|^2."""
         if active is None:

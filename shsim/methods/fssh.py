@@ -18,6 +18,7 @@ class Hoppers(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     dice: Dice
+    scratch: Array  # (states, n) for the methods that build on this one
 
 
 @dataclass(frozen=True)
@@ -31,11 +32,16 @@ class FSSH(TrajectoryMethod):
     name = "fssh"
     frustrated: str = option("keep", checks.choice, ("keep", "reverse"))
 
+    @property
+    def reverse(self) -> bool:
+        return self.frustrated == "reverse"
+
     def start(self, surfaces: Surfaces, start: Start) -> Hoppers:
-        return Hoppers(start.occupy(surfaces), pack(start.amplitudes), cast(start.draws[:-1]))
+        c, scratch = pack(start.amplitudes), np.zeros(start.amplitudes.shape)
+        return Hoppers(start.occupy(surfaces), c, cast(start.draws[:-1]), scratch)
 
     def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.frustrated == "reverse")
+        _advance(surfaces, swarm, clock, self.reverse)
 
     def density(self, swarm: Hoppers) -> Array:
         """Populations from the active surface, coherences from the amplitudes.

@@ -190,7 +190,9 @@ def _scales(path: Path, header: int, given: dict[str, str], notes: dict[int, str
     for key in (key for key, text in given.items() if not text):
         kin = "xd" if key[0] in "xd" else "he"
         name, atomic = key.replace("_", ""), {"x": "bohr", "d": "1/bohr"}.get(key[0], "hartree")
-        remedy = f"so the unit of {name} is in doubt. State it in the header, as in '{name} [{atomic}]'."
+        remedy = (
+            f"so the unit of {name} is in doubt. State it in the header, as in '{name} [{atomic}]'."
+        )
         for other in (other for other in given if other[0] in kin and scales[other] != 1):
             raise TableError(
                 path, header, f"{other.replace('_', '')} is in {given[other]}, {remedy}"

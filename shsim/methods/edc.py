@@ -1,0 +1,60 @@
+"""Energy-based decoherence: G. Granucci and M. Persico, J. Chem. Phys. 126, 134114 (2007).
+
+After each step of FSSH, every inactive amplitude is multiplied by exp(-dt / tau_n), with
+tau_n = (1 + C / E_kin) / |E_n - E_a|, and the active one grows to keep the norm.
+"""
+
+import math
+from dataclasses import dataclass
+
+from shsim import checks
+from shsim.checks import Array
+from shsim.kernels.arithmetic import decay
+from shsim.kernels.electrons import population, precess
+from shsim.kernels.hops import gap_to
+from shsim.kernels.jit import kernel
+from shsim.kernels.nuclei import Surfaces, kinetic_energy
+from shsim.methods.base import Clock, option, until_next_move
+from shsim.methods.fssh import FSSH, Hoppers, move_and_hop
+
+
+@dataclass(frozen=True)
+class EnergyDecoherence(FSSH):
+    """`constant` is C, in hartree."""
+
+    name = "edc"
+    constant: float = option(0.1, checks.positive)
+
+    def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.reverse, self.constant)
+
+
+@kernel
+def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool, c: float) -> None:
+    precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
+    for step in range(clock.first, clock.last):
+        move_and_hop(surfaces, swarm, clock.dt, step, reverse)
+        _decohere(surfaces, swarm, clock.dt, c)
+        precess(swarm.amplitudes, swarm.packets.levels, until_next_move(clock, step))
+
+
+@kernel
+def _decohere(surfaces: Surfaces, swarm: Hoppers, dt: float, constant: float) -> None:
+    packets, kinetic, lost = swarm.packets, swarm.scratch[0], swarm.scratch[1]
+    kinetic_energy(packets, surfaces.mass, kinetic)
+    lost.fill(0.0)
+    for state in range(surfaces.states):
+        c = swarm.amplitudes[state]
+        for i in range(lost.size):
+            factor = decay(
+                dt * abs(gap_to(packets, i, state)) * kinetic[i] / (kinetic[i] + constant)
+            )
+            lost[i] += (1 - factor * factor) * population(c, i)
+            c[0, i], c[1, i] = factor * c[0, i], factor * c[1, i]
+    for state in range(surfaces.states):
+        c = swarm.amplitudes[state]
+        for i in range(lost.size):
+            factor = math.sqrt(
+                1 + (packets.state[i] == state) * lost[i] / (population(c, i) + 1e-300)
+            )
+            c[0, i], c[1, i] = factor * c[0, i], factor * c[1, i]

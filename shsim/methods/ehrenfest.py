@@ -1,0 +1,55 @@
+"""Mean-field dynamics: P. Ehrenfest, Z. Phys. 45, 455 (1927).
+
+The nuclei feel -<psi|grad H|psi>, and never choose a surface.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from shsim.checks import Array
+from shsim.kernels.electrons import density_of, mix, pack, precess
+from shsim.kernels.jit import kernel
+from shsim.kernels.nuclei import Packets, Surfaces, drift, kick, locate, pull_mean
+from shsim.methods.base import Clock, Start, TrajectoryMethod
+
+
+class MeanField(NamedTuple):
+    packets: Packets
+    amplitudes: Array  # (states, 2, n)
+
+
+@dataclass(frozen=True)
+class Ehrenfest(TrajectoryMethod):
+    """A trajectory counts towards each state by its |c_n|^2."""
+
+    name = "ehrenfest"
+
+    def draws(self, states: int) -> int:
+        return 1
+
+    def start(self, surfaces: Surfaces, start: Start) -> MeanField:
+        return MeanField(start.packets, pack(start.amplitudes))
+
+    def advance(self, surfaces: Surfaces, swarm: MeanField, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm.packets, swarm.amplitudes, clock)
+
+    def density(self, swarm: MeanField) -> Array:
+        return density_of(swarm.amplitudes)
+
+    def observe(self, swarm: MeanField) -> dict[str, Any]:
+        return dict.fromkeys(("populations", "weights"), self.density(swarm)[..., 0].diagonal())
+
+
+@kernel
+def _advance(surfaces: Surfaces, packets: Packets, c: Array, clock: Clock) -> None:
+    dt = clock.dt
+    pull_mean(surfaces, packets, c)
+    for step in range(clock.first, clock.last):
+        kick(packets, dt / 2)
+        precess(c, packets.levels, dt / 2)
+        drift(surfaces, packets, dt, step)
+        locate(surfaces, packets, 0, packets.state.size)
+        mix(c, packets.turn, step)
+        precess(c, packets.levels, dt / 2)
+        pull_mean(surfaces, packets, c)
+        kick(packets, dt / 2)

@@ -1,0 +1,109 @@
+"""The mapping approach to surface hopping: the active state is the most populated one.
+
+Nothing is random but the initial amplitudes. A hop conserves energy, and a frustrated one reverses
+the momentum along the coupling.
+
+Two states that start on one adiabat follow J. R. Mannouch and J. O. Richardson, J. Chem. Phys. 158,
+104111 (2023): the spin is drawn from its hemisphere with the weight |S_z|, and the active state is
+counted. All else follows J. E. Runeson and D. E. Manolopoulos, J. Chem. Phys. 159, 094115 (2023):
+amplitudes are drawn evenly from where the initial state's is the largest, and the density matrix is
+estimated as a |c><c| + (1 - a) / N, with a = (N - 1) / (1/2 + 1/3 + ... + 1/N). That estimate is
+right on average, but is not confined to [0, 1].
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels.electrons import density_of, mix, pack, population, precess
+from shsim.kernels.hops import hop
+from shsim.kernels.jit import kernel
+from shsim.kernels.nuclei import Packets, Surfaces, verlet
+from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
+
+
+class Spins(NamedTuple):
+    packets: Packets
+    amplitudes: Array  # (states, 2, n)
+    leader: Array  # (n,) the most populated state at the last step
+    counted: Array  # (n,) whether the estimator is the active state
+    tries: Array  # (n,)
+
+
+@dataclass(frozen=True)
+class MASH(TrajectoryMethod):
+    """It has no options."""
+
+    name = "mash"
+
+    def draws(self, states: int) -> int:
+        return 2 * states
+
+    def start(self, surfaces: Surfaces, start: Start) -> Spins:
+        states, draws, prepared = surfaces.states, start.draws, start.state
+        counted = states == 2 and start.adiabatic
+        if counted:
+            weights = (1 + np.outer([1, -1], np.sqrt(draws[0]))) / 2
+        else:
+            weights = -np.log(draws[::2])  # even on the simplex, once normalised
+        lanes, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
+        weights[prepared], weights[largest, lanes] = (
+            weights[largest, lanes],
+            weights[prepared].copy(),
+        )
+        phases = np.exp(2j * np.pi * np.vstack([0 * draws[0], draws[1:-1:2]]))
+        c = np.einsum("nki,ki->ni", start.basis, np.sqrt(weights / weights.sum(axis=0)) * phases)
+        leader = np.abs(c).argmax(axis=0)
+        return Spins(
+            start.occupy(surfaces, leader),
+            pack(c),
+            leader,
+            np.full(len(lanes), counted),
+            0 * leader,
+        )
+
+    def advance(self, surfaces: Surfaces, swarm: Spins, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock)
+
+    def density(self, swarm: Spins) -> Array:
+        if swarm.counted.all():
+            return super().density(swarm)
+        states = len(swarm.amplitudes)
+        scale = (states - 1) / np.sum(1 / np.arange(2, states + 1))
+        return (
+            scale * density_of(swarm.amplitudes) + (1 - scale) / states * np.eye(states)[..., None]
+        )
+
+    def observe(self, swarm: Spins) -> dict[str, Any]:
+        return {
+            "populations": density_of(swarm.amplitudes)[..., 0].diagonal(),
+            "tries": swarm.tries[0],
+        }
+
+
+@kernel
+def _advance(surfaces: Surfaces, swarm: Spins, clock: Clock) -> None:
+    packets, c = swarm.packets, swarm.amplitudes
+    precess(c, packets.levels, clock.dt / 2)
+    for step in range(clock.first, clock.last):
+        verlet(surfaces, packets, clock.dt, step)
+        mix(c, packets.turn, step)
+        _follow_the_leader(surfaces, swarm)
+        precess(c, packets.levels, until_next_move(clock, step))
+
+
+@kernel
+def _follow_the_leader(surfaces: Surfaces, swarm: Spins) -> None:
+    """A reflected trajectory needs a step or two to win its lead back, and is not reflected again."""
+    c = swarm.amplitudes
+    for i in range(swarm.leader.size):
+        leader, most = 0, population(c[0], i)
+        for state in range(1, c.shape[0]):
+            if population(c[state], i) > most:
+                leader, most = state, population(c[state], i)
+        if leader != swarm.packets.state[i] and leader != swarm.leader[i]:
+            hop(surfaces, swarm.packets, i, leader, True)
+            swarm.tries[i] += 1
+        swarm.leader[i] = leader

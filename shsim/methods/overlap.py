@@ -1,0 +1,84 @@
+"""Virtual packets with no threshold to tune. This is shsim's own variant, not the paper's method.
+
+It differs from `virtual` in three ways.
+- Every other state has a virtual packet, at all times, so nothing has to decide when to spawn.
+- The phase is the integral of (p_a - p_n) dx. Eq. 49 is its expansion for small gaps, and unlike
+  that, it stays finite at turning points.
+- A virtual packet is dropped, with its amplitude, once it or the real one turns back, or once
+  their overlap exp(-eta^2) is gone. Until then it interferes in full.
+While no overlap is lost this is `bcsh`, whose kernels it uses.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels.electrons import population
+from shsim.kernels.hops import Dice
+from shsim.kernels.jit import kernel
+from shsim.kernels.line import Line
+from shsim.kernels.nuclei import Packets
+from shsim.methods.base import Clock, Start, until_next_move
+from shsim.methods.bcsh import keep_active_group, mark_reflected
+from shsim.methods.fssh import FSSH, move_and_hop
+from shsim.methods.phase_corrected import momentum_squared_on, precess_by_momenta
+
+GONE = 3.0  # the |eta| at which the overlap is 1e-4
+
+
+class Companions(NamedTuple):
+    """FSSH's `Hoppers`, and a virtual packet on every state."""
+
+    packets: Packets
+    amplitudes: Array
+    dice: Dice
+    scratch: Array
+    eta: Array  # (states, n) how far each is behind the real packet, over 2 sigma
+    weight: Array  # (states, n) its population at the last step
+
+
+@dataclass(frozen=True)
+class OverlapPackets(FSSH):
+    """It has no parameter besides FSSH's rule for frustrated hops."""
+
+    name = "virtual-overlap"
+    runs_in = ("scatter",)
+
+    def start(self, surfaces: Line, start: Start) -> Any:
+        return Companions(*super().start(surfaces, start), *np.zeros((2, *start.amplitudes.shape)))
+
+    def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.reverse, width[0])
+
+
+@kernel
+def _advance(surfaces: Line, swarm: Any, clock: Clock, reverse: bool, width: float) -> None:
+    precess_by_momenta(surfaces, swarm, clock.dt / 2)
+    for step in range(clock.first, clock.last):
+        move_and_hop(surfaces, swarm, clock.dt, step, reverse)
+        mark_reflected(surfaces, swarm.packets, clock.dt, swarm.scratch)
+        _mark_parted(swarm, surfaces.mass, clock.dt / (2 * width * surfaces.mass))
+        keep_active_group(swarm.amplitudes, swarm.packets.state, swarm.scratch)
+        precess_by_momenta(surfaces, swarm, until_next_move(clock, step))
+
+
+@kernel
+def _mark_parted(swarm: Companions, mass: float, scale: float) -> None:
+    """Move the virtual packets, and put those that have lost the real one in a group of their own.
+
+    Population that flows in is born at the real packet, so it draws the virtual one back to it.
+    """
+    packets, eta, weight, group = swarm.packets, swarm.eta, swarm.weight, swarm.scratch
+    for i in range(packets.state.size):
+        origin = eta[packets.state[i], i]  # not zero just after a hop
+        for state in range(eta.shape[0]):
+            now = population(swarm.amplitudes[state], i)
+            momentum = math.sqrt(max(momentum_squared_on(packets, i, state, mass), 0.0))
+            apart = eta[state, i] - origin + scale * (abs(packets.momentum[0, i]) - momentum)
+            apart *= weight[state, i] / now if now > weight[state, i] else 1.0
+            if abs(apart) > GONE:
+                group[state, i], apart, now = 2.0, 0.0, 0.0
+            eta[state, i], weight[state, i] = apart, now

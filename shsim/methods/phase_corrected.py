@@ -1,0 +1,53 @@
+"""Phase-corrected FSSH: N. Shenvi, J. E. Subotnik and W. Yang, J. Chem. Phys. 135, 024101 (2011).
+
+The amplitudes precess with -p_a p_n / M in place of E_n, where p_n is the momentum that the
+trajectory would have on state n. They then gather the semiclassical phase, the integral of p_n dx.
+"""
+
+import math
+from dataclasses import dataclass
+
+from shsim.checks import Array
+from shsim.kernels.electrons import precess
+from shsim.kernels.hops import gap_to
+from shsim.kernels.jit import inline, kernel
+from shsim.kernels.nuclei import Packets, Surfaces
+from shsim.methods.base import Clock, until_next_move
+from shsim.methods.fssh import FSSH, Hoppers, move_and_hop
+
+
+@dataclass(frozen=True)
+class PhaseCorrected(FSSH):
+    """On a state that is out of reach, p_n is zero."""
+
+    name = "pc-fssh"
+    runs_in = ("scatter",)
+
+    def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.reverse)
+
+
+@inline
+def momentum_squared_on(packets: Packets, i: int, state: int, mass: float) -> float:
+    return packets.momentum[0, i] ** 2 - 2 * mass * gap_to(packets, i, state)
+
+
+@kernel
+def precess_by_momenta(surfaces: Surfaces, swarm: Hoppers, dt: float) -> None:
+    packets, levels, mass = swarm.packets, swarm.scratch, surfaces.mass
+    for state in range(levels.shape[0]):
+        for i in range(levels.shape[1]):
+            momentum = math.sqrt(max(momentum_squared_on(packets, i, state, mass), 0.0))
+            levels[state, i] = -abs(packets.momentum[0, i]) * momentum / mass
+    for state in range(1, levels.shape[0]):
+        for i in range(levels.shape[1]):
+            levels[state, i] -= levels[0, i]
+    precess(swarm.amplitudes, levels, dt)
+
+
+@kernel
+def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool) -> None:
+    precess_by_momenta(surfaces, swarm, clock.dt / 2)
+    for step in range(clock.first, clock.last):
+        move_and_hop(surfaces, swarm, clock.dt, step, reverse)
+        precess_by_momenta(surfaces, swarm, until_next_move(clock, step))
