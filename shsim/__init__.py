@@ -2,6 +2,7 @@
 
 from shsim import models, units
 from shsim.checks import AccuracyWarning
+from shsim.ensembles.relaxation import relax
 from shsim.ensembles.scattering import scatter
 from shsim.ensembles.tracing import trace
 from shsim.methods import (
@@ -11,11 +12,13 @@ from shsim.methods import (
     Ehrenfest,
     EnergyDecoherence,
     Exact,
+    Markov,
     OverlapPackets,
     PhaseCorrected,
     VirtualPacket,
 )
 from shsim.models.model import Model
+from shsim.models.vibronic import VibronicModel
 from shsim.results.storage import load
 from shsim.version import __version__
 
@@ -27,13 +30,16 @@ __all__ = [
     "Ehrenfest",
     "EnergyDecoherence",
     "Exact",
+    "Markov",
     "Model",
     "OverlapPackets",
     "PhaseCorrected",
+    "VibronicModel",
     "VirtualPacket",
     "__version__",
     "load",
     "models",
+    "relax",
     "scatter",
     "trace",
     "units",

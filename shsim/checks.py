@@ -33,6 +33,7 @@ LIMITS = {
     "traced steps": 10**7,
     "terms": 200,
     "modes": 10**4,
+    "oscillator states": 2**24,
     "workers": 1024,
     "array elements": 2**27,
 }

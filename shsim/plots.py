@@ -1,6 +1,6 @@
 """Pictures of results, in one style. The colours are Okabe and Ito's, safe for the colour-blind."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,9 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from shsim import checks, units
 from shsim.checks import Array
 from shsim.models.model import Model
 from shsim.results.histories import Trajectory, WavePacket
+from shsim.results.relaxation import Relaxation
 from shsim.results.scattering import Scattering
 
 COLOURS = (
@@ -163,10 +165,41 @@ def plot_scattering(results: Sequence[Scattering]) -> Figure:
     return figure
 
 
-def draw_surfaces(axis: Axes, model: Model, colour: Callable[[int], str] = lambda _: "0.6") -> None:
+def draw_population(
+    axis: Axes, runs: Sequence[Relaxation], basis: str, time_unit: str, names: Sequence[str] = ()
+) -> None:
+    """State 1 against time, each curve in a band of one standard error."""
+    unit = {"a.u.": 1, "fs": units.FEMTOSECOND}[
+        checks.choice("time_unit", time_unit, ("a.u.", "fs"))
+    ]
+    styles = looks([run.settings["method"]["name"] for run in runs])
+    for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
+        time, y, error = (
+            run.times / unit,
+            getattr(run, basis)[:, 1],
+            getattr(run, f"{basis}_error")[:, 1],
+        )
+        axis.fill_between(time, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
+        if style["color"] == "black" and len(time) > 1:
+            axis.plot(time, y, color="black", lw=1.8, label=name, zorder=3)
+        else:
+            axis.plot(
+                time, y, lw=1, ms=4, mfc="none", markevery=len(time) // 12 + 1, label=name, **style
+            )
+    axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state 1")
+
+
+def plot_relaxation(runs: Sequence[Relaxation], time_unit: str) -> Figure:
+    figure, axes = panels(1, 2)
+    for axis, basis in zip(axes, ("diabatic", "adiabatic"), strict=True):
+        draw_population(axis, runs, basis, time_unit)
+    legend(figure)
+    return figure
+
+
+def draw_surfaces(axis: Axes, model: Model) -> None:
     x = np.linspace(*model.bounds, 800)
-    for state, energy in enumerate(model.energies(x).T):
-        axis.plot(x, energy, color=colour(state), linewidth=1.2)
+    axis.plot(x, model.energies(x), color="0.6", linewidth=1.2)
     axis.set(xlabel=POSITION, ylabel=ENERGY, xlim=model.bounds)
 
 

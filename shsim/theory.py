@@ -1,4 +1,4 @@
-"""The paper's equations along a given path: the memory equation, and its Markov limit.
+"""The paper's memory equation along a given path, directly and by its series.
 
 State "low" is the paper's state 1 and "high" its state 2. A path is sampled at even times, with
 the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phases` has the shape
@@ -6,33 +6,10 @@ the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phas
 """
 
 import numpy as np
-from numba.extending import register_jitable
 
 from shsim.checks import Array
 from shsim.kernels import memory
 from shsim.kernels.jit import kernel
-
-Real = Array | float
-
-
-@register_jitable
-def decoherence_time(jump: Real, mass: float, width: Real) -> Real:
-    """Eq. 46, for a momentum jump of size `jump`."""
-    return 2 * mass * width / np.abs(jump)
-
-
-@register_jitable
-def shifted_gap(drop: Real, jump: Real, mass: float) -> Real:
-    """Eq. 49. `drop` is the energy of the state that is left minus that of the state reached."""
-    return drop - jump**2 / (2 * mass)
-
-
-@register_jitable
-def markov_rate(drop: Real, coupling: Real, jump: Real, mass: float, width: Real) -> Real:
-    """Eq. 50."""
-    tau = decoherence_time(jump, mass, width)
-    mismatch = shifted_gap(drop, jump, mass) * tau
-    return np.sqrt(np.pi) * tau * coupling**2 * np.exp(-(mismatch**2) / 4)
 
 
 def decoherence_series(eta: Array, terms: int) -> Array:

@@ -68,7 +68,7 @@ def test_wigner_samples_have_the_least_uncertainty_and_follow_the_seed():
 
 @pytest.mark.parametrize("count", [1, 7, 8, 9, 2500, 16385, 100_001])
 def test_batches_hold_every_trajectory_once(count):
-    assert sum(sum(batch.sizes) for batch in batches(count, 0, "sobol")) == count
+    assert sum(sum(batch.sizes) for batch in batches(count, 0, "sobol", 2560)) == count
 
 
 def test_a_momentum_does_not_depend_on_its_neighbours():

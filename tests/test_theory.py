@@ -9,6 +9,7 @@ import shsim
 from helpers import events
 from shsim import theory
 from shsim.kernels import memory
+from shsim.kernels.rates import markov_rate
 
 
 def test_recurrence_gives_the_closed_form_of_y():
@@ -71,5 +72,5 @@ def test_a_trajectory_solves_equation_40_along_its_own_path(phase):
 def test_markov_rates_obey_detailed_balance():
     gap, temperature, mass = np.linspace(0.1, 3, 7), 0.8, 5.0
     width = 1 / math.sqrt(2 * mass * temperature)
-    up, down = (theory.markov_rate(drop, 0.3, 4.0, mass, width) for drop in (-gap, gap))
+    up, down = (markov_rate(drop, 0.3, 4.0, mass, width) for drop in (-gap, gap))
     assert up / down == pytest.approx(np.exp(-gap / temperature))

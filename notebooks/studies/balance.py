@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.integrate import quad
 
 from shsim import checks, plots, theory
+from shsim.kernels.rates import decoherence_time, markov_rate, shifted_gap
 from studies.curves import letter
 
 
@@ -17,8 +18,8 @@ def thermal_width(temperature: float) -> float:
 
 def rate_by_quadrature(drop: float, coupling: float, jump: float, width: float) -> float:
     """Eq. 48."""
-    tau = theory.decoherence_time(jump, 1, width)
-    frequency = theory.shifted_gap(drop, jump, 1) * tau
+    tau = decoherence_time(jump, 1, width)
+    frequency = shifted_gap(drop, jump, 1) * tau
     integral = quad(lambda s: np.exp(-s * s), 0, 8, weight="cos", wvar=frequency, epsabs=1e-13)[0]
     return 2 * coupling**2 * tau * integral
 
@@ -32,7 +33,7 @@ def rates(temperatures: Any, jump: float) -> pd.DataFrame:
             row = {"temperature": temperature, "gap": gap}
             for way, drop in (("up", -gap), ("down", gap)):
                 row[f"{way}_quadrature"] = rate_by_quadrature(drop, 1, jump, width)
-                row[f"{way}_formula"] = theory.markov_rate(drop, 1, jump, 1, width)
+                row[f"{way}_formula"] = markov_rate(drop, 1, jump, 1, width)
             rows.append(row | {"ratio": row["up_quadrature"] / row["down_quadrature"]})
     return pd.DataFrame(rows).eval("boltzmann = exp(-gap / temperature)")
 
@@ -70,8 +71,8 @@ def relaxation(
     gap, coupling = checks.positive("gap", gap), checks.positive("coupling", coupling)
     width = thermal_width(1 / tau)
     jump, drops = 2 * width / tau, np.array([-gap, gap]) / tau
-    up, down = np.asarray(theory.markov_rate(drops, coupling, jump, 1, width))
-    frequencies = theory.shifted_gap(drops, jump * shifted, 1)
+    up, down = np.asarray(markov_rate(drops, coupling, jump, 1, width))
+    frequencies = shifted_gap(drops, jump * shifted, 1)
     time = np.arange(0, span / (up + down), tau / 12)
     checks.within_limit("times", len(time), "use a stronger coupling or a smaller gap")
     low, _ = theory.memory_direct(

@@ -24,14 +24,16 @@ class Ensemble:
             "sampling": checks.choice("sampling", sampling, ("sobol", "random")),
         }
 
-    def tally(self, experiments: Sequence[Callable[[Batch], Tally]]) -> list[Tally]:
+    def tally(
+        self, experiments: Sequence[Callable[[Batch], Tally]], lanes: int = 2560
+    ) -> list[Tally]:
         """Run every experiment on every batch, and add up each one's batches in a fixed order."""
         jobs = (
             functools.partial(experiment, batch)
-            for batch in batches(**self.settings)
+            for batch in batches(**self.settings, lanes=lanes)
             for experiment in experiments
         )
-        count = len(experiments) * sum(1 for _ in batches(**self.settings))
+        count = len(experiments) * sum(1 for _ in batches(**self.settings, lanes=lanes))
         totals = [Tally()] * len(experiments)
         with self.pool.running(jobs, count) as results:
             for index, result in enumerate(results):

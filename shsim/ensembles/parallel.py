@@ -84,5 +84,6 @@ def _cores() -> int:
 
 def _someone_is_watching() -> bool:
     """True in a terminal or a notebook, unless SHSIM_PROGRESS=0 says that the run is headless."""
-    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    notebook = "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+    interactive = notebook or (sys.stderr is not None and sys.stderr.isatty())
     return os.getenv("SHSIM_PROGRESS", "1" if interactive else "0") != "0"

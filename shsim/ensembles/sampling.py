@@ -17,7 +17,6 @@ from scipy.special import ndtri
 from shsim.checks import Array
 
 REPLICATES = 8  # at least; more once each would be larger than a batch
-BATCH = 2560  # trajectories that advance side by side
 _SOBOL_SETUP = threading.Lock()  # scipy loads its direction numbers on first use, unguarded
 
 
@@ -30,10 +29,13 @@ class Batch(NamedTuple):
     sizes: tuple[int, ...]
 
 
-def batches(trajectories: int, seed: int, sampling: str) -> Iterator[Batch]:
-    replicates = min(trajectories, max(REPLICATES, math.ceil(trajectories / 2048)))
+def batches(trajectories: int, seed: int, sampling: str, lanes: int) -> Iterator[Batch]:
+    """`lanes` is the most trajectories that are to advance side by side."""
+    replicates = min(
+        trajectories, max(REPLICATES, math.ceil(trajectories / 2 ** int(math.log2(lanes))))
+    )
     size, larger = divmod(trajectories, replicates)
-    together = max(1, BATCH // (size + 1))
+    together = max(1, lanes // (size + 1))
     for first in range(0, replicates, together):
         members = range(first, min(first + together, replicates))
         yield Batch(seed, sampling, first, tuple(size + (r < larger) for r in members))
@@ -50,7 +52,7 @@ def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
     generator, n = np.random.default_rng([batch.seed, batch.first]), sum(batch.sizes)
     keys = generator.integers(2**63, size=n)
     points = (generator.integers(2**40, size=(dimensions, n)) + 0.5) / 2**40
-    if batch.sampling == "sobol" and dimensions <= qmc.Sobol.MAXDIM:
+    if batch.sampling == "sobol":
         # 2^m points need just m digits from the sequence; the rest are left random.
         bits = max((max(batch.sizes) - 1).bit_length(), 1)
         with _SOBOL_SETUP:
@@ -93,6 +95,12 @@ class Tally(NamedTuple):
             values = np.add.reduceat(values, np.cumsum((0, *batch.sizes[:-1])), axis=-1)
         sums = (term.sum(axis=-1) for term in (n, n * n, values, values**2, n * values))
         return cls(len(n), *sums)
+
+    @classmethod
+    def stack(cls, tallies: list["Tally"]) -> "Tally":
+        """Tallies of the same trajectories, side by side along a new last axis."""
+        sums = (np.stack(part, axis=-1) for part in list(zip(*tallies, strict=True))[3:])
+        return cls(*tallies[0][:3], *sums)
 
     def plus(self, other: "Tally") -> "Tally":
         return Tally(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ from shsim.methods.edc import EnergyDecoherence
 from shsim.methods.ehrenfest import Ehrenfest
 from shsim.methods.exact import Exact
 from shsim.methods.fssh import FSSH
+from shsim.methods.markov import Markov
 from shsim.methods.mash import MASH
 from shsim.methods.overlap import OverlapPackets
 from shsim.methods.phase_corrected import PhaseCorrected
@@ -21,6 +22,7 @@ __all__ = [
     "Ehrenfest",
     "EnergyDecoherence",
     "Exact",
+    "Markov",
     "OverlapPackets",
     "PhaseCorrected",
     "VirtualPacket",

@@ -1,4 +1,4 @@
-"""Exact quantum scattering, by either of two solvers that share no numerics."""
+"""Exact quantum dynamics. The solvers are in `shsim.quantum`."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +13,7 @@ def _points(name: str, value: Any) -> int | None:
 
 @dataclass(frozen=True)
 class Exact(Method):
-    """The exact packet.
+    """The exact result. The options choose between two solvers for `scatter`, and tune them.
 
     solver: "stationary" averages plane waves over the packet; "split-operator" propagates it.
     points: the size of the grid. None picks a converged one; one that is too coarse is refused.

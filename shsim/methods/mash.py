@@ -44,10 +44,8 @@ class MASH(TrajectoryMethod):
     def start(self, surfaces: Surfaces, start: Start) -> Spins:
         states, draws, prepared = surfaces.states, start.draws, start.state
         counted = states == 2 and start.adiabatic
-        if counted:
-            weights = (1 + np.outer([1, -1], np.sqrt(draws[0]))) / 2
-        else:
-            weights = -np.log(draws[::2])  # even on the simplex, once normalised
+        # Populations: |S_z| = sqrt(u) has the weight |S_z|, and -log u is even on the simplex.
+        weights = 1 + np.outer([1, -1], np.sqrt(draws[0])) if counted else -np.log(draws[::2])
         lanes, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
         weights[prepared], weights[largest, lanes] = (
             weights[largest, lanes],

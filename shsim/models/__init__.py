@@ -1,5 +1,16 @@
 """The built-in models. Each is a function of its parameters, and is also known by its name."""
 
 from shsim.models.builtin import dac, double_arch, dumbbell, ecr, model_x, sac, superexchange
+from shsim.models.vibronic import pyrazine, spin_boson
 
-__all__ = ["dac", "double_arch", "dumbbell", "ecr", "model_x", "sac", "superexchange"]
+__all__ = [
+    "dac",
+    "double_arch",
+    "dumbbell",
+    "ecr",
+    "model_x",
+    "pyrazine",
+    "sac",
+    "spin_boson",
+    "superexchange",
+]

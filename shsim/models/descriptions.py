@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from shsim import checks
+from shsim.checks import Array
 from shsim.models.builtin import BUILT_IN
 from shsim.models.model import Model
+from shsim.models.vibronic import VIBRONIC, VibronicModel
 
 
 class Numbers(list[Any]):
@@ -15,6 +17,10 @@ class Numbers(list[Any]):
 
     def __repr__(self) -> str:
         return f"<{' x '.join(map(str, np.shape(self)))} numbers>"
+
+
+def plain(array: Array) -> list[Any]:
+    return Numbers(array.tolist()) if array.size > 20 else array.tolist()
 
 
 def describe(model: Model) -> dict[str, Any]:
@@ -27,7 +33,7 @@ def describe(model: Model) -> dict[str, Any]:
         "mass": model.mass,
         "bounds": list(model.bounds),
         "flat_outside": model.flat_outside,
-        "upper_triangle": Numbers(upper.T.tolist()),
+        "upper_triangle": plain(upper.T),
     }
 
 
@@ -40,7 +46,7 @@ def resolve(model: Any) -> Model:
     if not isinstance(model, dict):
         raise ValueError(
             f"model must be a name ({', '.join(BUILT_IN)}) or a shsim.Model, not {model!r:.60}. "
-            "Wrap a function as shsim.Model(function, mass, bounds)."
+            "Wrap a function as shsim.Model(function, mass, bounds); a VibronicModel goes to relax."
         )
     arguments = dict(model)
     if "upper_triangle" not in arguments:
@@ -57,3 +63,17 @@ def resolve(model: Any) -> Model:
 @functools.cache
 def _default(name: str) -> Model:
     return BUILT_IN[name]()
+
+
+def describe_vibronic(model: VibronicModel) -> dict[str, Any]:
+    return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in vars(model).items()}
+
+
+def resolve_vibronic(model: Any) -> VibronicModel:
+    if isinstance(model, VibronicModel):
+        return model
+    if isinstance(model, dict):
+        return VibronicModel(**model)
+    if isinstance(model, Model):
+        raise ValueError("model must be a shsim.VibronicModel; a shsim.Model goes to scatter.")
+    return VIBRONIC[checks.choice("model", model, VIBRONIC)]()

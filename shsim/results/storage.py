@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from shsim.models.descriptions import Numbers
+from shsim.models.descriptions import plain
 from shsim.results.base import Result
 from shsim.version import __version__
 
@@ -91,9 +91,6 @@ def _encode(value: Any) -> Any:
 def _decode(value: dict[str, Any]) -> Any:
     if value == {"float": "inf"}:
         return math.inf
-    if "mass" in value or "frequencies" in value:  # a model's long lists
-        return {
-            k: Numbers(v) if isinstance(v, list) and np.size(v) > 100 else v
-            for k, v in value.items()
-        }
+    if "method" in value or "name" in value:  # the settings, or their model
+        return {k: plain(np.array(v)) if isinstance(v, list) else v for k, v in value.items()}
     return value

@@ -1,0 +1,201 @@
+"""The geometry of relaxation: two states and many harmonic modes of unit mass.
+
+The coupling is h0 + hz sigma_z + hx sigma_x. With (hz, hx) = r (cos 2 theta, sin 2 theta), the
+surfaces are h0 -+ r, the states are (-sin theta, cos theta) and (cos theta, sin theta), and the
+coupling vector is grad theta. Every loop is linear in the number of modes and quadratic terms.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.kernels import nuclei
+from shsim.kernels.arithmetic import cos_sin, uniform
+from shsim.kernels.electrons import population
+from shsim.kernels.jit import implements, inline, kernel
+from shsim.kernels.nuclei import Packets, lanes
+from shsim.models.vibronic import VibronicModel
+
+COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING = range(
+    5
+)  # rows of `Packets.local`; the last is |grad theta|
+TINY = 1e-150
+
+
+class Modes(NamedTuple):
+    """Couplings are stored as their three parts (h0, hz, hx)."""
+
+    frequencies: Array  # (modes,)
+    constant: Array  # (3,)
+    linear: Array  # (modes, 3)
+    pairs: Array  # (terms, 2) the modes of each quadratic term
+    quadratic: Array  # (terms, 3)
+    temperature: float
+    friction: float
+    mass: float = 1.0
+    states: int = 2
+    locals: int = 5
+
+
+def modes(model: VibronicModel, temperature: float, friction: float) -> Modes:
+    def parts(h: Array) -> Array:
+        first, second = h[..., 0, 0], h[..., 1, 1]
+        return np.stack([(first + second) / 2, (first - second) / 2, h[..., 0, 1]], axis=-1)
+
+    pairs, quadratic = model.quadratic_terms
+    couplings = parts(model.constant), parts(model.linear), pairs, parts(quadratic)
+    return Modes(model.frequencies.copy(), *couplings, temperature, friction)
+
+
+def adiabatic_basis(packets: Packets) -> Array:
+    """(adiabatic, diabatic, n)"""
+    cos, sin = np.cos(packets.angle[0]), np.sin(packets.angle[0])
+    return np.array([[-sin, cos], [cos, sin]])
+
+
+@implements(nuclei.drift, Modes)
+def drift(surfaces: Modes, packets: Packets, dt: float, step: int) -> None:
+    """Exact harmonic motion, with the thermostat at mid-step (the BAOAB order).
+
+    The noise takes the values 0 and +-sqrt(3), which have a Gaussian's first five moments and need
+    no logarithm. A virtual packet shares the real one's key, and so its noise.
+    """
+    kept = math.exp(-surfaces.friction * dt)
+    noise = math.sqrt(3 * surfaces.temperature * (1 - kept * kept))
+    for mode, frequency in enumerate(surfaces.frequencies):
+        q, p = packets.position[mode], packets.momentum[mode]
+        if surfaces.friction == 0:
+            _swing(q, p, frequency, dt)
+            continue
+        _swing(q, p, frequency, dt / 2)
+        for i in range(p.size):
+            u = uniform(packets.key[i], step * surfaces.frequencies.size + mode)
+            p[i] = kept * p[i] + (noise if u < 1 / 6 else 0.0) - (noise if u > 5 / 6 else 0.0)
+        _swing(q, p, frequency, dt / 2)
+
+
+@inline
+def _swing(q: Array, p: Array, frequency: float, dt: float) -> None:
+    cos, sin = cos_sin(frequency * dt)
+    forward, back = sin / frequency, sin * frequency
+    for i in range(q.size):
+        q[i], p[i] = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
+
+
+@implements(nuclei.locate, Modes)
+def locate(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+    q, z, x = packets.position, packets.local[COS], packets.local[SIN]
+    for i in lanes(first, last):
+        z[i], x[i] = surfaces.constant[1], surfaces.constant[2]
+    for mode in range(q.shape[0]):
+        along_z, along_x = surfaces.linear[mode, 1], surfaces.linear[mode, 2]
+        for i in lanes(first, last):
+            z[i], x[i] = z[i] + along_z * q[mode, i], x[i] + along_x * q[mode, i]
+    for term in range(surfaces.pairs.shape[0]):
+        a, b = q[surfaces.pairs[term, 0]], q[surfaces.pairs[term, 1]]
+        along_z, along_x = surfaces.quadratic[term, 1], surfaces.quadratic[term, 2]
+        for i in lanes(first, last):
+            z[i], x[i] = z[i] + along_z * a[i] * b[i], x[i] + along_x * a[i] * b[i]
+    for i in lanes(first, last):
+        turn = math.atan2(x[i], z[i]) / 2 - packets.angle[0, i]
+        turn -= math.pi * np.rint(turn / math.pi)  # the states keep their signs along the path
+        packets.turn[0, i] = turn
+        packets.angle[0, i] += turn
+    for i in lanes(first, last):
+        radius = math.sqrt(z[i] * z[i] + x[i] * x[i]) + TINY
+        packets.levels[1, i] = 2 * radius
+        z[i], x[i] = z[i] / radius, x[i] / radius
+
+
+@kernel
+def _downhill(
+    surfaces: Modes, packets: Packets, own: float, out: Array, first: int, last: int
+) -> None:
+    """out = -grad(own h0 + wz hz + wx hx), with each lane's weights taken from `local`."""
+    q, wz, wx = packets.position, packets.local[WEIGHT_Z], packets.local[WEIGHT_X]
+    for mode in range(q.shape[0]):
+        h0, hz, hx = (
+            own * surfaces.linear[mode, 0],
+            surfaces.linear[mode, 1],
+            surfaces.linear[mode, 2],
+        )
+        for i in lanes(first, last):
+            out[mode, i] = -(h0 + wz[i] * hz + wx[i] * hx)
+    for term in range(surfaces.pairs.shape[0]):
+        h0, hz, hx = (
+            own * surfaces.quadratic[term, 0],
+            surfaces.quadratic[term, 1],
+            surfaces.quadratic[term, 2],
+        )
+        for side in range(2):
+            target, other = out[surfaces.pairs[term, side]], q[surfaces.pairs[term, 1 - side]]
+            for i in lanes(first, last):
+                target[i] -= (h0 + wz[i] * hz + wx[i] * hx) * other[i]
+
+
+@inline
+def _weigh(local: Array, i: int, along: float, across: float) -> None:
+    """Set the weights from their parts along the field (hz, hx) and across it."""
+    local[WEIGHT_Z, i] = along * local[COS, i] - across * local[SIN, i]
+    local[WEIGHT_X, i] = along * local[SIN, i] + across * local[COS, i]
+
+
+@implements(nuclei.pull, Modes)
+def pull(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+    for i in lanes(first, last):
+        _weigh(packets.local, i, 1.0 if packets.state[i] else -1.0, 0.0)
+    _downhill(surfaces, packets, 1.0, packets.force, first, last)
+
+
+@implements(nuclei.pull_mean, Modes)
+def pull_mean(surfaces: Modes, packets: Packets, amplitudes: Array) -> None:
+    low, high = amplitudes[0], amplitudes[1]
+    for i in range(packets.state.size):
+        coherence = 2 * (low[0, i] * high[0, i] + low[1, i] * high[1, i])
+        _weigh(packets.local, i, population(high, i) - population(low, i), coherence)
+    _downhill(surfaces, packets, 1.0, packets.force, 0, packets.state.size)
+
+
+@implements(nuclei.conserve, Modes)
+def conserve(surfaces: Modes, packets: Packets) -> None:
+    """With many modes, the energy does not say which momentum is in error."""
+
+
+@implements(nuclei.aim, Modes)
+def aim(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+    """Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves."""
+    direction, size = packets.direction, packets.local[COUPLING]
+    for i in lanes(first, last):
+        _weigh(packets.local, i, 1e-30, -1.0)
+        size[i] = 0.0
+    _downhill(surfaces, packets, 0.0, direction, first, last)
+    for mode in range(direction.shape[0]):
+        for i in lanes(first, last):
+            size[i] += direction[mode, i] * direction[mode, i]
+    inverse = packets.local[WEIGHT_Z]
+    for i in lanes(first, last):
+        inverse[i] = 1 / (math.sqrt(size[i]) + TINY)
+        size[i] = math.sqrt(size[i]) / packets.levels[1, i]
+    for mode in range(direction.shape[0]):
+        for i in lanes(first, last):
+            direction[mode, i] *= inverse[i]
+
+
+@inline
+def width_along_coupling(packets: Packets, i: int, width: Array) -> float:
+    total = TINY
+    for mode in range(width.size):
+        total += (packets.direction[mode, i] / width[mode]) ** 2
+    return 1 / math.sqrt(total)
+
+
+@implements(nuclei.felt_coupling, Modes)
+def felt_coupling(surfaces: Modes, packets: Packets, i: int, pair: int, width: Array) -> float:
+    """The root mean square of v . A over the packet's momenta: here nodes come from v, not A."""
+    aim(surfaces, packets, i, i + 1)
+    spread = 0.5 / width_along_coupling(packets, i, width) ** 2
+    return packets.local[COUPLING, i] * math.sqrt(
+        nuclei.momentum_along_coupling(packets, i) ** 2 + spread
+    )

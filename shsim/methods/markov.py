@@ -1,0 +1,66 @@
+"""Hops at the paper's Markov rates (Eq. 50), with the jump of Eq. 12 along the coupling vector."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from shsim import checks
+from shsim.checks import Array
+from shsim.kernels.hops import Dice, cast, hop, land, redraw
+from shsim.kernels.jit import kernel
+from shsim.kernels.modes import COUPLING, Modes, aim, width_along_coupling
+from shsim.kernels.nuclei import Packets, momentum_along_coupling, verlet
+from shsim.kernels.rates import markov_rate
+from shsim.methods.base import Clock, Start, TrajectoryMethod, option
+
+
+class Walkers(NamedTuple):
+    packets: Packets
+    dice: Dice
+
+
+@dataclass(frozen=True)
+class Markov(TrajectoryMethod):
+    """The rates already favour the way down by Boltzmann's factor, so a hop will "keep" the momentum.
+
+    With momentum="conserving" it must also pay the gap from the kinetic energy, which counts that
+    factor twice. It is here to show that.
+    """
+
+    name = "markov"
+    runs_in = ("relax",)
+    momentum: str = option("keep", checks.choice, ("keep", "conserving"))
+
+    def start(self, surfaces: Modes, start: Start) -> Walkers:
+        return Walkers(start.occupy(surfaces), cast(start.draws[:-1]))
+
+    def advance(self, surfaces: Modes, swarm: Walkers, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm.packets, swarm.dice, clock, width, self.momentum == "conserving")
+
+
+@kernel
+def _advance(
+    surfaces: Modes, packets: Packets, dice: Dice, clock: Clock, width: Array, pay: bool
+) -> None:
+    for step in range(clock.first, clock.last):
+        verlet(surfaces, packets, clock.dt, step)
+        aim(surfaces, packets, 0, packets.state.size)
+        for i in range(packets.state.size):
+            dice.luck[i] *= 1 - _hop_probability(packets, i, width, clock.dt)
+            if dice.luck[i] < 1:
+                if pay:
+                    hop(surfaces, packets, i, 1 - packets.state[i], False)
+                else:
+                    land(surfaces, packets, i, 1 - packets.state[i], 0.0)
+                redraw(dice, packets, i)
+
+
+@kernel
+def _hop_probability(packets: Packets, i: int, width: Array, dt: float) -> float:
+    """The rate equation solved over one step, which keeps detailed balance however long that is."""
+    speed, gap = abs(momentum_along_coupling(packets, i)) + 1e-100, packets.levels[1, i]
+    coupling, sigma = speed * packets.local[COUPLING, i], width_along_coupling(packets, i, width)
+    drop = gap if packets.state[i] else -gap
+    out = markov_rate(drop, coupling, gap / speed, 1.0, sigma)
+    both = out + markov_rate(-drop, coupling, gap / speed, 1.0, sigma)
+    return float(out / both) * (1 - math.exp(-both * dt)) if both > 0 else 0.0
