@@ -1,5 +1,7 @@
 """Pictures of results, in one style. The colours are Okabe and Ito's, safe for the colour-blind."""
 
+import base64
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -43,10 +45,18 @@ MOMENTUM, POSITION, ENERGY = "Momentum $p_0$ (a.u.)", "Position $R$ (bohr)", "En
 
 
 class _ShownOnce(Figure):
-    """As a cell's last value, a plain figure would be drawn twice."""
+    """As a cell's last value, a plain figure would be drawn twice by Jupyter's inline backend."""
 
     def _ipython_display_(self) -> None:
-        plt.show()
+        from IPython.display import display
+
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        display(
+            {"image/png": base64.b64encode(png.getvalue()).decode(), "text/plain": "<Figure>"},
+            raw=True,
+        )
+        plt.close(self)
 
 
 def panels(
@@ -60,7 +70,7 @@ def panels(
         figsize=size,
         squeeze=False,
         layout="constrained",
-        FigureClass=_ShownOnce,
+        FigureClass=_ShownOnce if "inline" in plt.get_backend() else Figure,
         **options,
     )
     for axis in axes.flat:

@@ -138,3 +138,29 @@ def test_a_wall_at_one_bound_is_no_slope_to_complain_of():
     assert channels(shsim.scatter(model, -15, shsim.Exact("split-operator"))) == pytest.approx(
         channels(exact), abs=5e-4
     )
+
+
+@pytest.mark.parametrize("method", ["fssh", "virtual", "ehrenfest"])
+def test_crossings_closer_than_a_usual_step_are_told_apart_or_reported(method):
+    def model(splitting):
+        return shsim.Model(
+            lambda x: np.diag([0.01 * math.tanh(x - 0.1234), 0, splitting]), 2000, (-6, 6)
+        )
+
+    assert shsim.scatter(model(1e-4), [20, 30], method, initial="wigner").transmitted[
+        :, 2
+    ] == pytest.approx(1, abs=5e-3)
+    with pytest.warns(shsim.AccuracyWarning, match="cross at one point"):
+        shsim.scatter(model(0), 30, method)
+
+
+def test_the_step_does_not_alias_the_phase_in_a_very_adiabatic_passage():
+    def hamiltonian(x):
+        cos, sin = math.cos(angle := 0.2 * math.tanh(x / 2)), math.sin(angle)
+        return [[0.05 * cos, 0.05 * sin], [0.05 * sin, -0.05 * cos]]
+
+    model = shsim.Model(hamiltonian, 1e6, (-20, 20))
+    assert (
+        shsim.scatter(model, [685, 1370], "ehrenfest", trajectories=8).transmitted[:, 1].max()
+        < 1e-6
+    )

@@ -86,6 +86,9 @@ def test_a_failure_stops_the_other_threads():
         Pool(2, None, False).running([failing, endless], 2) as results,
     ):
         list(results)
+    for thread in threading.enumerate():
+        if "shsim" in thread.name:
+            thread.join()
     assert not finished
 
 
@@ -97,7 +100,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     shsim.scatter("sac", 20, "fssh", trajectories=1e9, workers={workers})
 except KeyboardInterrupt:
-    print([thread.name for thread in threading.enumerate() if "shsim" in thread.name])
+    workers = [thread for thread in threading.enumerate() if "shsim" in thread.name]
+    print([thread.name for thread in workers if thread.join(60) or thread.is_alive()])
 """
     environment = os.environ | {"SHSIM_PROGRESS": "1"}
     with subprocess.Popen(

@@ -22,12 +22,23 @@ BATH = shsim.models.spin_boson(3, bias=0.6, tunnelling=0.4, cutoff=2)
 def random_model():
     rng = np.random.default_rng(0)
     constant, linear, quadratic = (rng.normal(size=(*s, 2, 2)) for s in ((), (3,), (3, 3)))
-    return VibronicModel([0.8, 1, 1.7], *(size * (m + m.mT) for size, m in ((0.3, constant), (0.2, linear), (0.01, quadratic))))
+    return VibronicModel(
+        [0.8, 1, 1.7],
+        *(size * (m + m.mT) for size, m in ((0.3, constant), (0.2, linear), (0.01, quadratic))),
+    )
 
 
 def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
     spread = momentum_spread(model.frequencies, temperature, wigner)
-    bath = Bath(modes.modes(model, temperature, friction), METHODS[method](), spread, 0.7 / spread, 0, np.zeros(1), 1)
+    bath = Bath(
+        modes.modes(model, temperature, friction),
+        METHODS[method](),
+        spread,
+        0.7 / spread,
+        0,
+        np.zeros(1),
+        1,
+    )
     return bath, bath.launch(Batch(0, "random", 0, (n,)))
 
 
@@ -38,12 +49,16 @@ def test_forces_and_coupling_vectors_match_finite_differences():
     modes.aim(bath.surfaces, packets, 0, 6)
     for i, q in enumerate(packets.position.T):
         energies, vectors = np.linalg.eigh(model.hamiltonian(q))
-        slopes = np.array([model.hamiltonian(q + s) - model.hamiltonian(q - s) for s in h * np.eye(3)]) / (2 * h)
+        slopes = np.array(
+            [model.hamiltonian(q + s) - model.hamiltonian(q - s) for s in h * np.eye(3)]
+        ) / (2 * h)
         basis = modes.adiabatic_basis(packets)[..., i]
         assert np.abs(basis @ vectors) == pytest.approx(np.eye(2), abs=1e-12)
         slopes = basis @ slopes @ basis.T
         state = packets.state[i]
-        assert packets.force[:, i] - model.frequencies**2 * q == pytest.approx(-slopes[:, state, state], abs=1e-8)
+        assert packets.force[:, i] - model.frequencies**2 * q == pytest.approx(
+            -slopes[:, state, state], abs=1e-8
+        )
         coupling = packets.direction[:, i] * packets.local[modes.COUPLING, i]
         assert coupling == pytest.approx(slopes[:, 0, 1] / np.ptp(energies), abs=1e-8)
 
@@ -54,9 +69,15 @@ def test_energy_is_conserved_through_hops(method):
     bath, swarm = launch(model, method, 40)
 
     def energies():
-        weights = np.einsum("nni->in", bath.method.density(swarm)) if method == "ehrenfest" else np.eye(2)[swarm.packets.state]
+        weights = (
+            np.einsum("nni->in", bath.method.density(swarm))
+            if method == "ehrenfest"
+            else np.eye(2)[swarm.packets.state]
+        )
         surfaces = np.linalg.eigvalsh([model.hamiltonian(q) for q in swarm.packets.position.T])
-        return (weights * surfaces).sum(axis=1) + (swarm.packets.momentum**2).sum(axis=0) / 2, weights
+        return (weights * surfaces).sum(axis=1) + (swarm.packets.momentum**2).sum(
+            axis=0
+        ) / 2, weights
 
     before, weights = energies()
     bath.method.advance(bath.surfaces, swarm, Clock(0.002, 0, 8000), bath.width)
@@ -77,7 +98,9 @@ def test_a_wigner_start_has_the_quantum_oscillators_energy(temperature):
     packets = launch(BATH, "fssh", n, temperature, wigner=True)[1].packets
     truth = frequencies * (0.5 + (1 / np.expm1(frequencies / temperature) if temperature else 0))
     assert packets.momentum.var(axis=1) == pytest.approx(truth, rel=4 * math.sqrt(2 / n))
-    assert packets.position.var(axis=1) * frequencies**2 == pytest.approx(truth, rel=4 * math.sqrt(2 / n))
+    assert packets.position.var(axis=1) * frequencies**2 == pytest.approx(
+        truth, rel=4 * math.sqrt(2 / n)
+    )
 
 
 def test_the_thermostat_brings_a_cold_start_to_its_temperature():
@@ -92,17 +115,23 @@ def test_the_thermostat_brings_a_cold_start_to_its_temperature():
 @pytest.mark.parametrize("method", ["exact", "fssh", "ehrenfest", "mash"])
 def test_without_a_bath_the_populations_are_rabis(method):
     constant, times = 0.3 * Z + 0.5 * X, np.linspace(0, 6, 7)
-    run = shsim.relax(VibronicModel([1.0], constant, [0 * Z]), times, method, state=1, initial="wigner")
+    run = shsim.relax(
+        VibronicModel([1.0], constant, [0 * Z]), times, method, state=1, initial="wigner"
+    )
     truth = np.array([np.abs(expm(-1j * constant * t)[:, 1]) ** 2 for t in times])
     assert (np.abs(run.diabatic - truth) < 5 * run.diabatic_error + 1e-3).all()
-    assert (np.abs(run.adiabatic - np.linalg.eigh(constant)[1][1] ** 2) < 5 * run.adiabatic_error + 1e-3).all()
+    assert (
+        np.abs(run.adiabatic - np.linalg.eigh(constant)[1][1] ** 2) < 5 * run.adiabatic_error + 1e-3
+    ).all()
 
 
 @pytest.mark.parametrize("method", ["fssh", "ehrenfest", "mash", shsim.VirtualPacket(1e-3, 20)])
 def test_a_fast_pass_along_two_modes_follows_landau_and_zener(method):
     """A force that both states share swings the modes through the crossing, at a speed of 300."""
     direction, slope, coupling = np.array([0.6, 0.8]), 1.0, 6.0
-    model = VibronicModel([1, 1], -300 * Z + coupling * X, np.multiply.outer(direction, slope * Z - 300 * np.eye(2)))
+    model = VibronicModel(
+        [1, 1], -300 * Z + coupling * X, np.multiply.outer(direction, slope * Z - 300 * np.eye(2))
+    )
     run = shsim.relax(model, [3.0], method, temperature=1e-4, trajectories=1024)
     diabatic = math.exp(-2 * math.pi * coupling**2 / (2 * slope * 299))
     assert run.adiabatic[0, 1] == pytest.approx(diabatic, abs=5 * run.adiabatic_error[0, 1] + 0.01)
@@ -121,26 +150,65 @@ def boltzmann(model, temperature):
 @pytest.mark.parametrize("state", [0, 1])
 @pytest.mark.parametrize("temperature", [0.7, 2])
 def test_markov_reaches_boltzmann_from_either_state(state, temperature):
-    run = shsim.relax(BATH, [60], state=state, temperature=temperature, friction=0.5, trajectories=8192, sampling="random")
-    assert run.adiabatic[0, 1] == pytest.approx(boltzmann(BATH, temperature), abs=4 * run.adiabatic_error[0, 1])
+    run = shsim.relax(
+        BATH,
+        [60],
+        state=state,
+        temperature=temperature,
+        friction=0.5,
+        trajectories=8192,
+        sampling="random",
+    )
+    assert run.adiabatic[0, 1] == pytest.approx(
+        boltzmann(BATH, temperature), abs=4 * run.adiabatic_error[0, 1]
+    )
+
+
+def test_mash_reaches_boltzmann_though_most_of_its_hops_are_frustrated():
+    run = shsim.relax(
+        BATH, [100], "mash", temperature=0.5, friction=1, trajectories=8192, sampling="random"
+    )
+    assert run.adiabatic[0, 1] == pytest.approx(
+        boltzmann(BATH, 0.5), abs=4 * run.adiabatic_error[0, 1]
+    )
 
 
 def test_paying_for_markov_hops_counts_the_gap_twice():
-    run = shsim.relax(BATH, [60], shsim.Markov("conserving"), temperature=2, friction=0.5, sampling="random")
+    run = shsim.relax(
+        BATH, [60], shsim.Markov("conserving"), temperature=2, friction=0.5, sampling="random"
+    )
     assert run.adiabatic[0, 1] < boltzmann(BATH, 2) - 6 * run.adiabatic_error[0, 1]
 
 
 def test_exact_pyrazine_matches_mctdh():
     """MCTDH values from the tests of shuaigroup/Renormalizer; notebook 10 goes on to 120 fs."""
-    run = shsim.relax("pyrazine", FEMTOSECOND * np.array([20, 40]), "exact", state=1, initial="wigner")
+    run = shsim.relax(
+        "pyrazine", FEMTOSECOND * np.array([20, 40]), "exact", state=1, initial="wigner"
+    )
     assert run.diabatic[:, 1] == pytest.approx([0.607, 0.365], abs=0.003)
+
+
+@pytest.mark.parametrize("tunnelling", [0.02, 0.1])
+def test_exact_adiabatic_populations_resolve_a_sharp_crossing(tunnelling):
+    def upper(q):
+        z = 0.1 + 0.5 * q
+        return math.exp(-q * q) / math.sqrt(math.pi) * (1 + z / math.hypot(z, tunnelling)) / 2
+
+    run = shsim.relax(
+        VibronicModel([1], 0.1 * Z + tunnelling * X, [0.5 * Z]), [0, 1], "exact", initial="wigner"
+    )
+    assert run.adiabatic[0, 1] == pytest.approx(quad(upper, -6, 6, points=[-0.2])[0], abs=1e-3)
 
 
 def test_the_built_in_spectra_have_their_reorganisation_energies():
     for spectrum, expected in (("ohmic", 2 * 0.3 * 1.5), ("debye", 4 * 0.3)):
         model = shsim.models.spin_boson(999, spectrum, cutoff=1.5, strength=0.3)
-        assert 2 * np.sum((model.linear[:, 0, 0] / model.frequencies) ** 2) == pytest.approx(expected, rel=2e-3)
-        assert np.median(model.frequencies) == pytest.approx(1.5 * (math.log(2) if spectrum == "ohmic" else 1))
+        assert 2 * np.sum((model.linear[:, 0, 0] / model.frequencies) ** 2) == pytest.approx(
+            expected, rel=2e-3
+        )
+        assert np.median(model.frequencies) == pytest.approx(
+            1.5 * (math.log(2) if spectrum == "ohmic" else 1)
+        )
 
 
 def test_halving_the_default_step_changes_nothing():
@@ -157,7 +225,9 @@ def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
     loaded = shsim.load(tmp_path / "run.json")
     assert loaded.settings == run.settings and loaded.to_frame().equals(run.to_frame())
     assert shsim.relax(**loaded.settings, workers=3).to_frame().equals(run.to_frame())
-    assert loaded.plot(time_unit="fs").axes[0].lines[0].get_xdata()[-1] == pytest.approx(3 * 0.0241888, rel=1e-5)
+    assert loaded.plot(time_unit="fs").axes[0].lines[0].get_xdata()[-1] == pytest.approx(
+        3 * 0.0241888, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,12 @@ def test_a_file_of_format_version_1_opens():
     )
 
 
+def test_a_relaxation_of_format_version_1_opens():
+    run = shsim.load(ROOT / "tests/data/relaxation-v1.json")
+    assert run.diabatic[:, 1] == pytest.approx(np.sin(0.5 * run.times) ** 2)
+    assert shsim.relax(**run.settings).diabatic == pytest.approx(run.diabatic)
+
+
 def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
     def disk_full(_):
         raise OSError("No space left on device")

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import shsim
 from helpers import allow_trapped, assert_within, channels, errors, events
-from shsim.ensembles.sampling import Batch, batches
+from shsim.ensembles.sampling import Batch, Tally, batches, draw
 from shsim.ensembles.setup import Setup
 
 
@@ -126,3 +126,11 @@ def test_halving_the_default_step_changes_nothing(model, momentum, method):
 def test_one_trajectory_is_no_error():
     result = shsim.scatter("sac", 20, trajectories=1)
     assert channels(result).sum() == 1 and (errors(result) == 0.5).all()
+
+
+def test_replicates_that_agree_by_chance_do_not_claim_to_be_exact():
+    for seed in range(20):
+        (batch,) = batches(2048, seed, "sobol", 2560)
+        tally = Tally.of(1.0 * (draw(batch, 1)[0][0] < 0.02), batch)
+        assert abs(tally.mean - 0.02) < 5 * tally.error
+    assert not errors(shsim.scatter("sac", 20, "ehrenfest")).any()  # here they truly are all alike

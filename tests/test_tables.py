@@ -161,3 +161,21 @@ def test_three_diabatic_states(tmp_path):
     assert read(tmp_path, text("x,H11,H12,H13,H22,H23,H33", rows)).hamiltonian(x) == pytest.approx(
         model.hamiltonian(x), abs=1e-8
     )
+
+
+@pytest.mark.parametrize("spacing", [0.1, 0.2, 0.25, 0.4])
+@pytest.mark.parametrize("second", [0.4, -0.4])
+def test_a_faint_valley_between_two_couplings_is_never_misread(spacing, second, tmp_path):
+    x = np.arange(-10, 10.01, spacing)
+    coupling = 0.5 * np.exp(-((x + 2.5) ** 2)) + second * np.exp(-((x - 2.5) ** 2))
+
+    def total_angle(signs):
+        rows = np.column_stack([x, 0 * x, 0 * x + 0.01, coupling * signs])
+        return abs(read(tmp_path, text("x,E1,E2,d12", rows)).adiabats.angles[0, -1])
+
+    truth = pytest.approx(np.sqrt(np.pi) * (0.5 + second), abs=5e-3)
+    assert total_angle(1) == truth
+    try:
+        assert total_angle(np.random.default_rng(0).choice([-1, 1], len(x))) == truth
+    except ValueError as error:
+        assert spacing > 0.1 and "cannot be recovered" in str(error)

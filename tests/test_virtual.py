@@ -3,6 +3,7 @@ import pytest
 
 import shsim
 from helpers import allow_trapped, assert_within, events
+from studies import random_models
 
 
 @allow_trapped
@@ -70,3 +71,12 @@ def test_on_ecr_a_reflected_packet_is_paired_twice():
     )
     kinds = [event.kind for event in history.events if event.kind in ("spawn", "reset")]
     assert kinds == ["spawn", "reset", "spawn", "reset"]
+
+
+def test_the_pair_waits_for_its_midpoint_at_a_narrow_crossing():
+    model, momenta = random_models.problem(2, 30)  # a barrier delays the virtual packet first
+    exact = shsim.scatter(model, momenta[1], "exact")
+    assert exact.transmitted[0, 1] > 0.9
+    assert shsim.scatter(model, momenta[1]).transmitted == pytest.approx(
+        exact.transmitted, abs=0.05
+    )

@@ -43,7 +43,7 @@ class Pool:
             else:
                 stop = threading.Event()
                 threads = ThreadPoolExecutor(self.workers, "shsim", interrupts.watch, (stop,))
-                stack.enter_context(threads)
+                stack.callback(threads.shutdown, wait=False)  # one may be busy compiling
                 stack.callback(stop.set)
                 results = _submit(stack, threads, jobs, 1, ahead=8 * self.workers)
             if self.progress and _someone_is_watching():

@@ -85,16 +85,17 @@ class Tally(NamedTuple):
     s: Array | float = 0
     ss: Array | float = 0
     ns: Array | float = 0
+    spread: Array | float = 0  # positive if any batch's trajectories differ
 
     @classmethod
     def of(cls, values: Array, batch: Batch) -> "Tally":
         """`values` has one entry for each trajectory of the batch along its last axis."""
-        n = np.ones(values.shape[-1])
+        n, spread = np.ones(values.shape[-1]), np.ptp(values, axis=-1)
         if batch.sampling == "sobol":
             n = np.array(batch.sizes, dtype=float)
             values = np.add.reduceat(values, np.cumsum((0, *batch.sizes[:-1])), axis=-1)
-        sums = (term.sum(axis=-1) for term in (n, n * n, values, values**2, n * values))
-        return cls(len(n), *sums)
+        sums = [term.sum(axis=-1) for term in (n, n * n, values, values**2, n * values)]
+        return cls._make([len(n), *sums, spread])
 
     @classmethod
     def stack(cls, tallies: list["Tally"]) -> "Tally":
@@ -116,4 +117,6 @@ class Tally(NamedTuple):
             return np.full_like(self.mean, 0.5)
         scatter = self.ss - 2 * self.mean * self.ns + self.mean**2 * self.nn
         scatter = np.where(scatter > 1e-14 * self.ss, scatter, 0)  # less is rounding
+        # Evenly spread replicates can agree by chance, and still be a count away from the truth.
+        scatter = np.where((scatter == 0) & (self.spread > 1e-6), 1, scatter)
         return np.sqrt(scatter * self.units / (self.units - 1)) / self.n

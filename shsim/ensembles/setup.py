@@ -66,6 +66,11 @@ class Setup:
 
     def flights(self) -> list[Flight]:
         assert isinstance(self.method, TrajectoryMethod)
+        if self.model.crossing_distance == 0:
+            checks.warn(
+                "Three states of this model cross at one point, where a trajectory can take the "
+                "wrong one. Split their degeneracy, drop the uncoupled one, or use method='exact'."
+            )
         shared = line(self.model), self.model.bounds, self.method
         flights = [
             Flight(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,6 +54,11 @@ def kernel(function: F) -> F:
         return cast(F, numba.njit(cache=cache, **OPTIONS)(function))
     finally:
         config.CACHE_DIR = before
+
+
+def inner(function: F) -> F:
+    """A kernel for other kernels alone. With no wrapper for Python it compiles far sooner."""
+    return cast(F, register_jitable(**OPTIONS)(function))
 
 
 def inline(function: F) -> F:

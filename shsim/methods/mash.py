@@ -11,6 +11,7 @@ estimated as a |c><c| + (1 - a) / N, with a = (N - 1) / (1/2 + 1/3 + ... + 1/N).
 right on average, but is not confined to [0, 1].
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -27,7 +28,7 @@ from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
 class Spins(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
-    leader: Array  # (n,) the most populated state at the last step
+    lead: Array  # (n,) how far the largest population was above the active one at the last step
     counted: Array  # (n,) whether the estimator is the active state
     tries: Array  # (n,)
 
@@ -53,14 +54,8 @@ class MASH(TrajectoryMethod):
         )
         phases = np.exp(2j * np.pi * np.vstack([0 * draws[0], draws[1:-1:2]]))
         c = np.einsum("nki,ki->ni", start.basis, np.sqrt(weights / weights.sum(axis=0)) * phases)
-        leader = np.abs(c).argmax(axis=0)
-        return Spins(
-            start.occupy(surfaces, leader),
-            pack(c),
-            leader,
-            np.full(len(lanes), counted),
-            0 * leader,
-        )
+        packets, n = start.occupy(surfaces, np.abs(c).argmax(axis=0)), len(lanes)
+        return Spins(packets, pack(c), np.zeros(n), np.full(n, counted), np.zeros(n, dtype=int))
 
     def advance(self, surfaces: Surfaces, swarm: Spins, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock)
@@ -94,14 +89,24 @@ def _advance(surfaces: Surfaces, swarm: Spins, clock: Clock) -> None:
 
 @kernel
 def _follow_the_leader(surfaces: Surfaces, swarm: Spins) -> None:
-    """A reflected trajectory needs a step or two to win its lead back, and is not reflected again."""
-    c = swarm.amplitudes
-    for i in range(swarm.leader.size):
-        leader, most = 0, population(c[0], i)
-        for state in range(1, c.shape[0]):
+    """Hop while another state's lead grows.
+
+    A reflection really came within the step, so a small overshoot is mirrored back; left alone it
+    would bias the equilibrium. A large one, from a sharp crossing, is undone by crossing back.
+    """
+    c, packets = swarm.amplitudes, swarm.packets
+    for i in range(swarm.lead.size):
+        leader, own = packets.state[i], population(c[packets.state[i]], i)
+        most = own
+        for state in range(c.shape[0]):
             if population(c[state], i) > most:
                 leader, most = state, population(c[state], i)
-        if leader != swarm.packets.state[i] and leader != swarm.leader[i]:
-            hop(surfaces, swarm.packets, i, leader, True)
+        if most - own > swarm.lead[i] + 1e-12:
+            hop(surfaces, packets, i, leader, True)
             swarm.tries[i] += 1
-        swarm.leader[i] = leader
+            if packets.state[i] != leader and own > most / 2:
+                for state, factor in ((packets.state[i], most / own), (leader, own / most)):
+                    c[state, 0, i] *= math.sqrt(factor)
+                    c[state, 1, i] *= math.sqrt(factor)
+                most = own
+        swarm.lead[i] = 0.0 if packets.state[i] == leader else most - own

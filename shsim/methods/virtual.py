@@ -15,7 +15,7 @@ from shsim.kernels import nuclei
 from shsim.kernels.electrons import sweep
 from shsim.kernels.hops import NOWHERE, Dice, cast, gap_to, land, redraw, staying
 from shsim.kernels.hops import momentum_after_hop as conserving
-from shsim.kernels.jit import inline, kernel
+from shsim.kernels.jit import inline, inner, kernel
 from shsim.kernels.memory import Memory, blank, forget, remember
 from shsim.kernels.nuclei import Packets, Surfaces, momentum_along_coupling, pair_index
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
@@ -133,7 +133,7 @@ def _any(pairs: Array) -> bool:
     return count > 0
 
 
-@kernel
+@inner
 def _find_centre(surfaces: Surfaces, s: Pairs) -> None:
     real, virtual, centre = s.packets.position, s.virtual.position, s.centre.position
     for mode in range(real.shape[0]):
@@ -142,7 +142,7 @@ def _find_centre(surfaces: Surfaces, s: Pairs) -> None:
     nuclei.locate(surfaces, s.centre, 0, s.pair.size)
 
 
-@kernel
+@inner
 def _read_pair(packets: Packets, pairs: Array, turn: Array, gap: Array) -> None:
     """The turn and the gap of each lane's pair of states; zero where there is none."""
     turn.fill(0.0)
@@ -154,7 +154,7 @@ def _read_pair(packets: Packets, pairs: Array, turn: Array, gap: Array) -> None:
             gap[i] += (pairs[i] == pair) * (packets.levels[high, i] - packets.levels[low, i])
 
 
-@kernel
+@inner
 def _impulse(surfaces: Surfaces, packets: Packets, i: int, target: int, rules: Rules) -> float:
     """The change of momentum in a jump to `target`; NaN if that surface is out of reach."""
     nuclei.aim(surfaces, packets, i, i + 1)
@@ -171,13 +171,13 @@ def _delta_p(momentum: float, mass: float, gap: float) -> float:
     return gap * mass * momentum / (momentum**2 + 1e-6 * mass * abs(gap) + 1e-300)
 
 
-@kernel
+@inner
 def _felt_massey(surfaces: Surfaces, s: Pairs, packets: Packets, i: int, width: Array) -> float:
     gap = packets.levels[s.packets.state[i], i] - packets.levels[s.virtual.state[i], i]
     return nuclei.felt_coupling(surfaces, packets, i, s.pair[i], width) / abs(gap)
 
 
-@kernel
+@inner
 def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) -> None:
     """Pair the real packet with the reachable state of largest Massey parameter, if over zeta."""
     real, kinetic, largest = s.packets, s.scratch[0], s.scratch[1]
@@ -213,7 +213,7 @@ def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
             s.spawns[i] += 1
 
 
-@kernel
+@inner
 def _separation(s: Pairs, width: Array, eta: Array) -> None:
     """(R_r - R_v) / 2 sigma: with its sign on a line, and its length for many modes."""
     real, virtual = s.packets.position, s.virtual.position
@@ -228,7 +228,7 @@ def _separation(s: Pairs, width: Array, eta: Array) -> None:
             eta[i] = math.sqrt(eta[i])
 
 
-@kernel
+@inner
 def _exchange_population(
     surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules
 ) -> None:
@@ -253,7 +253,7 @@ def _exchange_population(
         s.dice.target[i] = s.virtual.state[i] if luck[i] < 1 else NOWHERE
 
 
-@kernel
+@inner
 def _advance_phase(surfaces: Surfaces, s: Pairs, gap: Array, dt: float, reading: int) -> None:
     """Set `phases` for the step just taken, and accumulate `action` for the next."""
     real, mass = s.packets, surfaces.mass
@@ -276,7 +276,7 @@ def _advance_phase(surfaces: Surfaces, s: Pairs, gap: Array, dt: float, reading:
             s.phases[0, i], s.phases[1, i] = s.phases[0, i] + shift, s.phases[0, i] - shift
 
 
-@kernel
+@inner
 def _hop_both(surfaces: Surfaces, s: Pairs, rules: Rules) -> None:
     """The two packets trade surfaces, if both can."""
     for i in range(s.pair.size):
@@ -291,7 +291,7 @@ def _hop_both(surfaces: Surfaces, s: Pairs, rules: Rules) -> None:
         redraw(s.dice, s.packets, i)
 
 
-@kernel
+@inner
 def _leave(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) -> None:
     """Drop the virtual packet once both have left the coupling, or they have left each other."""
     turn, gap, other_turn, other_gap = s.scratch[0], s.scratch[1], s.scratch[2], s.scratch[3]
@@ -306,8 +306,11 @@ def _leave(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
     for i in range(s.pair.size):
         if s.due[i] == NOWHERE:
             continue
-        if not rules.felt or (
-            _felt_massey(surfaces, s, s.packets, i, width) < rules.zeta
-            and _felt_massey(surfaces, s, s.virtual, i, width) < rules.zeta
-        ):
-            s.pair[i] = NOWHERE
+        if rules.felt:
+            real = _felt_massey(surfaces, s, s.packets, i, width)
+            virtual = _felt_massey(surfaces, s, s.virtual, i, width)
+            # A midpoint that lags may still have ahead of it a crossing that the real packet is past.
+            ahead = abs(s.packets.angle[s.pair[i], i] - s.centre.angle[s.pair[i], i])
+            if max(real, virtual) >= rules.zeta or (rules.phase == MIDPOINT and ahead > 0.1):
+                continue
+        s.pair[i] = NOWHERE

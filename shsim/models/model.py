@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.models.adiabats import Adiabats, diagonalise
+from shsim.models.adiabats import Adiabats, diagonalise, pairs
 from shsim.models.scan import read_scan
 from shsim.models.tabulate import Hamiltonian, tabulate
 
@@ -105,6 +105,19 @@ class Model:
         matters = slope > 1e-3 * slope.max() + 1e-13
         shortest = 1 / (bend[matters] / slope[matters]).max(initial=1e-9)
         return float(min(shortest * span / 1024, span / 20))
+
+    @cached_property
+    def crossing_distance(self) -> float:
+        """A distance within which no state turns far towards two others; 0 if there is none."""
+        table, (low, high) = self.adiabats, pairs(self.states)
+        members = 1.0 * (np.arange(self.states)[:, None] == low) + (
+            np.arange(self.states)[:, None] == high
+        )
+        for cells in 2 ** np.arange(1, 9):
+            turning = np.abs(table.angles[:, cells:] - table.angles[:, :-cells]) > 0.3
+            if (members @ turning).max() > 1:
+                return float(table.x[cells // 2] - table.x[0]) if cells > 2 else 0.0
+        return np.inf
 
     def potential(self, x: Array) -> Array:
         """`spline`, held constant beyond the bounds."""

@@ -61,14 +61,14 @@ class Incoming(NamedTuple):
     def step(self) -> float:
         """A converged time step for a trajectory.
 
-        It resolves the shortest feature of the surfaces at the top speed, and the fastest
-        electronic oscillation wherever the states are coupled.
+        At the top speed it resolves the shortest feature of the surfaces, and tells neighbouring
+        crossings apart. It resolves the electronic oscillation where the states are coupled, and
+        does not alias it where they are coupled at all.
         """
-        table = self.model.adiabats
-        speed = self.top_momentum(2) / self.model.mass
-        gaps = table.gaps
-        coupled = (speed * np.abs(table.couplings) > 1e-3 * gaps) & (
-            table.energies[0] < self.energy(2)
-        )
-        fastest = gaps.max(where=coupled, initial=1e-300)
-        return float(min(0.06 * self.model.length_scale / speed, 0.25 / fastest))
+        model, table = self.model, self.model.adiabats
+        speed = self.top_momentum(2) / model.mass
+        gaps, couplings = table.gaps, np.abs(table.couplings) * (table.energies[0] < self.energy(2))
+        coupled = gaps.max(where=speed * couplings > 1e-3 * gaps, initial=1e-300)
+        faint = gaps.max(where=couplings * model.length_scale > 1e-4, initial=1e-300)
+        length = min(0.06 * model.length_scale, 0.5 * model.crossing_distance or np.inf)
+        return float(min(length / speed, 0.25 / coupled, 3 / faint))

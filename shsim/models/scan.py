@@ -127,8 +127,8 @@ def _adiabatic(scan: Columns) -> Hamiltonian:
 def _smooth_signs(scan: Columns, coupling: Array) -> Array:
     """The coupling with the signs that make it smoothest, so that its true nodes stay nodes.
 
-    Viterbi's algorithm finds the flips with the least sum of squared third differences. A path's
-    state is its last three flips; at equal cost the file's own signs are kept.
+    Smoothest is the least sum of squared third differences. Where that is a close call the signs
+    are not guessed, since the relative sign of two regions of coupling decides their interference.
     """
     size = np.abs(coupling).max() + 1e-300
     x, d = (
@@ -137,9 +137,33 @@ def _smooth_signs(scan: Columns, coupling: Array) -> Array:
     apart = (x[:, :, None] - x[:, None, :]) / (x[:, -1] - x[:, 0])[:, None, None]
     weights = 1 / (apart + np.eye(4)).prod(axis=2)
     flips = np.array(list(itertools.product((1, -1), repeat=4)))
-    costs = ((d * weights / np.abs(weights).sum(axis=1, keepdims=True)) @ flips.T) ** 2
-    costs += 1e-16 * (np.diff(flips) != 0).sum(axis=1)
-    total, choices = np.zeros(8), []
+    weights /= np.abs(weights).sum(axis=1, keepdims=True)
+    signs = _cheapest_signs(((d * weights) @ flips.T) ** 2, flips)
+
+    # How much rougher would it be with every row past a joint flipped as well?
+    terms = d * weights * np.lib.stride_tricks.sliding_window_view(signs, 4)
+    chosen, other = np.full((2, len(signs) - 1), 1e-14)
+    for joint in range(3):
+        chosen[joint : joint + len(terms)] += terms.sum(axis=1) ** 2
+        other[joint : joint + len(terms)] += (terms @ np.sign(joint + 0.5 - np.arange(4))) ** 2
+    strong = np.flatnonzero(np.abs(coupling) >= 1e-2 * np.abs(coupling).max())
+    matters = np.isin(np.arange(len(chosen)), np.arange(strong[0], strong[-1]))
+    doubtful, flipped = other < 10 * chosen, signs[1:] != signs[:-1]
+    if not (flipped & matters & ~doubtful).any():
+        return coupling  # nothing speaks against the file's own signs
+    for row in np.flatnonzero(doubtful & matters):
+        raise TableError(
+            scan.path,
+            scan.lines[row + 1],
+            "d12 flips sign at random and vanishes or changes too fast here, so its sign beyond "
+            "cannot be recovered. Make its signs consistent, add rows, or give diabatic elements.",
+        )
+    return coupling * signs
+
+
+def _cheapest_signs(costs: Array, flips: Array) -> Array:
+    """Viterbi's algorithm. `costs` (windows, 16) prices each of `flips` (16, 4) in each window."""
+    total, choices = np.zeros(8), []  # a path's state is its last three signs
     for cost in costs:
         options = (total.repeat(2) + cost).reshape(2, 8)
         total = options.min(axis=0)
@@ -150,17 +174,4 @@ def _smooth_signs(scan: Columns, coupling: Array) -> Array:
         window = 8 * choice[state] + state
         signs.append(flips[window, 0])
         state = window // 2
-    signs_by_row = np.array(signs[::-1])
-
-    # Across a stretch with no coupling, smoothness cannot carry the sign, yet it sets interference.
-    strong, felt = (np.flatnonzero(np.abs(coupling) > level * size) for level in (1e-2, 1e-6))
-    if len(set(signs_by_row[strong])) > 1:
-        felt = felt[(felt >= strong[0]) & (felt <= strong[-1])]
-        for row in felt[:-1][np.diff(felt) > 3]:
-            raise TableError(
-                scan.path,
-                scan.lines[row + 1],
-                "d12 flips sign at random and vanishes here, so its sign beyond cannot be "
-                "recovered. Make its signs consistent, or give diabatic elements.",
-            )
-    return coupling * signs_by_row
+    return np.array(signs[::-1])

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import eigh_tridiagonal
 from scipy.sparse.linalg import eigsh
 from scipy.special import jv
 
@@ -17,6 +18,7 @@ from shsim.interrupts import checkpoint
 from shsim.models.vibronic import VibronicModel
 
 TOLERANCE = 1e-2  # between one cut and the next; on pyrazine the error left is under 1e-3
+NODES = 2**19  # of the grid on which adiabatic populations are measured, if the basis is smaller
 BLOCK = 32  # Chebyshev vectors held at a time
 
 
@@ -33,6 +35,13 @@ def populations(model: VibronicModel, times: Array, state: int) -> Array:
         diabatic = (states**2).reshape(len(times), 2, 2, -1).sum(axis=(1, 3))
         if np.abs(diabatic - previous).max() < TOLERANCE:
             upper = basis.upper_populations(states)
+            some = slice(None, None, len(times) // 4 + 1)
+            doubt = np.abs(basis.upper_populations(states[some], extra=1) - upper[some]).max()
+            if doubt > 2 * TOLERANCE:
+                checks.warn(
+                    f"The crossing is so sharp that the exact adiabatic populations may be off by "
+                    f"{doubt:.2f}. The diabatic ones are converged."
+                )
             return np.array([[1 - upper, upper], diabatic.T])
         previous, cut = diabatic, 1.12 * cut + model.frequencies.max()
 
@@ -75,17 +84,22 @@ class _Basis:
             sparse.kron(sparse.csr_array(matrix), operator, "csr") for matrix, operator in terms
         )
 
-    def upper_populations(self, states: Array) -> Array:
-        """The adiabatic states depend on q, so go to the basis in which each mode's q is diagonal."""
+    def upper_populations(self, states: Array, extra: int = 0) -> Array:
+        """The adiabatic states depend on q, so go to a basis in which each mode's q is diagonal.
+
+        They may turn sharply, so that basis is as large as is cheap, plus `extra` nodes a mode.
+        """
+        padding = max((NODES / math.prod(self.shape)) ** (1 / len(self.shape)), 1)
         grids, turns = [], []
         for mode, (frequency, count) in enumerate(
             zip(self.model.frequencies, self.shape, strict=True)
         ):
-            nodes, vectors = np.linalg.eigh(
-                np.diag(np.sqrt(np.arange(1, count) / (2 * frequency)), -1)
+            size = max(min(int(padding * count), 2000), count) + extra
+            nodes, vectors = eigh_tridiagonal(
+                np.zeros(size), np.sqrt(np.arange(1, size) / (2 * frequency))
             )
             grids.append(nodes.reshape([-1] + [1] * (len(self.shape) - mode - 1)))
-            turns.append(vectors)
+            turns.append(vectors[:count].copy())
         terms = [(self.model.constant, 1.0), *zip(self.model.linear, grids, strict=True)]
         terms += [
             (m, grids[j] * grids[k]) for (j, k), m in zip(*self.model.quadratic_terms, strict=True)
@@ -129,7 +143,9 @@ def _propagate(hamiltonian: sparse.csr_array, start: int, times: Array) -> Array
         for k in order:
             vectors[k - first] = last
             older, last = last, twice @ last - older if k else twice @ last / 2
-        weights = (2 - (order == 0)) * (-1) ** ((order + 1) // 2) * jv(order, radius * times[:, None])
+        weights = (
+            (2 - (order == 0)) * (-1) ** ((order + 1) // 2) * jv(order, radius * times[:, None])
+        )
         states[0] += weights[:, 0::2] @ vectors[0::2]
         states[1] += weights[:, 1::2] @ vectors[1::2]
     return states.swapaxes(0, 1)
