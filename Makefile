@@ -21,7 +21,7 @@ export PARAMS
 SOURCES := $(shell find shsim -name '*.py') requirements.lock tools/execute.py
 STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/stamps/%)
 
-.PHONY: help setup figures paper test lint bench lab clean
+.PHONY: help setup figures paper verify site test test-install test-browser lint bench lab clean
 .NOTPARALLEL: # each notebook already uses every core
 
 help: ## List the targets
@@ -56,9 +56,22 @@ build/stamps/%: notebooks/%.ipynb $(SOURCES) | $(ENV)
 	$(PY) -m tools.execute --stamp $@ $<
 -include $(wildcard build/stamps/*.d)
 
+verify: | $(ENV) ## Regenerate everything in a scratch folder, and compare it with figures/
+	$(PY) -m tools.verify $(NOTEBOOKS)
+
+site: | $(ENV) ## Build the docs and notebooks into build/site/index.html
+	$(PY) -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
+	cp build/site/README.html build/site/index.html
+
 test: | $(ENV) ## Run the tests, then check every notebook against its committed outputs
 	$(PY) -m pytest -q
 	$(PY) -m pytest -q --nbval --nbval-current-env $(NOTEBOOKS)
+
+test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and use them
+	$(PY) -m pytest -q -m install
+
+test-browser: site ## Drive JupyterLab and the site in Chromium; screenshots go to build/screenshots/
+	$(PY) -m pytest -q -m browser
 
 lint: | $(ENV) ## Run ruff on all code, and mypy on the source
 	$(PY) -m ruff check .

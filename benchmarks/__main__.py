@@ -16,6 +16,7 @@ PARTS = {
     "peers": peers.measure,
     "speed": speed.measure,
     "scaling": speed.scaling,
+    "modes": speed.modes,
     "assembly": assembly.measure,
     "step": accuracy.step,
     "sampling": accuracy.sampling,

@@ -46,6 +46,13 @@ def qclab_sac() -> dict[str, Any]:
     )
 
 
+def qclab_spin_boson() -> dict[str, Any]:
+    """Its default model, 100 Debye modes, with a bath strong enough to matter."""
+    from qclab.models import SpinBoson
+
+    return run_qclab(SpinBoson({"l_reorg": 0.25}), 0, 1000, 0.01, 500)
+
+
 def mudslide_sac(trajectories: int = 120) -> dict[str, Any]:
     import mudslide
 

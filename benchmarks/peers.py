@@ -8,6 +8,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import shsim
 from benchmarks.timing import Rows, best, process
 
@@ -59,6 +61,25 @@ def agreement(name: str, theirs: dict[str, Any], ours: float, error: float) -> R
     yield name, measured, "within 3 errors", abs(p - ours) < 3 * math.hypot(error, their_error)
 
 
+def spin_boson() -> Rows:
+    """qclab's own discretisation of the bath, so that the job is the same."""
+    frequencies = 0.1 * np.tan(np.pi / 2 * (np.arange(100) + 0.5) / 100)
+    linear = np.multiply.outer(frequencies * math.sqrt(2 * 0.25 / 100), np.diag([1, -1]))
+    model = shsim.VibronicModel(frequencies, np.array([[0.5, 0.5], [0.5, -0.5]]), linear)
+
+    def job() -> Any:
+        return shsim.relax(
+            model, [5], "fssh", temperature=1, dt=0.01, trajectories=1000, workers=1, progress=False
+        )
+
+    ours, theirs, run = best(job), peer("qclab_spin_boson"), job()
+    ratio = theirs["seconds"] / ours
+    yield "qclab / shsim, time, spin-boson with 100 modes", f"{ratio:.0f}", "≥ 10", ratio >= 10
+    yield from agreement(
+        "qclab, diabatic population", theirs, run.diabatic[0, 0], run.diabatic_error[0, 0]
+    )
+
+
 def measure() -> Rows:
     seeds = itertools.count()  # a new seed each time, so that no run reuses the last one's points
 
@@ -90,3 +111,4 @@ def measure() -> Rows:
             result.transmitted[0, 1],
             result.transmitted_error[0, 1],
         )
+    yield from spin_boson()

@@ -140,3 +140,26 @@ def scaling() -> Rows:
         measured = f"{each:.2f} and {memory:.2f} ({run[0]:.2f} s)"
         what = f"{n:,} trajectories: time for each and peak memory, over those of 10,000"
         yield what, measured, "≤ 1.25 and ≤ 1.1", each <= 1.25 and memory <= 1.1
+
+
+def modes() -> Rows:
+    """The cost of a step alone: the difference between a long and a short run."""
+    for method in ("fssh", "virtual", "markov"):
+        each = []
+        for count in (10, 100, 1000):
+            model = shsim.models.spin_boson(count)
+            run = functools.partial(
+                shsim.relax,
+                model,
+                method=method,
+                dt=0.02,
+                trajectories=512,
+                workers=1,
+                progress=False,
+            )
+            steps = 100_000 // count
+            short, long = (best(functools.partial(run, [0.02 * n]), 2) for n in (1, 1 + steps))
+            each.append((long - short) / (512 * steps * count) * 1e9)
+        what = f"`{method}`: time for each mode and step at 100 and 1,000 modes, over that at 10"
+        measured = f"{each[1] / each[0]:.2f} and {each[2] / each[0]:.2f} ({each[2]:.1f} ns)"
+        yield what, measured, "≤ 1.25", max(each[1:]) <= 1.25 * each[0]

@@ -1,17 +1,20 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 import tomllib
 
 import nbformat
+import papermill
 import pytest
 import yaml
 from packaging.requirements import Requirement
 
 from helpers import ROOT
-from tools import execute, tables
+from tools import execute, tables, verify
 
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 TOY = """
@@ -44,17 +47,18 @@ def test_the_pins_satisfy_pyproject():
         )
 
 
-@pytest.mark.parametrize("page", tables.pages(), ids=lambda page: page.name)
-def test_the_tables_in_the_docs_are_the_computed_ones(page):
-    text = page.read_text("utf-8")
-    assert tables.filled(text) == text
+def test_the_tables_in_the_docs_are_the_computed_ones():
+    assert [
+        page.name for page, text in tables.wanted().items() if page.read_text("utf-8") != text
+    ] == []
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebooks_are_committed_executed_and_clean(path):
     code = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
-    assert sum("parameters" in cell.metadata.get("tags", []) for cell in code) == 1
+    (parameters,) = (cell.source for cell in code if "parameters" in cell.metadata.get("tags", []))
+    assert list(papermill.inspect_notebook(path)) == re.findall(r"^\w+", parameters, re.MULTILINE)
     outputs = [output for cell in code for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(
@@ -95,15 +99,29 @@ def project(tmp_path):
     return root
 
 
-def make(root, *arguments):
-    """Runs with this interpreter's environment standing in for an active conda one."""
+def start_make(root, *arguments):
+    """This interpreter's environment stands in for an active conda one."""
     kept = {
-        k: v for k, v in os.environ.items() if not k.startswith(("MAKE", "PARAMS", "NOTEBOOKS"))
+        k: v
+        for k, v in os.environ.items()
+        if not k.startswith(("MAKE", "MFLAGS", "PARAMS", "NOTEBOOKS"))
     }
     environment = kept | {"CONDA_PREFIX": sys.prefix, "NUMBA_CACHE_DIR": str(root / "cache")}
-    return subprocess.run(
-        ["make", *arguments], cwd=root, env=environment, capture_output=True, text=True
+    return subprocess.Popen(
+        ["make", *arguments],
+        cwd=root,
+        env=environment,
+        stdout=-1,
+        stderr=-1,
+        text=True,
+        start_new_session=True,
     )
+
+
+def make(root, *arguments):
+    with start_make(root, *arguments) as process:
+        output = process.communicate()
+    return subprocess.CompletedProcess(arguments, process.returncode, *output)
 
 
 def edit(path, old, new):
@@ -114,7 +132,7 @@ def edit(path, old, new):
 def test_make_figures_rebuilds_what_is_stale_and_no_more(project):
     assert "toy.ipynb: 3 files" in make(project, "figures").stdout
     assert "| 1 |" in (project / "README.md").read_text()
-    products = [*project.glob("figures/*"), project / "notebooks/toy.ipynb"]
+    products = [*project.glob("figures/toy.*"), project / "notebooks/toy.ipynb"]
     first = [path.read_bytes() for path in products]
     assert make(project, "figures").stdout == ""
     (project / "notebooks/studies/curves.py").touch()
@@ -143,8 +161,53 @@ def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone
 
 def test_make_test_fails_on_a_corrupted_output(project):
     (project / "test_nothing_else.py").write_text("def test_import():\n    import shsim\n")
+    (project / "pytest.ini").touch()
     make(project, "figures")
     assert make(project, "test").returncode == 0
     edit(project / "notebooks/toy.ipynb", '"42\\n"', '"43\\n"')
     corrupted = make(project, "test")
     assert corrupted.returncode != 0 and "Cell outputs differ" in corrupted.stdout
+
+
+def test_an_interrupted_run_leaves_nothing_that_counts_as_done(project):
+    edit(
+        project / "notebooks/toy.ipynb",
+        "print(6 * 7)",
+        "open('drawn', 'w'); import time; time.sleep(300)",
+    )
+    with start_make(project, "figures") as process:
+        while not (project / "notebooks/drawn").exists() and process.poll() is None:
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        process.communicate()
+    assert process.returncode != 0 and not list(project.glob("figures/*"))
+    assert "tools.execute" in make(project, "-n", "figures").stdout
+
+
+def test_make_verify_names_what_differs_and_changes_nothing(project):
+    (project / "figures").mkdir()
+    for name, content in {"toy.csv": "size\n2\n", "toy.png": "", "old.png": ""}.items():
+        (project / "figures" / name).write_text(content)
+    result = make(project, "verify")
+    assert result.returncode != 0 and (project / "figures/toy.csv").read_text() == "size\n2\n"
+    for line in (
+        "toy.csv: size differs in 1 rows; line 2 has 2, now 1",
+        "toy.pdf: is not there",
+        "old.png: no notebook",
+    ):
+        assert line in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("row", "differs"),
+    [
+        ("0.5,0.01,1,a,9", []),
+        ("0.55,0.012,1.00005,a,1", []),
+        ("0.57,0.01,1.001,b,1", ["p", "x", "label"]),
+    ],
+)
+def test_verify_allows_noise_and_timings_and_no_more(row, differs, tmp_path):
+    for name, values in (("old.csv", "0.5,0.01,1,a,1"), ("new.csv", row)):
+        (tmp_path / name).write_text(f"p,p_error,x,label,seconds\n{values}\n")
+    found = verify.differences(tmp_path / "old.csv", tmp_path / "new.csv")
+    assert [re.search(r"csv: (\w+) differs", line)[1] for line in found] == differs

@@ -53,13 +53,15 @@ def scrub(notebook: Any) -> None:
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
         for output in cell.get("outputs", []):
-            view = output.get("data", {}).get("application/vnd.jupyter.widget-view+json")
-            if view is not None:  # it is dead without its kernel
-                del output.data["application/vnd.jupyter.widget-view+json"]
+            # A widget is dead without its kernel, so only its text is kept.
+            output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
-def execute(notebook: Path, parameters: dict[str, Any], into: Path) -> list[Path]:
-    """Write the executed notebook and its figures under `into`, and return the figures' paths."""
+def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool) -> list[Path]:
+    """Write the executed notebook and its figures under `into`, and return the figures' paths.
+
+    If `strict`, a verdict that differs from the expected one is a failure.
+    """
     for folder in ("build", "figures", "notebooks"):
         (into / folder).mkdir(parents=True, exist_ok=True)
     with (
@@ -68,17 +70,23 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path) -> list[Path
     ):
         scratch = Path(name).resolve()
         os.environ.update(
-            SHSIM_FIGURES=str(scratch), SHSIM_PROGRESS="0", SHSIM_CUSTOM="1" if parameters else ""
+            SHSIM_FIGURES=str(scratch), SHSIM_PROGRESS="0", SHSIM_LENIENT="" if strict else "1"
         )
-        result = papermill.execute_notebook(
-            notebook,
-            None,
-            parameters,
-            cwd=notebook.parent,
-            kernel_name="python3",
-            progress_bar=False,
-            config=Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"}),
-        )
+        try:
+            result = papermill.execute_notebook(
+                notebook,
+                None,
+                parameters,
+                cwd=notebook.parent,
+                kernel_name="python3",
+                progress_bar=False,
+                config=Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"}),
+            )
+        except papermill.PapermillExecutionError as error:
+            raise RuntimeError(f"{error}\n{notebook} failed; its figures are unchanged.") from None
+        last = [cell for cell in result.cells if cell.cell_type == "code"][-1]
+        if last.metadata.papermill.status != "completed":  # papermill returns quietly on Ctrl-C
+            raise RuntimeError(f"{notebook} was interrupted; its figures are unchanged.")
         scrub(result)
         made = sorted(scratch.iterdir())
         nbformat.write(nbformat.from_dict(result), scratch / notebook.name)
@@ -126,9 +134,9 @@ def main() -> None:
         if arguments.stamp:
             arguments.stamp.unlink(missing_ok=True)
         try:
-            figures = execute(notebook, parameters, arguments.into)
-        except papermill.PapermillExecutionError as error:
-            sys.exit(f"{error}\n{notebook} failed; its figures are unchanged.")
+            figures = execute(notebook, parameters, arguments.into, strict=not parameters)
+        except RuntimeError as error:
+            sys.exit(str(error))
         if arguments.stamp:
             write_stamp(arguments.stamp, [*sorted(studies_used(notebook)), *figures])
         seconds = time.perf_counter() - start

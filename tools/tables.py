@@ -4,6 +4,7 @@ A table stands between `<!-- table: GLOB -->` and `<!-- end -->`; GLOB is relati
 """
 
 import csv
+import json
 import re
 from pathlib import Path
 
@@ -26,18 +27,37 @@ def filled(text: str) -> str:
     return BLOCK.sub(lambda match: f"{match[1]}\n{markdown(match[2])}\n{match[3]}", text)
 
 
+def gallery() -> str:
+    """Every figure under its notebook's title, with links to that notebook and to its data."""
+    lines = ["# Figures", "`make figures` writes this page and every file beside it."]
+    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
+        text = "\n".join("".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"])
+        title = re.search(r"^# (.*)", text)
+        lines.append(f"## {title[1] if title else path.stem}")
+        for name in re.findall(r'publish\(\s*"(\w+)"', text):
+            links = f"[notebook](../notebooks/{path.name}), [data]({name}.csv), [PDF]({name}.pdf)"
+            lines += [f"![{name}]({name}.png)", f"`{name}`: {links}"]
+    return "\n\n".join(lines) + "\n"
+
+
 def pages() -> list[Path]:
     return [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
+def wanted() -> dict[Path, str]:
+    """What each page should hold."""
+    return {page: filled(page.read_text("utf-8")) for page in pages()} | {
+        ROOT / "figures/README.md": gallery()
+    }
+
+
 def main() -> None:
-    for page in pages():
-        text = page.read_text("utf-8")
-        if filled(text) != text:
+    for page, text in wanted().items():
+        if not page.exists() or page.read_text("utf-8") != text:
             partial = page.with_suffix(".partial")
-            partial.write_text(filled(text), "utf-8")
+            partial.write_text(text, "utf-8")
             partial.replace(page)
-            print(f"{page.relative_to(ROOT)}: tables updated")
+            print(f"{page.relative_to(ROOT)}: updated")
 
 
 if __name__ == "__main__":
