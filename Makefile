@@ -63,9 +63,9 @@ site: | $(ENV) ## Build the docs and notebooks into build/site/index.html
 	$(PY) -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 	cp build/site/README.html build/site/index.html
 
-test: | $(ENV) ## Run the tests, then check every notebook against its committed outputs
-	$(PY) -m pytest -q
-	$(PY) -m pytest -q --nbval --nbval-current-env $(NOTEBOOKS)
+test: | $(ENV) ## Run the tests, and check every notebook against its committed outputs
+	$(PY) -m pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder \
+	  --nbval --nbval-current-env $(NOTEBOOKS) tests
 
 test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and use them
 	$(PY) -m pytest -q -m install

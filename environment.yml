@@ -25,6 +25,7 @@ dependencies:
   - myst-nb>=1.1
   - nbval>=0.11
   - pytest>=8
+  - pytest-xdist>=3.8
   - pyyaml>=6
   - ruff>=0.6
   - sphinx-book-theme>=1.1

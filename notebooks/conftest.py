@@ -2,4 +2,4 @@
 
 import os
 
-os.environ.update(SHSIM_PROGRESS="0", SHSIM_FIGURES="", SHSIM_CUSTOM="")
+os.environ.update(SHSIM_PROGRESS="0", SHSIM_FIGURES="", SHSIM_LENIENT="")

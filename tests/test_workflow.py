@@ -160,7 +160,7 @@ def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone
 
 
 def test_make_test_fails_on_a_corrupted_output(project):
-    (project / "test_nothing_else.py").write_text("def test_import():\n    import shsim\n")
+    (project / "tests").mkdir()
     (project / "pytest.ini").touch()
     make(project, "figures")
     assert make(project, "test").returncode == 0

@@ -17,7 +17,7 @@ def markdown(pattern: str) -> str:
         list(csv.reader(p.read_text("utf-8").splitlines())) for p in sorted(ROOT.glob(pattern))
     ]
     if not files:
-        raise FileNotFoundError(f"No file matches {pattern}: run `make figures`.")
+        raise FileNotFoundError(f"No file matches {pattern}: run `make figures` or `make bench`.")
     header = files[0][0]
     rows = [header, ["---"] * len(header), *(row for file in files for row in file[1:])]
     return "".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |\n" for row in rows)

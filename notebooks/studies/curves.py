@@ -108,7 +108,7 @@ def draw_errors(axis: Any, curves: Curves, unfinished: bool = False) -> None:
     axis.set_ylim(bottom=0)
 
 
-def letter(figure: Figure) -> None:
+def letter(figure: Figure, columns: int = 5) -> None:
     """Finish a figure: letters on the panels, and one legend."""
     for axis in figure.axes:
         axis.tick_params(which="minor", labelleft=False, labelbottom=False)
@@ -118,7 +118,7 @@ def letter(figure: Figure) -> None:
             axis.set_title("")
             axis.set_title(f"({mark}) {title}", loc="left", fontsize=10)
     if any(axis.get_legend_handles_labels()[1] and not axis.get_legend() for axis in figure.axes):
-        plots.legend(figure)
+        plots.legend(figure, columns)
 
 
 def with_errors(

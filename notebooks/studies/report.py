@@ -73,4 +73,4 @@ class Claims:
                 title = "The paper's claim" if kind == "claims" else "Our check"
                 table(f"{self.notebook}_{kind}", rows.rename(columns={"Claim": title}))
         changed = [row for row, wanted in zip(self.rows, verdicts, strict=True) if row[2] != wanted]
-        assert not changed or os.getenv("SHSIM_CUSTOM"), f"These verdicts have changed: {changed}"
+        assert not changed or os.getenv("SHSIM_LENIENT"), f"These verdicts have changed: {changed}"

@@ -1,0 +1,178 @@
+"""Notebook 9: where thermostatted trajectories end up, and how fast. The temperature is 1."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy.integrate import quad
+
+import shsim
+from shsim import checks, plots
+from shsim.kernels.rates import markov_rate
+from studies.curves import letter
+
+
+def bath(gap: float) -> shsim.VibronicModel:
+    """Three Ohmic modes with a reorganisation energy of 2, and surfaces `gap` apart at q = 0."""
+    return shsim.models.spin_boson(
+        3, bias=0.4 * gap, tunnelling=0.3 * gap, cutoff=2, strength=2 / 3
+    )
+
+
+def boltzmann(model: shsim.VibronicModel) -> float:
+    """The classical upper population. The gap depends only on y = sum c q, a Gaussian in the free bath."""
+    spread = np.linalg.norm(model.linear[:, 0, 0] / model.frequencies)
+    bias, tunnelling = model.constant[0]
+
+    def weight(y: float, sign: int) -> float:
+        return np.exp(-y * y / 2 - sign * np.hypot(bias + spread * y, tunnelling))
+
+    upper, lower = (quad(weight, -15, 15, args=(sign,))[0] for sign in (1, -1))
+    return upper / (upper + lower)
+
+
+def end_points(
+    gaps: Any, methods: Mapping[str, Any], states: tuple[int, ...] = (0,), **options: Any
+) -> pd.DataFrame:
+    """The upper population, averaged over late times. Its error is one time's, an upper bound."""
+    rows = []
+    for gap in checks.numbers("gaps", gaps):
+        for name, method in methods.items():
+            for state in states:
+                times = np.linspace(100, 250, 16)
+                run = shsim.relax(
+                    bath(gap),
+                    times,
+                    method,
+                    state=state,
+                    temperature=1,
+                    sampling="random",
+                    **options,
+                )
+                row = {
+                    "method": name,
+                    "kind": run.settings["method"]["name"],
+                    "state": state,
+                    "gap": gap,
+                }
+                late = {
+                    "upper": run.adiabatic[:, 1].mean(),
+                    "upper_error": run.adiabatic_error[:, 1].mean(),
+                }
+                rows.append(row | late | {"boltzmann": boltzmann(bath(gap))})
+    return pd.DataFrame(rows).eval("miss = abs(upper - boltzmann)")
+
+
+def draw_end_points(tables: Mapping[str, pd.DataFrame]) -> tuple[Figure, pd.DataFrame]:
+    """A panel for each table. Filled markers started on the other diabat."""
+    figure, axes = plots.panels(1, len(tables), height=3.4)
+    for axis, (title, table) in zip(axes, tables.items(), strict=True):
+        gaps = np.linspace(table.gap.min(), table.gap.max(), 40)
+        axis.plot(
+            gaps, [boltzmann(bath(gap)) for gap in gaps], color="black", lw=1.2, label="Boltzmann"
+        )
+        kinds = table.groupby("method", sort=False).kind.first()
+        for name, style in zip(kinds.index, plots.looks(list(kinds)), strict=True):
+            for state, rows in table[table.method == name].groupby("state"):
+                filled = (
+                    {"markerfacecolor": style["color"], "markersize": 2.5}
+                    if state
+                    else {"markersize": 6}
+                )
+                plots.points(
+                    axis, rows.gap, rows.upper, rows.upper_error, "_" * state + name, style | filled
+                )
+        axis.set(
+            xlabel="Gap / $T$",
+            ylabel="Late upper population",
+            title=title,
+            ylim=(-0.01, 1.45 * table.upper.max()),
+        )
+        axis.legend(
+            frameon=False,
+            ncols=2,
+            fontsize=8,
+            loc="upper right",
+            columnspacing=0.8,
+            handletextpad=0.3,
+        )
+    letter(figure)
+    return figure, pd.concat(tables.values())
+
+
+def flux_ratio(gap: float, pay: bool) -> float:
+    """Upward over downward thermal flux between flat surfaces, at equal populations."""
+
+    def flux(speed: float, drop: float) -> float:
+        return float(
+            np.exp(-speed * speed / 2) * markov_rate(drop, speed, gap / speed, 1, np.sqrt(0.5))
+        )
+
+    return (
+        quad(flux, np.sqrt(2 * gap) * pay, 12, args=(-gap,))[0] / quad(flux, 0, 12, args=(gap,))[0]
+    )
+
+
+def transfer_rates(
+    drives: Any, methods: list[str], reorganisation: float, tunnelling: float, **options: Any
+) -> pd.DataFrame:
+    """The forward rate from a donor in equilibrium, from the approach to the end point over a window."""
+    frequency, rows = 0.5, []
+    linear = [np.diag([0, frequency * np.sqrt(2 * reorganisation)])]
+    for drive in checks.numbers("drives", drives):
+        constant = np.array([[0, tunnelling], [tunnelling, reorganisation - drive]])
+        model = shsim.VibronicModel(np.array([frequency]), constant, np.array(linear))
+        final = 1 / (1 + np.exp(-drive))
+        for method in methods:
+            run = shsim.relax(
+                model, [2, 42], method, temperature=1, friction=0.5, sampling="random", **options
+            )
+            left, noise = final - run.diabatic[:, 1], run.diabatic_error[:, 1]
+            if left[1] < 3 * noise[1]:  # over within the window: take an earlier one
+                run = shsim.relax(
+                    model,
+                    [2, 10],
+                    method,
+                    temperature=1,
+                    friction=0.5,
+                    sampling="random",
+                    **options,
+                )
+                left, noise = final - run.diabatic[:, 1], run.diabatic_error[:, 1]
+            scale = final / np.ptp(run.times)
+            rate, error = scale * np.log(left[0] / left[1]), scale * np.hypot(*(noise / left))
+            rows.append({"method": method, "drive": drive, "rate": rate, "rate_error": error})
+    table = pd.DataFrame(rows)
+    return table.assign(marcus=marcus(table.drive, reorganisation, tunnelling)).eval(
+        "ratio = rate / marcus"
+    )
+
+
+def marcus(drive: Any, reorganisation: float, tunnelling: float) -> Any:
+    barrier = (reorganisation - drive) ** 2 / (4 * reorganisation)
+    return tunnelling**2 * np.sqrt(np.pi / reorganisation) * np.exp(-barrier)
+
+
+def draw_rates(
+    table: pd.DataFrame, reorganisation: float, tunnelling: float
+) -> tuple[Figure, pd.DataFrame]:
+    figure, (axis,) = plots.panels(height=4)
+    drives = np.linspace(table.drive.min(), table.drive.max(), 100)
+    axis.plot(
+        drives, marcus(drives, reorganisation, tunnelling), color="black", lw=1.2, label="Marcus"
+    )
+    for name, rows in table.groupby("method", sort=False):
+        plots.points(
+            axis,
+            rows.drive,
+            rows.rate,
+            rows.rate_error,
+            name,
+            plots.looks([name])[0] | {"linestyle": ":"},
+        )
+    axis.axvline(reorganisation, color="0.8", lw=1, zorder=0)
+    axis.set(yscale="log", xlabel=r"Driving force $-\Delta G / T$", ylabel="Rate (a.u.)")
+    letter(figure)
+    return figure, table
