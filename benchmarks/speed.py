@@ -31,11 +31,14 @@ with numba.core.event.install_recorder("numba:compile") as recorder:
 print(len(recorder.buffer))
 """
 LARGE = """
-import resource, time, shsim
-shsim.scatter("sac", 20, "fssh", dt=5, seed=1)
-start = time.perf_counter()
-shsim.scatter("sac", 20, "fssh", dt=5, trajectories={}, workers=1)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+import resource, timeit, shsim
+def each(count, runs):
+    def run():
+        shsim.scatter("sac", 20, "fssh", dt=5, trajectories=count, workers=1, seed=None)
+    return timeit.timeit(run, number=runs) / runs / count
+each(10**4, 1)
+before, large, after = each(10**4, 30), each({0}, max(10**6 // {0}, 1)), each(10**4, 30)
+print(2 * large / (before + after), large * {0}, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 
@@ -72,7 +75,11 @@ def measure() -> Rows:
         own / built_in <= 1.1,
     )
     for method in ("fssh", "virtual"):
-        one, two = (seconds("dac", MOMENTA["dac"], method, workers=n) for n in (1, 2))
+        turns = [
+            [seconds("dac", MOMENTA["dac"], method, workers=n, repeat=1) for n in (1, 2)]
+            for _ in range(6)
+        ]
+        one, two = np.min(turns, axis=0)
         measured = f"{one / two:.2f} (50 momenta of DAC in {two:.2f} s)"
         yield f"One worker / two, `{method}`", measured, "≥ 1.7", one / two >= 1.7
     for name, momenta in MOMENTA.items():
@@ -136,8 +143,8 @@ def scaling() -> Rows:
         for n in (10**4, 10**5, 10**6, 10**7)
     }
     for n, run in runs.items():
-        each, memory = run / runs[10**4] * [10**4 / n, 1]
-        measured = f"{each:.2f} and {memory:.2f} ({run[0]:.2f} s)"
+        each, memory = run[0], run[2] / runs[10**4][2]
+        measured = f"{each:.2f} and {memory:.2f} ({run[1]:.2f} s)"
         what = f"{n:,} trajectories: time for each and peak memory, over those of 10,000"
         yield what, measured, "≤ 1.25 and ≤ 1.1", each <= 1.25 and memory <= 1.1
 

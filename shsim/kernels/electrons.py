@@ -17,10 +17,23 @@ def population(amplitude: Array, i: int) -> float:
     return amplitude[0, i] * amplitude[0, i] + amplitude[1, i] * amplitude[1, i]
 
 
+@inline
+def any_above(values: Array, size: float) -> bool:
+    """Counting vectorises where stopping at the first does not, but the first lane often decides."""
+    if abs(values[0]) > size:
+        return True
+    count = 0
+    for i in range(values.size):
+        count += abs(values[i]) > size
+    return count > 0
+
+
 @kernel
 def precess(c: Array, levels: Array, dt: float) -> None:
     """c_n <- exp(-i E_n dt) c_n, with E_0 = 0."""
     for state in range(1, c.shape[0]):
+        if not (any_above(c[state, 0], 0.0) or any_above(c[state, 1], 0.0)):
+            continue
         for i in range(c.shape[2]):
             cos, sin = cos_sin(levels[state, i] * dt)
             real, imaginary = c[state, 0, i], c[state, 1, i]
@@ -42,13 +55,10 @@ def sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
     return pair, low, high
 
 
-@kernel
+@inline
 def turning(turn: Array) -> bool:
     """Whether any lane's states turn at all. Over much of a flight none do, and need no mixing."""
-    count = 0
-    for i in range(turn.size):
-        count += abs(turn[i]) > 1e-10
-    return count > 0
+    return any_above(turn, 1e-10)
 
 
 @inline

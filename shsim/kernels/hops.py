@@ -55,12 +55,13 @@ def redraw(dice: Dice, packets: Packets, i: int) -> None:
 
 
 @kernel
-def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int) -> None:
+def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int) -> bool:
     """`electrons.mix`, charging each pair's flow out of the active state to the dice.
 
     The pair whose flow uses up the luck is the target, so targets come in the ratio of the flows.
+    Returns whether any hop is due.
     """
-    state, luck, target = packets.state, dice.luck, dice.target
+    state, luck, target, count = packets.state, dice.luck, dice.target, 0
     for index in range(packets.turn.shape[0]):
         pair, low, high = sweep(packets.turn.shape[0], index, step)
         lower, higher, angle = c[low], c[high], packets.turn[pair]
@@ -75,6 +76,8 @@ def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int) -> None:
         for i in range(state.size):
             due = (luck[i] < 1) & (target[i] == NOWHERE)
             target[i] = low + high - state[i] if due else target[i]
+            count += due
+    return count > 0
 
 
 @inline

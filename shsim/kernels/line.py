@@ -24,7 +24,7 @@ class Line(NamedTuple):
     forces: Array  # (states, nodes)
     angles: Array  # (pairs, nodes)
     cross_forces: Array  # (pairs, nodes)
-    locals: int = 1  # `Packets.local[0]` is the position within the cell, from 0 to 1
+    locals: int = 2  # rows of `Packets.local`: the position within the cell (0 to 1), and scratch
 
 
 def line(model: Model) -> Line:
@@ -108,9 +108,12 @@ def conserve(surfaces: Line, packets: Packets) -> None:
     """
     state, cell, fraction = packets.state, packets.cell, packets.local
     momentum, energy, mass = packets.momentum, packets.energy, surfaces.mass
+    potential = packets.local[1]
+    for i in range(cell.size):  # apart, since a lookup by state keeps a loop from vectorising
+        potential[i] = read(surfaces.energies, state[i], cell[i], fraction[0, i])
     for i in range(cell.size):
         p = momentum[0, i]
-        actual = p * p * (0.5 / mass) + read(surfaces.energies, state[i], cell[i], fraction[0, i])
+        actual = p * p * (0.5 / mass) + potential[i]
         wanted = actual if math.isnan(energy[i]) else energy[i]
         excess = mass * (actual - wanted)
         momentum[0, i] = p - excess * p / (p * p + 2 * abs(excess) + 1e-300)

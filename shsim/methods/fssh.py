@@ -60,8 +60,8 @@ class FSSH(TrajectoryMethod):
 def move_and_hop(surfaces: Surfaces, swarm: Hoppers, dt: float, step: int, reverse: bool) -> None:
     """A step of FSSH, all but the precession of the amplitudes that goes around it."""
     verlet(surfaces, swarm.packets, dt, step)
-    mix_and_switch(swarm.amplitudes, swarm.packets, swarm.dice, step)
-    hop_where_due(surfaces, swarm.packets, swarm.dice, reverse)
+    if mix_and_switch(swarm.amplitudes, swarm.packets, swarm.dice, step):
+        hop_where_due(surfaces, swarm.packets, swarm.dice, reverse)
 
 
 @kernel
