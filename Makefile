@@ -79,8 +79,7 @@ lint: | $(ENV) ## Run ruff on all code, and mypy on the source
 	$(PY) -m mypy
 
 bench: build/peers/ready | $(ENV) ## Measure speed against the pinned peers, and the errors of step and sampling
-	$(PY) -m benchmarks $(ONLY)
-	@$(PY) -m tools.tables
+	$(PY) -m benchmarks $(ONLY); missed=$$?; $(PY) -m tools.tables; exit $$missed
 
 build/peers/ready: benchmarks/peers.lock
 	$(PYTHON) -m venv build/peers

@@ -29,7 +29,7 @@ def run(*arguments: Any, **options: Any) -> tuple[Array, Array]:
 
 
 def step() -> Rows:
-    """Each momentum takes more trajectories until its change is clear of the target, or 2^19."""
+    """Each momentum takes more trajectories until its change is clear of the target, or 2^18."""
     for label, model, method, momenta in curves():
         changes = []
         for momentum, dt in zip(
@@ -37,11 +37,11 @@ def step() -> Rows:
             Setup(model, momenta, method, "fixed", 0, None, None, None).steps(),
             strict=True,
         ):
-            for count in (2**13, 2**16, 2**19):
+            for count in (2**13, 2**15, 2**18):
                 whole, half = (
                     run(model, momentum, method, dt=h, trajectories=count)[0] for h in (dt, dt / 2)
                 )
-                if (change := np.abs(whole - half).max()) < 0.0015:
+                if (change := np.abs(whole - half).max()) < 0.002:
                     break
             changes.append(change)
         measured = f"{max(changes):.4f} (at p₀ = {momenta[np.argmax(changes)]})"

@@ -77,7 +77,7 @@ def test_each_control_changes_the_picture(page, lab):
     )  # the still one
     expect(page.get_by_text("| Idle")).to_be_visible(timeout=60_000)
     page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Run All Cells", exact=True).click()
+    page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
     picture = page.locator("img.widget-image")
     expect(picture).to_be_attached(timeout=600_000)
     picture.scroll_into_view_if_needed()
@@ -106,6 +106,7 @@ def test_each_control_changes_the_picture(page, lab):
         assert picture.screenshot() != before, name
         page.screenshot(path=SHOTS / f"explore-{name}.png")
         print(name, page.get_by_text("Drawn in").inner_text())
+    assert not page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').count()
 
 
 def test_the_site_renders_offline_and_its_links_work(page):
