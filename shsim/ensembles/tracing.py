@@ -102,8 +102,8 @@ def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
 
 def _events(history: dict[str, Array]) -> list[Event]:
     """Read the events off the history, and take its counters out of it."""
-    tries, spawns, resets = (
-        np.diff(history.pop(key, 0 * history["state"])) > 0 for key in ("tries", "spawns", "resets")
+    tries, spawns = (
+        np.diff(history.pop(key, 0 * history["state"])) > 0 for key in ("tries", "spawns")
     )
     hops = np.diff(history["state"]) != 0
     paired = np.isfinite(history["virtual_state"])
@@ -112,7 +112,7 @@ def _events(history: dict[str, Array]) -> list[Event]:
         ("spawn", spawns),
         ("hop", hops),
         ("frustrated", tries & ~hops),
-        ("reset", resets | ((paired[:-1] | spawns) & ~paired[1:])),
+        ("reset", (paired[:-1] | spawns) & ~paired[1:]),
     ]
     events = [
         Event(kind, step, *(history[key][step].item() for key in ("time", "position", "state")))
