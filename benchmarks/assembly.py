@@ -26,7 +26,7 @@ def inspect() -> None:
     for method in ("fssh", "virtual"):
         shsim.scatter("sac", 20, method, trajectories=8)
     hot: list = [nuclei.kick, line.drift, line.locate, line.conserve, electrons.precess]
-    hot += [hops.mix_and_switch, memory.hermite_series, memory.remember]
+    hot += [hops.mix_and_choose_hops, memory.hermite_series, memory.remember]
     for kernel in hot:
         code = kernel.inspect_asm(kernel.signatures[-1])
         own = re.search(

@@ -55,11 +55,11 @@ def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
     packets.turn[first - 1] = math.asin(math.sqrt(wanted[first]))
     packets.turn[second - 1] = math.asin(math.sqrt(wanted[second] / (1 - wanted[first])))
     c = electrons.pack(np.eye(3)[:, [0] * n])
-    dice = hops.cast(np.random.default_rng(0).random((1, n)))
-    hops.mix_and_switch(c, packets, dice, step)
+    thresholds = hops.draw_thresholds(np.random.default_rng(0).random((1, n)))
+    hops.mix_and_choose_hops(c, packets, thresholds, step)
     assert (c[:, :, 0] ** 2).sum(axis=1) == pytest.approx([0.6, 0.1, 0.3])
     for target, p in wanted.items():
-        assert np.mean(dice.target == target) == pytest.approx(
+        assert np.mean(thresholds.target == target) == pytest.approx(
             p, abs=4 * math.sqrt(p * (1 - p) / n)
         )
 
@@ -70,7 +70,7 @@ def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
     surfaces = line(shsim.Model(lambda x: np.diag([0, 0.5]), mass))
     momentum = -math.sqrt(2 * mass * (0.5 + spare))
     packets = nuclei.place(surfaces, np.zeros((1, 1)), np.full((1, 1), momentum), 0, [0])
-    hops.hop(surfaces, packets, 0, 1, False)
+    hops.attempt_hop(surfaces, packets, 0, 1, False)
     if spare:
         assert packets.state[0] == (spare > 0)
     for step in range(12):
@@ -84,7 +84,7 @@ def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
 def test_a_frustrated_hop_keeps_or_reverses_the_momentum(reverse, after):
     surfaces = line(shsim.models.sac())
     packets = nuclei.place(surfaces, np.zeros((1, 1)), np.full((1, 1), 3.0), 0, [0])
-    hops.hop(surfaces, packets, 0, 1, reverse)
+    hops.attempt_hop(surfaces, packets, 0, 1, reverse)
     assert (packets.state[0], packets.momentum[0, 0]) == (0, after)
 
 
@@ -96,4 +96,4 @@ def test_editing_any_source_file_moves_the_kernel_cache(tmp_path, monkeypatch):
     with (package / "kernels" / "arithmetic.py").open("a") as file:
         file.write("# edited\n")
     assert jit.cache_folder(package) not in (before, None)
-    assert hops.hop.stats.cache_path.startswith(jit.CACHE)
+    assert hops.attempt_hop.stats.cache_path.startswith(jit.CACHE)

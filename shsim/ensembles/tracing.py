@@ -102,8 +102,8 @@ def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
 
 def _events(history: dict[str, Array]) -> list[Event]:
     """Read the events off the history, and take its counters out of it."""
-    tries, spawns = (
-        np.diff(history.pop(key, 0 * history["state"])) > 0 for key in ("tries", "spawns")
+    attempts, spawns = (
+        np.diff(history.pop(key, 0 * history["state"])) > 0 for key in ("attempts", "spawns")
     )
     hops = np.diff(history["state"]) != 0
     paired = np.isfinite(history["virtual_state"])
@@ -111,7 +111,7 @@ def _events(history: dict[str, Array]) -> list[Event]:
         ("reset", paired[:-1] & spawns),
         ("spawn", spawns),
         ("hop", hops),
-        ("frustrated", tries & ~hops),
+        ("frustrated", attempts & ~hops),
         ("reset", (paired[:-1] | spawns) & ~paired[1:]),
     ]
     events = [

@@ -11,57 +11,59 @@ from shsim.kernels.electrons import population, rotate, sweep, turning
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import Packets, Surfaces, aim, momentum_along_coupling, pull
 
-NOWHERE = -1
+NO_STATE = -1
 
 
-class Dice(NamedTuple):
+class HopThresholds(NamedTuple):
     """Hops decided by thresholds drawn in advance.
 
-    A hop is tried when the probability of having stayed, a product over steps, falls under the
+    A hop is attempted when the probability of having stayed, a product over steps, falls under the
     threshold. That is the same process as a fresh random number at every step, but it uses one
     number for each hop, and so can profit from Sobol points.
     """
 
-    thresholds: Array  # (draws, n) in (0, 1); later ones come from the trajectory's own stream
-    luck: Array  # (n,) probability of having stayed, over the threshold; under 1 a hop is due
-    target: Array  # (n,) the state that a due hop goes to, else NOWHERE
-    tries: Array  # (n,) hops tried so far, frustrated ones included
+    drawn: Array  # (draws, n) in (0, 1); later ones come from the trajectory's own stream
+    survival: Array  # (n,) probability of having stayed, over the threshold; under 1 a hop is due
+    target: Array  # (n,) the state that a due hop goes to, else NO_STATE
+    attempts: Array  # (n,) hops attempted so far, frustrated ones included
 
 
-def cast(thresholds: Array) -> Dice:
-    n = thresholds.shape[1]
-    return Dice(
-        np.ascontiguousarray(thresholds),
-        1 / thresholds[0],
-        np.full(n, NOWHERE, dtype=np.int64),
+def draw_thresholds(drawn: Array) -> HopThresholds:
+    n = drawn.shape[1]
+    return HopThresholds(
+        np.ascontiguousarray(drawn),
+        1 / drawn[0],
+        np.full(n, NO_STATE, dtype=np.int64),
         np.zeros(n, dtype=np.int64),
     )
 
 
 @inline
-def staying(before: float, after: float) -> float:
+def stay_probability(before: float, after: float) -> float:
     """Fewest switches: the probability to stay on a state whose population has just changed."""
     return after / before if (after < before) & (before > 0) else 1.0
 
 
 @inline
-def redraw(dice: Dice, packets: Packets, i: int) -> None:
-    """Count a try, and take the next threshold."""
-    dice.tries[i] += 1
-    k = dice.tries[i]
-    in_advance = k < dice.thresholds.shape[0]
-    dice.luck[i] = 1 / (dice.thresholds[k, i] if in_advance else uniform(packets.key[i], -k))
-    dice.target[i] = NOWHERE
+def next_threshold(thresholds: HopThresholds, packets: Packets, i: int) -> None:
+    """Count an attempt, and take the next threshold."""
+    thresholds.attempts[i] += 1
+    k = thresholds.attempts[i]
+    in_advance = k < thresholds.drawn.shape[0]
+    thresholds.survival[i] = 1 / (
+        thresholds.drawn[k, i] if in_advance else uniform(packets.key[i], -k)
+    )
+    thresholds.target[i] = NO_STATE
 
 
 @kernel
-def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int) -> bool:
-    """`electrons.mix`, charging each pair's flow out of the active state to the dice.
+def mix_and_choose_hops(c: Array, packets: Packets, thresholds: HopThresholds, step: int) -> bool:
+    """`electrons.mix`, which also lowers `survival` by each pair's flow out of the active state.
 
-    The pair whose flow uses up the luck is the target, so targets come in the ratio of the flows.
-    Returns whether any hop is due.
+    The hop goes to the state whose flow takes `survival` under 1, so targets are chosen in the
+    ratio of the flows. Returns whether any hop is due.
     """
-    state, luck, target, count = packets.state, dice.luck, dice.target, 0
+    state, survival, target, count = packets.state, thresholds.survival, thresholds.target, 0
     for index in range(packets.turn.shape[0]):
         pair, low, high = sweep(packets.turn.shape[0], index, step)
         lower, higher, angle = c[low], c[high], packets.turn[pair]
@@ -72,9 +74,9 @@ def mix_and_switch(c: Array, packets: Packets, dice: Dice, step: int) -> bool:
             before = on_low * population(lower, i) + on_high * population(higher, i)
             rotate(lower, higher, i, angle[i])
             after = on_low * population(lower, i) + on_high * population(higher, i)
-            luck[i] *= staying(before, after)
+            survival[i] *= stay_probability(before, after)
         for i in range(state.size):
-            due = (luck[i] < 1) & (target[i] == NOWHERE)
+            due = (survival[i] < 1) & (target[i] == NO_STATE)
             target[i] = low + high - state[i] if due else target[i]
             count += due
     return count > 0
@@ -93,7 +95,9 @@ def gap_to(packets: Packets, i: int, target: int) -> float:
 
 
 @kernel
-def land(surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float) -> None:
+def switch_surface(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float
+) -> None:
     """Put a packet on `target`, with an impulse along the coupling."""
     work = impulse * (momentum_along_coupling(packets, i) + impulse / 2) / surfaces.mass
     packets.energy[i] += work + gap_to(packets, i, target)
@@ -104,20 +108,22 @@ def land(surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: flo
 
 
 @kernel
-def hop(surfaces: Surfaces, packets: Packets, i: int, target: int, reverse: bool) -> None:
+def attempt_hop(surfaces: Surfaces, packets: Packets, i: int, target: int, reverse: bool) -> None:
     """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
     aim(surfaces, packets, i, i + 1)
     before = momentum_along_coupling(packets, i)
     after = momentum_after_hop(before, surfaces.mass, gap_to(packets, i, target))
     if not math.isnan(after):
-        land(surfaces, packets, i, target, after - before)
+        switch_surface(surfaces, packets, i, target, after - before)
     elif reverse:
-        land(surfaces, packets, i, packets.state[i], -2 * before)
+        switch_surface(surfaces, packets, i, packets.state[i], -2 * before)
 
 
 @kernel
-def hop_where_due(surfaces: Surfaces, packets: Packets, dice: Dice, reverse: bool) -> None:
-    for i in range(dice.target.size):
-        if dice.target[i] != NOWHERE:
-            hop(surfaces, packets, i, dice.target[i], reverse)
-            redraw(dice, packets, i)
+def attempt_due_hops(
+    surfaces: Surfaces, packets: Packets, thresholds: HopThresholds, reverse: bool
+) -> None:
+    for i in range(thresholds.target.size):
+        if thresholds.target[i] != NO_STATE:
+            attempt_hop(surfaces, packets, i, thresholds.target[i], reverse)
+            next_threshold(thresholds, packets, i)

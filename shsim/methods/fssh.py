@@ -8,7 +8,7 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.electrons import density_of, pack, precess
-from shsim.kernels.hops import Dice, cast, hop_where_due, mix_and_switch
+from shsim.kernels.hops import HopThresholds, attempt_due_hops, draw_thresholds, mix_and_choose_hops
 from shsim.kernels.jit import kernel
 from shsim.kernels.nuclei import Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option, until_next_move
@@ -17,7 +17,7 @@ from shsim.methods.base import Clock, Start, TrajectoryMethod, option, until_nex
 class Hoppers(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
-    dice: Dice
+    thresholds: HopThresholds
     scratch: Array  # (states, n) for the methods that build on this one
 
 
@@ -38,7 +38,7 @@ class FSSH(TrajectoryMethod):
 
     def start(self, surfaces: Surfaces, start: Start) -> Hoppers:
         c, scratch = pack(start.amplitudes), np.zeros(start.amplitudes.shape)
-        return Hoppers(start.occupy(surfaces), c, cast(start.draws[:-1]), scratch)
+        return Hoppers(start.occupy(surfaces), c, draw_thresholds(start.draws[:-1]), scratch)
 
     def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse)
@@ -53,15 +53,15 @@ class FSSH(TrajectoryMethod):
 
     def observe(self, swarm: Hoppers) -> dict[str, Any]:
         populations = (swarm.amplitudes[..., 0] ** 2).sum(axis=1)
-        return {"populations": populations, "tries": swarm.dice.tries[0]}
+        return {"populations": populations, "attempts": swarm.thresholds.attempts[0]}
 
 
 @kernel
 def move_and_hop(surfaces: Surfaces, swarm: Hoppers, dt: float, step: int, reverse: bool) -> None:
     """A step of FSSH, all but the precession of the amplitudes that goes around it."""
     verlet(surfaces, swarm.packets, dt, step)
-    if mix_and_switch(swarm.amplitudes, swarm.packets, swarm.dice, step):
-        hop_where_due(surfaces, swarm.packets, swarm.dice, reverse)
+    if mix_and_choose_hops(swarm.amplitudes, swarm.packets, swarm.thresholds, step):
+        attempt_due_hops(surfaces, swarm.packets, swarm.thresholds, reverse)
 
 
 @kernel

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.kernels.hops import Dice, cast, hop, land, redraw
+from shsim.kernels.hops import (
+    HopThresholds,
+    attempt_hop,
+    draw_thresholds,
+    next_threshold,
+    switch_surface,
+)
 from shsim.kernels.jit import kernel
 from shsim.kernels.modes import COUPLING, Modes, aim, width_along_coupling
 from shsim.kernels.nuclei import Packets, momentum_along_coupling, verlet
@@ -16,7 +22,7 @@ from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 
 class Walkers(NamedTuple):
     packets: Packets
-    dice: Dice
+    thresholds: HopThresholds
 
 
 @dataclass(frozen=True)
@@ -32,27 +38,34 @@ class Markov(TrajectoryMethod):
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
     def start(self, surfaces: Modes, start: Start) -> Walkers:
-        return Walkers(start.occupy(surfaces), cast(start.draws[:-1]))
+        return Walkers(start.occupy(surfaces), draw_thresholds(start.draws[:-1]))
 
     def advance(self, surfaces: Modes, swarm: Walkers, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm.packets, swarm.dice, clock, width, self.momentum == "conserving")
+        _advance(
+            surfaces, swarm.packets, swarm.thresholds, clock, width, self.momentum == "conserving"
+        )
 
 
 @kernel
 def _advance(
-    surfaces: Modes, packets: Packets, dice: Dice, clock: Clock, width: Array, pay: bool
+    surfaces: Modes,
+    packets: Packets,
+    thresholds: HopThresholds,
+    clock: Clock,
+    width: Array,
+    pay: bool,
 ) -> None:
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
         aim(surfaces, packets, 0, packets.state.size)
         for i in range(packets.state.size):
-            dice.luck[i] *= 1 - _hop_probability(packets, i, width, clock.dt)
-            if dice.luck[i] < 1:
+            thresholds.survival[i] *= 1 - _hop_probability(packets, i, width, clock.dt)
+            if thresholds.survival[i] < 1:
                 if pay:
-                    hop(surfaces, packets, i, 1 - packets.state[i], False)
+                    attempt_hop(surfaces, packets, i, 1 - packets.state[i], False)
                 else:
-                    land(surfaces, packets, i, 1 - packets.state[i], 0.0)
-                redraw(dice, packets, i)
+                    switch_surface(surfaces, packets, i, 1 - packets.state[i], 0.0)
+                next_threshold(thresholds, packets, i)
 
 
 @kernel

@@ -19,7 +19,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.electrons import density_of, mix, pack, population, precess
-from shsim.kernels.hops import hop
+from shsim.kernels.hops import attempt_hop
 from shsim.kernels.jit import kernel
 from shsim.kernels.nuclei import Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
@@ -30,7 +30,7 @@ class Spins(NamedTuple):
     amplitudes: Array  # (states, 2, n)
     lead: Array  # (n,) how far the largest population was above the active one at the last step
     counted: Array  # (n,) whether the estimator is the active state
-    tries: Array  # (n,)
+    attempts: Array  # (n,)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class MASH(TrajectoryMethod):
     def observe(self, swarm: Spins) -> dict[str, Any]:
         return {
             "populations": density_of(swarm.amplitudes)[..., 0].diagonal(),
-            "tries": swarm.tries[0],
+            "attempts": swarm.attempts[0],
         }
 
 
@@ -83,12 +83,12 @@ def _advance(surfaces: Surfaces, swarm: Spins, clock: Clock) -> None:
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
         mix(c, packets.turn, step)
-        _follow_the_leader(surfaces, swarm)
+        _hop_to_most_populated(surfaces, swarm)
         precess(c, packets.levels, until_next_move(clock, step))
 
 
 @kernel
-def _follow_the_leader(surfaces: Surfaces, swarm: Spins) -> None:
+def _hop_to_most_populated(surfaces: Surfaces, swarm: Spins) -> None:
     """Hop while another state's lead grows.
 
     A reflection really came within the step, so a small overshoot is mirrored back; left alone it
@@ -102,8 +102,8 @@ def _follow_the_leader(surfaces: Surfaces, swarm: Spins) -> None:
             if population(c[state], i) > most:
                 leader, most = state, population(c[state], i)
         if most - own > swarm.lead[i] + 1e-12:
-            hop(surfaces, packets, i, leader, True)
-            swarm.tries[i] += 1
+            attempt_hop(surfaces, packets, i, leader, True)
+            swarm.attempts[i] += 1
             if packets.state[i] != leader and own > most / 2:
                 for state, factor in ((packets.state[i], most / own), (leader, own / most)):
                     c[state, 0, i] *= math.sqrt(factor)

@@ -17,7 +17,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.electrons import population
-from shsim.kernels.hops import Dice
+from shsim.kernels.hops import HopThresholds
 from shsim.kernels.jit import kernel
 from shsim.kernels.line import Line
 from shsim.kernels.nuclei import Packets
@@ -34,7 +34,7 @@ class Companions(NamedTuple):
 
     packets: Packets
     amplitudes: Array
-    dice: Dice
+    thresholds: HopThresholds
     scratch: Array
     eta: Array  # (states, n) how far each is behind the real packet, over 2 sigma
     weight: Array  # (states, n) its population at the last step

@@ -13,7 +13,15 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import nuclei
 from shsim.kernels.electrons import sweep
-from shsim.kernels.hops import NOWHERE, Dice, cast, gap_to, land, redraw, staying
+from shsim.kernels.hops import (
+    NO_STATE,
+    HopThresholds,
+    draw_thresholds,
+    gap_to,
+    next_threshold,
+    stay_probability,
+    switch_surface,
+)
 from shsim.kernels.hops import momentum_after_hop as conserving
 from shsim.kernels.jit import inline, inner, kernel
 from shsim.kernels.memory import Memory, blank, forget, remember
@@ -38,14 +46,14 @@ class Pairs(NamedTuple):
     packets: Packets
     virtual: Packets
     centre: Packets  # the midpoint of the two
-    dice: Dice
+    thresholds: HopThresholds
     memory: Memory
-    pair: Array  # (n,) the pair of states that the two packets are on, or NOWHERE
+    pair: Array  # (n,) the pair of states that the two packets are on, or NO_STATE
     spawns: Array  # (n,) how many virtual packets there have been
     eta: Array  # (n,) (R_r - R_v) / 2 sigma
     action: Array  # (n,) the accumulated part of the phase
     phases: Array  # (sides, n)
-    due: Array  # (n,) scratch: lanes that need attention, else NOWHERE
+    due: Array  # (n,) scratch: lanes that need attention, else NO_STATE
     scratch: Array  # (4, n)
 
 
@@ -77,14 +85,14 @@ class VirtualPacket(TrajectoryMethod):
             real,
             nuclei.select(real, np.arange(n)),
             nuclei.select(real, np.arange(n)),
-            cast(start.draws[:-1]),
+            draw_thresholds(start.draws[:-1]),
             blank(sides, self.terms, n),
-            pair=np.full(n, NOWHERE),
+            pair=np.full(n, NO_STATE),
             spawns=np.zeros(n, dtype=int),
             eta=np.zeros(n),
             action=np.zeros(n),
             phases=np.zeros((sides, n)),
-            due=np.full(n, NOWHERE),
+            due=np.full(n, NO_STATE),
             scratch=np.zeros((4, n)),
         )
 
@@ -94,7 +102,7 @@ class VirtualPacket(TrajectoryMethod):
         _advance(surfaces, swarm, clock, width, rules)
 
     def observe(self, swarm: Pairs) -> dict[str, Any]:
-        real, virtual, paired = swarm.packets.state[0], swarm.virtual, swarm.pair[0] != NOWHERE
+        real, virtual, paired = swarm.packets.state[0], swarm.virtual, swarm.pair[0] != NO_STATE
         populations = np.eye(len(virtual.levels))[real]
         if paired:
             w = swarm.memory.inversion[0]
@@ -102,7 +110,7 @@ class VirtualPacket(TrajectoryMethod):
         alive = 1.0 if paired else math.nan
         return {
             "populations": populations,
-            "tries": swarm.dice.tries[0],
+            "attempts": swarm.thresholds.attempts[0],
             "spawns": swarm.spawns[0],
             "virtual_position": alive * virtual.position[0, 0],
             "virtual_momentum": alive * virtual.momentum[0, 0],
@@ -129,7 +137,7 @@ def _advance(surfaces: Surfaces, s: Pairs, clock: Clock, width: Array, rules: Ru
 def _any(pairs: Array) -> bool:
     count = 0
     for i in range(pairs.size):
-        count += pairs[i] != NOWHERE
+        count += pairs[i] != NO_STATE
     return count > 0
 
 
@@ -183,7 +191,7 @@ def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
     real, kinetic, largest = s.packets, s.scratch[0], s.scratch[1]
     nuclei.kinetic_energy(real, surfaces.mass, kinetic)
     largest.fill(rules.zeta * dt)
-    s.due.fill(NOWHERE)
+    s.due.fill(NO_STATE)
     for index in range(real.turn.shape[0]):
         pair, low, high = sweep(real.turn.shape[0], index, 0)
         for i in range(s.pair.size):
@@ -193,20 +201,20 @@ def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
                 (state == high) | ((state == low) & (kinetic[i] >= gap))
             )
             largest[i] = massey if best else largest[i]
-            partner = NOWHERE if pair == s.pair[i] else low + high - state
+            partner = NO_STATE if pair == s.pair[i] else low + high - state
             s.due[i] = partner if best else s.due[i]
 
     for i in range(s.pair.size):
-        if s.due[i] == NOWHERE:
+        if s.due[i] == NO_STATE:
             continue
-        if s.pair[i] != NOWHERE and largest[i] / dt < _felt_massey(surfaces, s, real, i, width):
+        if s.pair[i] != NO_STATE and largest[i] / dt < _felt_massey(surfaces, s, real, i, width):
             continue
         state, partner = real.state[i], s.due[i]
         impulse = _impulse(surfaces, real, i, partner, rules)
         if not math.isnan(impulse):
             nuclei.clone(real, s.virtual, i)
             nuclei.clone(real, s.centre, i)
-            land(surfaces, s.virtual, i, partner, impulse)
+            switch_surface(surfaces, s.virtual, i, partner, impulse)
             forget(s.memory, i, 1.0 if state < partner else -1.0)
             s.pair[i] = pair_index(min(state, partner), max(state, partner))
             s.eta[i] = s.action[i] = 0.0
@@ -232,9 +240,9 @@ def _separation(s: Pairs, width: Array, eta: Array) -> None:
 def _exchange_population(
     surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules
 ) -> None:
-    """A step of the memory equation, with what leaves the real packet's state put to the dice."""
+    """A step of the memory equation, whose flow out of the active state can make a hop due."""
     turn, gap, eta, before = s.scratch[0], s.scratch[1], s.scratch[2], s.scratch[3]
-    real, w, luck = s.packets, s.memory.inversion, s.dice.luck
+    real, w, survival = s.packets, s.memory.inversion, s.thresholds.survival
     _separation(s, width, eta)
     for i in range(w.size):
         eta[i], s.eta[i] = (eta[i] + s.eta[i]) / 2, eta[i]
@@ -248,9 +256,9 @@ def _exchange_population(
     remember(s.memory, turn, eta, s.phases)
     for i in range(w.size):
         sign = 1.0 if real.state[i] < s.virtual.state[i] else -1.0
-        luck[i] *= staying(1 + sign * before[i], 1 + sign * w[i])
+        survival[i] *= stay_probability(1 + sign * before[i], 1 + sign * w[i])
     for i in range(w.size):
-        s.dice.target[i] = s.virtual.state[i] if luck[i] < 1 else NOWHERE
+        s.thresholds.target[i] = s.virtual.state[i] if survival[i] < 1 else NO_STATE
 
 
 @inner
@@ -280,15 +288,15 @@ def _advance_phase(surfaces: Surfaces, s: Pairs, gap: Array, dt: float, reading:
 def _hop_both(surfaces: Surfaces, s: Pairs, rules: Rules) -> None:
     """The two packets trade surfaces, if both can."""
     for i in range(s.pair.size):
-        if s.dice.target[i] == NOWHERE:
+        if s.thresholds.target[i] == NO_STATE:
             continue
         here, there = s.packets.state[i], s.virtual.state[i]
         real = _impulse(surfaces, s.packets, i, there, rules)
         virtual = _impulse(surfaces, s.virtual, i, here, rules)
         if not math.isnan(real + virtual):
-            land(surfaces, s.packets, i, there, real)
-            land(surfaces, s.virtual, i, here, virtual)
-        redraw(s.dice, s.packets, i)
+            switch_surface(surfaces, s.packets, i, there, real)
+            switch_surface(surfaces, s.virtual, i, here, virtual)
+        next_threshold(s.thresholds, s.packets, i)
 
 
 @inner
@@ -300,11 +308,11 @@ def _leave(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
     least = rules.zeta * dt
     for i in range(s.pair.size):
         outside = (abs(turn[i]) < least * gap[i]) & (abs(other_turn[i]) < least * other_gap[i])
-        s.pair[i] = NOWHERE if abs(s.eta[i]) > rules.max_separation else s.pair[i]
-        s.due[i] = s.pair[i] if outside else NOWHERE
+        s.pair[i] = NO_STATE if abs(s.eta[i]) > rules.max_separation else s.pair[i]
+        s.due[i] = s.pair[i] if outside else NO_STATE
 
     for i in range(s.pair.size):
-        if s.due[i] == NOWHERE:
+        if s.due[i] == NO_STATE:
             continue
         if rules.felt:
             real = _felt_massey(surfaces, s, s.packets, i, width)
@@ -313,4 +321,4 @@ def _leave(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
             ahead = abs(s.packets.angle[s.pair[i], i] - s.centre.angle[s.pair[i], i])
             if max(real, virtual) >= rules.zeta or (rules.phase == MIDPOINT and ahead > 0.1):
                 continue
-        s.pair[i] = NOWHERE
+        s.pair[i] = NO_STATE
