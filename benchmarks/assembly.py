@@ -25,8 +25,14 @@ def inspect() -> None:
 
     for method in ("fssh", "virtual"):
         shsim.scatter("sac", 20, method, trajectories=8)
-    hot: list = [nuclei.kick, line.drift, line.locate, line.conserve, electrons.precess]
-    hot += [hops.mix_and_choose_hops, memory.hermite_series, memory.remember]
+    hot: list = [
+        nuclei.kick,
+        line.drift,
+        line.update_surfaces,
+        line.restore_energy,
+        electrons.precess,
+    ]
+    hot += [hops.mix_and_choose_hops, memory.hermite_series, memory.step_memory]
     for kernel in hot:
         code = kernel.inspect_asm(kernel.signatures[-1])
         own = re.search(

@@ -50,14 +50,14 @@ def memory_series(
     phases = np.atleast_2d(phases)
     low = np.ones(len(eta))
     path = at_midsteps(dt * coupling), at_midsteps(eta), at_midsteps(phases)
-    return low, _follow(memory.blank(len(phases), terms, 1), *path, low)
+    return low, _follow(memory.new_memory(len(phases), terms, 1), *path, low)
 
 
 @kernel
 def _follow(state: memory.Memory, turn: Array, eta: Array, phases: Array, low: Array) -> int:
     work = 0
     for n in range(len(turn)):
-        memory.remember(state, turn[n], eta[n], phases[n])
+        memory.step_memory(state, turn[n], eta[n], phases[n])
         low[n + 1] = (1 + state.inversion[0]) / 2
         work += state.series.size
     return work

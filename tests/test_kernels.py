@@ -48,7 +48,7 @@ def test_electronic_step_converges_to_the_matrix_exponential_at_second_order():
 @pytest.mark.parametrize("step", [0, 1])
 def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
     n, flat = 40_000, shsim.Model(lambda x: np.diag([0, 1, 2]))
-    packets = nuclei.place(line(flat), np.zeros((1, n)), np.ones((1, n)), 0, np.arange(n))
+    packets = nuclei.new_packets(line(flat), np.zeros((1, n)), np.ones((1, n)), 0, np.arange(n))
     wanted = {1: 0.1, 2: 0.3}
     first, second = (2, 1) if step else (1, 2)
     packets.turn[:] = 0
@@ -69,7 +69,7 @@ def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
 def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
     surfaces = line(shsim.Model(lambda x: np.diag([0, 0.5]), mass))
     momentum = -math.sqrt(2 * mass * (0.5 + spare))
-    packets = nuclei.place(surfaces, np.zeros((1, 1)), np.full((1, 1), momentum), 0, [0])
+    packets = nuclei.new_packets(surfaces, np.zeros((1, 1)), np.full((1, 1), momentum), 0, [0])
     hops.attempt_hop(surfaces, packets, 0, 1, False)
     if spare:
         assert packets.state[0] == (spare > 0)
@@ -83,7 +83,7 @@ def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
 @pytest.mark.parametrize(("reverse", "after"), [(False, 3.0), (True, -3.0)])
 def test_a_frustrated_hop_keeps_or_reverses_the_momentum(reverse, after):
     surfaces = line(shsim.models.sac())
-    packets = nuclei.place(surfaces, np.zeros((1, 1)), np.full((1, 1), 3.0), 0, [0])
+    packets = nuclei.new_packets(surfaces, np.zeros((1, 1)), np.full((1, 1), 3.0), 0, [0])
     hops.attempt_hop(surfaces, packets, 0, 1, reverse)
     assert (packets.state[0], packets.momentum[0, 0]) == (0, after)
 

@@ -46,7 +46,7 @@ def test_forces_and_coupling_vectors_match_finite_differences():
     model, h = random_model(), 1e-5
     bath, swarm = launch(model, "fssh", 6)
     packets = swarm.packets
-    modes.aim(bath.surfaces, packets, 0, 6)
+    modes.update_coupling_direction(bath.surfaces, packets, 0, 6)
     for i, q in enumerate(packets.position.T):
         energies, vectors = np.linalg.eigh(model.hamiltonian(q))
         slopes = np.array(
@@ -87,7 +87,7 @@ def test_energy_is_conserved_through_hops(method):
 
 def test_a_hop_where_the_coupling_vector_is_zero_conserves_energy():
     surfaces = modes.modes(VibronicModel([1, 2], 0.1 * Z, [Z, 0.5 * Z]), 1.0, 0.0)
-    packets = nuclei.place(surfaces, np.zeros((2, 1)), np.ones((2, 1)), 0, [0])
+    packets = nuclei.new_packets(surfaces, np.zeros((2, 1)), np.ones((2, 1)), 0, [0])
     hops.attempt_hop(surfaces, packets, 0, 1, False)
     assert packets.state[0] == 1 and (packets.momentum**2).sum() / 2 == pytest.approx(1 - 0.2)
 

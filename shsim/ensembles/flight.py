@@ -39,7 +39,7 @@ class Flight(NamedTuple):
         return position, gaussian(points[:1], self.momentum, sign / self.width), points[1:-1], keys
 
     def launch(self, position: Array, momentum: Array, draws: Array, keys: Array) -> Any:
-        packets = nuclei.place(self.surfaces, position, momentum, self.state, keys)
+        packets = nuclei.new_packets(self.surfaces, position, momentum, self.state, keys)
         states = self.surfaces.states
         basis = np.broadcast_to(np.eye(states)[..., None], (states, states, len(keys)))
         return self.method.start(self.surfaces, Start(packets, basis, self.state, draws))

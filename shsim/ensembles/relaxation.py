@@ -157,7 +157,7 @@ class Bath(NamedTuple):
         wanted, spread = self.method.draws(2), self.spread[:, None]
         points, keys = draw(batch, wanted + 2 * len(spread))
         position = gaussian(points[wanted::2], 0, spread / self.surfaces.frequencies[:, None])
-        packets = nuclei.place(
+        packets = nuclei.new_packets(
             self.surfaces, position, gaussian(points[wanted + 1 :: 2], 0, spread), 0, keys
         )
         start = Start(packets, adiabatic_basis(packets), self.state, points[:wanted])

@@ -42,7 +42,7 @@ def precess(c: Array, levels: Array, dt: float) -> None:
 
 
 @inline
-def sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
+def pair_in_sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
     """The `index`-th of `count` pairs to mix, as (pair, low, high).
 
     The order is reversed at every other step, which cancels the leading error of mixing the
@@ -56,7 +56,7 @@ def sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
 
 
 @inline
-def turning(turn: Array) -> bool:
+def any_mixing(turn: Array) -> bool:
     """Whether any lane's states turn at all. Over much of a flight none do, and need no mixing."""
     return any_above(turn, 1e-10)
 
@@ -73,9 +73,9 @@ def rotate(low: Array, high: Array, i: int, angle: float) -> None:
 @kernel
 def mix(c: Array, turn: Array, step: int) -> None:
     for index in range(turn.shape[0]):
-        pair, low, high = sweep(turn.shape[0], index, step)
+        pair, low, high = pair_in_sweep(turn.shape[0], index, step)
         lower, higher, angle = c[low], c[high], turn[pair]
-        if turning(angle):
+        if any_mixing(angle):
             for i in range(angle.size):
                 rotate(lower, higher, i, angle[i])
 

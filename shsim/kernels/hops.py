@@ -7,9 +7,15 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.arithmetic import uniform
-from shsim.kernels.electrons import population, rotate, sweep, turning
+from shsim.kernels.electrons import any_mixing, pair_in_sweep, population, rotate
 from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import Packets, Surfaces, aim, momentum_along_coupling, pull
+from shsim.kernels.nuclei import (
+    Packets,
+    Surfaces,
+    momentum_along_coupling,
+    update_coupling_direction,
+    update_force,
+)
 
 NO_STATE = -1
 
@@ -65,9 +71,9 @@ def mix_and_choose_hops(c: Array, packets: Packets, thresholds: HopThresholds, s
     """
     state, survival, target, count = packets.state, thresholds.survival, thresholds.target, 0
     for index in range(packets.turn.shape[0]):
-        pair, low, high = sweep(packets.turn.shape[0], index, step)
+        pair, low, high = pair_in_sweep(packets.turn.shape[0], index, step)
         lower, higher, angle = c[low], c[high], packets.turn[pair]
-        if not turning(angle):
+        if not any_mixing(angle):
             continue
         for i in range(state.size):
             on_low, on_high = state[i] == low, state[i] == high
@@ -104,13 +110,13 @@ def switch_surface(
     for mode in range(packets.momentum.shape[0]):
         packets.momentum[mode, i] += impulse * packets.direction[mode, i]
     packets.state[i] = target
-    pull(surfaces, packets, i, i + 1)
+    update_force(surfaces, packets, i, i + 1)
 
 
 @kernel
 def attempt_hop(surfaces: Surfaces, packets: Packets, i: int, target: int, reverse: bool) -> None:
     """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
-    aim(surfaces, packets, i, i + 1)
+    update_coupling_direction(surfaces, packets, i, i + 1)
     before = momentum_along_coupling(packets, i)
     after = momentum_after_hop(before, surfaces.mass, gap_to(packets, i, target))
     if not math.isnan(after):

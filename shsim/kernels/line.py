@@ -45,7 +45,7 @@ def line(model: Model) -> Line:
 
 
 @inline
-def read(table: Array, row: int, cell: int, fraction: float) -> float:
+def interpolate(table: Array, row: int, cell: int, fraction: float) -> float:
     left = table[np.uintp(row), cell]
     return left + fraction * (table[np.uintp(row), cell + np.uint32(1)] - left)
 
@@ -57,8 +57,8 @@ def drift(surfaces: Line, packets: Packets, dt: float, step: int) -> None:
         position[0, i] += reach * momentum[0, i]
 
 
-@implements(nuclei.locate, Line)
-def locate(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+@implements(nuclei.update_surfaces, Line)
+def update_surfaces(surfaces: Line, packets: Packets, first: int, last: int) -> None:
     position, cell, fraction = packets.position, packets.cell, packets.local
     levels, angle, turn = packets.levels, packets.angle, packets.turn
     density, end = 1 / surfaces.spacing, surfaces.levels.shape[1] - 1.000001
@@ -70,23 +70,23 @@ def locate(surfaces: Line, packets: Packets, first: int, last: int) -> None:
         fraction[0, i] = node - np.floor(node)
     for state in range(1, levels.shape[0]):
         for i in lanes(first, last):
-            levels[state, i] = read(surfaces.levels, state, cell[i], fraction[0, i])
+            levels[state, i] = interpolate(surfaces.levels, state, cell[i], fraction[0, i])
     for pair in range(angle.shape[0]):
         for i in lanes(first, last):
-            here = read(surfaces.angles, pair, cell[i], fraction[0, i])
+            here = interpolate(surfaces.angles, pair, cell[i], fraction[0, i])
             turn[pair, i] = here - angle[pair, i]
             angle[pair, i] = here
 
 
-@implements(nuclei.pull, Line)
-def pull(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+@implements(nuclei.update_force, Line)
+def update_force(surfaces: Line, packets: Packets, first: int, last: int) -> None:
     force, state, cell, fraction = packets.force, packets.state, packets.cell, packets.local
     for i in lanes(first, last):
-        force[0, i] = read(surfaces.forces, state[i], cell[i], fraction[0, i])
+        force[0, i] = interpolate(surfaces.forces, state[i], cell[i], fraction[0, i])
 
 
-@implements(nuclei.pull_mean, Line)
-def pull_mean(surfaces: Line, packets: Packets, amplitudes: Array) -> None:
+@implements(nuclei.update_mean_force, Line)
+def update_mean_force(surfaces: Line, packets: Packets, amplitudes: Array) -> None:
     force, cell, fraction, c = packets.force, packets.cell, packets.local, amplitudes
     force.fill(0.0)
     for n in range(surfaces.states):
@@ -96,11 +96,11 @@ def pull_mean(surfaces: Line, packets: Packets, amplitudes: Array) -> None:
             )
             for i in range(cell.size):
                 weight = (2 if m < n else 1) * (c[m, 0, i] * c[n, 0, i] + c[m, 1, i] * c[n, 1, i])
-                force[0, i] += weight * read(table, row, cell[i], fraction[0, i])
+                force[0, i] += weight * interpolate(table, row, cell[i], fraction[0, i])
 
 
-@implements(nuclei.conserve, Line)
-def conserve(surfaces: Line, packets: Packets) -> None:
+@implements(nuclei.restore_energy, Line)
+def restore_energy(surfaces: Line, packets: Packets) -> None:
     """On a line the energy fixes the momentum; a Newton step takes it there.
 
     Verlet's method keeps an error after each kink of a surface, which near a threshold changes
@@ -110,7 +110,7 @@ def conserve(surfaces: Line, packets: Packets) -> None:
     momentum, energy, mass = packets.momentum, packets.energy, surfaces.mass
     potential = packets.local[1]
     for i in range(cell.size):  # apart, since a lookup by state keeps a loop from vectorising
-        potential[i] = read(surfaces.energies, state[i], cell[i], fraction[0, i])
+        potential[i] = interpolate(surfaces.energies, state[i], cell[i], fraction[0, i])
     for i in range(cell.size):
         p = momentum[0, i]
         actual = p * p * (0.5 / mass) + potential[i]
@@ -120,8 +120,8 @@ def conserve(surfaces: Line, packets: Packets) -> None:
         energy[i] = wanted
 
 
-@implements(nuclei.aim, Line)
-def aim(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+@implements(nuclei.update_coupling_direction, Line)
+def update_coupling_direction(surfaces: Line, packets: Packets, first: int, last: int) -> None:
     """On a line the direction is always 1."""
 
 

@@ -29,13 +29,13 @@ class Memory(NamedTuple):
     sums: Array  # (3, n) scratch
 
 
-def blank(sides: int, terms: int, n: int) -> Memory:
+def new_memory(sides: int, terms: int, n: int) -> Memory:
     shapes = (sides, terms + 1, 2, n), (terms + 1, n), (sides, 2, n), (3, n)
     return Memory(np.ones(n), *(np.zeros(shape) for shape in shapes))
 
 
 @kernel
-def forget(memory: Memory, i: int, inversion: float) -> None:
+def reset_memory(memory: Memory, i: int, inversion: float) -> None:
     memory.inversion[i] = inversion
     for side in range(memory.integrals.shape[0]):
         for j in range(memory.integrals.shape[1]):
@@ -56,7 +56,7 @@ def hermite_series(eta: Array, y: Array) -> None:
 
 
 @kernel
-def remember(memory: Memory, turn: Array, eta: Array, phases: Array) -> None:
+def step_memory(memory: Memory, turn: Array, eta: Array, phases: Array) -> None:
     """One step, in which d integrates to `turn`; eta and phases (sides, n) are those of mid-step.
 
     With Y and Phi held, w and u rotate into one another by the angle 2 |Y| turn. Solving that

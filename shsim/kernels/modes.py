@@ -67,25 +67,25 @@ def drift(surfaces: Modes, packets: Packets, dt: float, step: int) -> None:
     for mode, frequency in enumerate(surfaces.frequencies):
         q, p = packets.position[mode], packets.momentum[mode]
         if surfaces.friction == 0:
-            _swing(q, p, frequency, dt)
+            _harmonic_step(q, p, frequency, dt)
             continue
-        _swing(q, p, frequency, dt / 2)
+        _harmonic_step(q, p, frequency, dt / 2)
         for i in range(p.size):
             u = uniform(packets.key[i], step * surfaces.frequencies.size + mode)
             p[i] = kept * p[i] + (noise if u < 1 / 6 else 0.0) - (noise if u > 5 / 6 else 0.0)
-        _swing(q, p, frequency, dt / 2)
+        _harmonic_step(q, p, frequency, dt / 2)
 
 
 @inline
-def _swing(q: Array, p: Array, frequency: float, dt: float) -> None:
+def _harmonic_step(q: Array, p: Array, frequency: float, dt: float) -> None:
     cos, sin = cos_sin(frequency * dt)
     forward, back = sin / frequency, sin * frequency
     for i in range(q.size):
         q[i], p[i] = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
 
 
-@implements(nuclei.locate, Modes)
-def locate(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+@implements(nuclei.update_surfaces, Modes)
+def update_surfaces(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     q, z, x = packets.position, packets.local[COS], packets.local[SIN]
     for i in lanes(first, last):
         z[i], x[i] = surfaces.constant[1], surfaces.constant[2]
@@ -110,7 +110,7 @@ def locate(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
 
 
 @kernel
-def _downhill(
+def _negative_gradient(
     surfaces: Modes, packets: Packets, own: float, out: Array, first: int, last: int
 ) -> None:
     """out = -grad(own h0 + wz hz + wx hx), with each lane's weights taken from `local`."""
@@ -136,41 +136,41 @@ def _downhill(
 
 
 @inline
-def _weigh(local: Array, i: int, along: float, across: float) -> None:
+def _set_weights(local: Array, i: int, along: float, across: float) -> None:
     """Set the weights from their parts along the field (hz, hx) and across it."""
     local[WEIGHT_Z, i] = along * local[COS, i] - across * local[SIN, i]
     local[WEIGHT_X, i] = along * local[SIN, i] + across * local[COS, i]
 
 
-@implements(nuclei.pull, Modes)
-def pull(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+@implements(nuclei.update_force, Modes)
+def update_force(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     for i in lanes(first, last):
-        _weigh(packets.local, i, 1.0 if packets.state[i] else -1.0, 0.0)
-    _downhill(surfaces, packets, 1.0, packets.force, first, last)
+        _set_weights(packets.local, i, 1.0 if packets.state[i] else -1.0, 0.0)
+    _negative_gradient(surfaces, packets, 1.0, packets.force, first, last)
 
 
-@implements(nuclei.pull_mean, Modes)
-def pull_mean(surfaces: Modes, packets: Packets, amplitudes: Array) -> None:
+@implements(nuclei.update_mean_force, Modes)
+def update_mean_force(surfaces: Modes, packets: Packets, amplitudes: Array) -> None:
     low, high = amplitudes[0], amplitudes[1]
     for i in range(packets.state.size):
         coherence = 2 * (low[0, i] * high[0, i] + low[1, i] * high[1, i])
-        _weigh(packets.local, i, population(high, i) - population(low, i), coherence)
-    _downhill(surfaces, packets, 1.0, packets.force, 0, packets.state.size)
+        _set_weights(packets.local, i, population(high, i) - population(low, i), coherence)
+    _negative_gradient(surfaces, packets, 1.0, packets.force, 0, packets.state.size)
 
 
-@implements(nuclei.conserve, Modes)
-def conserve(surfaces: Modes, packets: Packets) -> None:
+@implements(nuclei.restore_energy, Modes)
+def restore_energy(surfaces: Modes, packets: Packets) -> None:
     """With many modes, the energy does not say which momentum is in error."""
 
 
-@implements(nuclei.aim, Modes)
-def aim(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+@implements(nuclei.update_coupling_direction, Modes)
+def update_coupling_direction(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     """Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves."""
     direction, size = packets.direction, packets.local[COUPLING]
     for i in lanes(first, last):
-        _weigh(packets.local, i, 1e-30, -1.0)
+        _set_weights(packets.local, i, 1e-30, -1.0)
         size[i] = 0.0
-    _downhill(surfaces, packets, 0.0, direction, first, last)
+    _negative_gradient(surfaces, packets, 0.0, direction, first, last)
     for mode in range(direction.shape[0]):
         for i in lanes(first, last):
             size[i] += direction[mode, i] * direction[mode, i]
@@ -194,7 +194,7 @@ def width_along_coupling(packets: Packets, i: int, width: Array) -> float:
 @implements(nuclei.felt_coupling, Modes)
 def felt_coupling(surfaces: Modes, packets: Packets, i: int, pair: int, width: Array) -> float:
     """The root mean square of v . A over the packet's momenta: here nodes come from v, not A."""
-    aim(surfaces, packets, i, i + 1)
+    update_coupling_direction(surfaces, packets, i, i + 1)
     spread = 0.5 / width_along_coupling(packets, i, width) ** 2
     return packets.local[COUPLING, i] * math.sqrt(
         nuclei.momentum_along_coupling(packets, i) ** 2 + spread

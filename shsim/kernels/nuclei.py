@@ -16,12 +16,12 @@ class Packets(NamedTuple):
     position: Array  # (modes, n)
     momentum: Array  # (modes, n)
     force: Array  # (modes, n)
-    direction: Array  # (modes, n) unit vector along the coupling, as of the last `aim`
+    direction: Array  # (modes, n) unit vector along the coupling, as of the last `update_coupling_direction`
     state: Array  # (n,) the active surface
-    energy: Array  # (n,) the total energy that `conserve` keeps; NaN until it first looks
+    energy: Array  # (n,) the total energy that `restore_energy` keeps; NaN until it first looks
     levels: Array  # (states, n) adiabatic energies above the lowest
     angle: Array  # (pairs, n) the coupling d_mn = <m|grad n> integrated along the path
-    turn: Array  # (pairs, n) its change since the previous `locate`: v . d_mn dt
+    turn: Array  # (pairs, n) its change since the previous `update_surfaces`: v . d_mn dt
     key: Array  # (n,) the trajectory's random stream
     cell: Array  # (n,) the geometry's own
     local: Array  # (surfaces.locals, n) the geometry's own
@@ -45,27 +45,27 @@ def drift(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
 
 
 @per_geometry
-def locate(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+def update_surfaces(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
     """Bring `levels`, `angle` and `turn` up to date with the positions."""
 
 
 @per_geometry
-def pull(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+def update_force(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
     """Set `force` to that of the active surface."""
 
 
 @per_geometry
-def pull_mean(surfaces: Surfaces, packets: Packets, amplitudes: Array) -> None:
+def update_mean_force(surfaces: Surfaces, packets: Packets, amplitudes: Array) -> None:
     """Set `force` to its expectation value in the electronic state."""
 
 
 @per_geometry
-def conserve(surfaces: Surfaces, packets: Packets) -> None:
+def restore_energy(surfaces: Surfaces, packets: Packets) -> None:
     """Undo the integrator's error in the total energy, where there is just one way to do so."""
 
 
 @per_geometry
-def aim(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+def update_coupling_direction(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
     """Set `direction`."""
 
 
@@ -88,20 +88,20 @@ def verlet(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
     """One velocity-Verlet step on the active surfaces."""
     kick(packets, dt / 2)
     drift(surfaces, packets, dt, step)
-    locate(surfaces, packets, 0, packets.state.size)
-    pull(surfaces, packets, 0, packets.state.size)
+    update_surfaces(surfaces, packets, 0, packets.state.size)
+    update_force(surfaces, packets, 0, packets.state.size)
     kick(packets, dt / 2)
     if step % 4 == 3:
-        conserve(surfaces, packets)
+        restore_energy(surfaces, packets)
 
 
 @kernel
-def settle(surfaces: Surfaces, packets: Packets) -> None:
+def initialise(surfaces: Surfaces, packets: Packets) -> None:
     """Compute all that follows from the positions and states."""
-    locate(surfaces, packets, 0, packets.state.size)
-    pull(surfaces, packets, 0, packets.state.size)
+    update_surfaces(surfaces, packets, 0, packets.state.size)
+    update_force(surfaces, packets, 0, packets.state.size)
     packets.energy.fill(np.nan)
-    conserve(surfaces, packets)
+    restore_energy(surfaces, packets)
 
 
 @inline
@@ -113,23 +113,23 @@ def momentum_along_coupling(packets: Packets, i: int) -> float:
 
 
 @inline
-def copy_lane(source: Array, target: Array, i: int) -> None:
+def copy_trajectory(source: Array, target: Array, i: int) -> None:
     for row in range(source.shape[0]):
         target[row, i] = source[row, i]
 
 
 @kernel
-def clone(source: Packets, target: Packets, i: int) -> None:
+def copy_packet(source: Packets, target: Packets, i: int) -> None:
     """Make lane i of `target` the same packet as lane i of `source`."""
     target.state[i], target.cell[i] = source.state[i], source.cell[i]
     target.energy[i] = source.energy[i]
-    copy_lane(source.position, target.position, i)
-    copy_lane(source.momentum, target.momentum, i)
-    copy_lane(source.direction, target.direction, i)
-    copy_lane(source.levels, target.levels, i)
-    copy_lane(source.angle, target.angle, i)
-    copy_lane(source.turn, target.turn, i)
-    copy_lane(source.local, target.local, i)
+    copy_trajectory(source.position, target.position, i)
+    copy_trajectory(source.momentum, target.momentum, i)
+    copy_trajectory(source.direction, target.direction, i)
+    copy_trajectory(source.levels, target.levels, i)
+    copy_trajectory(source.angle, target.angle, i)
+    copy_trajectory(source.turn, target.turn, i)
+    copy_trajectory(source.local, target.local, i)
 
 
 @kernel
@@ -141,7 +141,9 @@ def kinetic_energy(packets: Packets, mass: float, out: Array) -> None:
             out[i] += factor * momentum[mode, i] ** 2
 
 
-def place(surfaces: Surfaces, position: Array, momentum: Array, state: int, key: Array) -> Packets:
+def new_packets(
+    surfaces: Surfaces, position: Array, momentum: Array, state: int, key: Array
+) -> Packets:
     """Packets at the given phase-space points, each of shape (modes, n)."""
     n, pairs = position.shape[1], surfaces.states * (surfaces.states - 1) // 2
     packets = Packets(
@@ -158,7 +160,7 @@ def place(surfaces: Surfaces, position: Array, momentum: Array, state: int, key:
         cell=np.zeros(n, dtype=np.uint32),
         local=np.zeros((surfaces.locals, n)),
     )
-    settle(surfaces, packets)
+    initialise(surfaces, packets)
     return packets
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.jit import inline
-from shsim.kernels.nuclei import Packets, Surfaces, settle
+from shsim.kernels.nuclei import Packets, Surfaces, initialise
 
 METHODS: dict[str, type["Method"]] = {}
 
@@ -70,7 +70,7 @@ class Start(NamedTuple):
         if active is None:
             active = (np.cumsum(self.amplitudes**2, axis=0)[:-1] < self.draws[-1]).sum(axis=0)
         self.packets.state[:] = active
-        settle(surfaces, self.packets)
+        initialise(surfaces, self.packets)
         return self.packets
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.jit import kernel
-from shsim.kernels.line import Line, read
+from shsim.kernels.line import Line, interpolate
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, until_next_move
 from shsim.methods.fssh import FSSH, Hoppers, move_and_hop
@@ -45,7 +45,7 @@ def mark_reflected(surfaces: Line, packets: Packets, dt: float, group: Array) ->
     """Set `group` (states, n) to 1 for the packets that are being reflected, and 0 for the rest."""
     for state in range(surfaces.states):
         for i in range(packets.state.size):
-            impulse = dt * read(surfaces.forces, state, packets.cell[i], packets.local[0, i])
+            impulse = dt * interpolate(surfaces.forces, state, packets.cell[i], packets.local[0, i])
             opposed = impulse * packets.momentum[0, i] < 0
             group[state, i] = opposed & (
                 momentum_squared_on(packets, i, state, surfaces.mass) < impulse**2

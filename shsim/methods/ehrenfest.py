@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from shsim.checks import Array
 from shsim.kernels.electrons import density_of, mix, pack, precess
 from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Packets, Surfaces, drift, kick, locate, pull_mean
+from shsim.kernels.nuclei import Packets, Surfaces, drift, kick, update_mean_force, update_surfaces
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
 
@@ -43,13 +43,13 @@ class Ehrenfest(TrajectoryMethod):
 @kernel
 def _advance(surfaces: Surfaces, packets: Packets, c: Array, clock: Clock) -> None:
     dt = clock.dt
-    pull_mean(surfaces, packets, c)
+    update_mean_force(surfaces, packets, c)
     for step in range(clock.first, clock.last):
         kick(packets, dt / 2)
         precess(c, packets.levels, dt / 2)
         drift(surfaces, packets, dt, step)
-        locate(surfaces, packets, 0, packets.state.size)
+        update_surfaces(surfaces, packets, 0, packets.state.size)
         mix(c, packets.turn, step)
         precess(c, packets.levels, dt / 2)
-        pull_mean(surfaces, packets, c)
+        update_mean_force(surfaces, packets, c)
         kick(packets, dt / 2)

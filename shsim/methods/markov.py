@@ -14,7 +14,7 @@ from shsim.kernels.hops import (
     switch_surface,
 )
 from shsim.kernels.jit import kernel
-from shsim.kernels.modes import COUPLING, Modes, aim, width_along_coupling
+from shsim.kernels.modes import COUPLING, Modes, update_coupling_direction, width_along_coupling
 from shsim.kernels.nuclei import Packets, momentum_along_coupling, verlet
 from shsim.kernels.rates import markov_rate
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
@@ -57,7 +57,7 @@ def _advance(
 ) -> None:
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
-        aim(surfaces, packets, 0, packets.state.size)
+        update_coupling_direction(surfaces, packets, 0, packets.state.size)
         for i in range(packets.state.size):
             thresholds.survival[i] *= 1 - _hop_probability(packets, i, width, clock.dt)
             if thresholds.survival[i] < 1:

@@ -12,7 +12,7 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import nuclei
-from shsim.kernels.electrons import sweep
+from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.hops import (
     NO_STATE,
     HopThresholds,
@@ -24,7 +24,7 @@ from shsim.kernels.hops import (
 )
 from shsim.kernels.hops import momentum_after_hop as conserving
 from shsim.kernels.jit import inline, inner, kernel
-from shsim.kernels.memory import Memory, blank, forget, remember
+from shsim.kernels.memory import Memory, new_memory, reset_memory, step_memory
 from shsim.kernels.nuclei import Packets, Surfaces, momentum_along_coupling, pair_index
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 
@@ -86,7 +86,7 @@ class VirtualPacket(TrajectoryMethod):
             nuclei.select(real, np.arange(n)),
             nuclei.select(real, np.arange(n)),
             draw_thresholds(start.draws[:-1]),
-            blank(sides, self.terms, n),
+            new_memory(sides, self.terms, n),
             pair=np.full(n, NO_STATE),
             spawns=np.zeros(n, dtype=int),
             eta=np.zeros(n),
@@ -147,7 +147,7 @@ def _find_centre(surfaces: Surfaces, s: Pairs) -> None:
     for mode in range(real.shape[0]):
         for i in range(real.shape[1]):
             centre[mode, i] = (real[mode, i] + virtual[mode, i]) / 2
-    nuclei.locate(surfaces, s.centre, 0, s.pair.size)
+    nuclei.update_surfaces(surfaces, s.centre, 0, s.pair.size)
 
 
 @inner
@@ -156,7 +156,7 @@ def _read_pair(packets: Packets, pairs: Array, turn: Array, gap: Array) -> None:
     turn.fill(0.0)
     gap.fill(0.0)
     for index in range(packets.turn.shape[0]):
-        pair, low, high = sweep(packets.turn.shape[0], index, 0)
+        pair, low, high = pair_in_sweep(packets.turn.shape[0], index, 0)
         for i in range(pairs.size):
             turn[i] += (pairs[i] == pair) * packets.turn[pair, i]
             gap[i] += (pairs[i] == pair) * (packets.levels[high, i] - packets.levels[low, i])
@@ -165,7 +165,7 @@ def _read_pair(packets: Packets, pairs: Array, turn: Array, gap: Array) -> None:
 @inner
 def _impulse(surfaces: Surfaces, packets: Packets, i: int, target: int, rules: Rules) -> float:
     """The change of momentum in a jump to `target`; NaN if that surface is out of reach."""
-    nuclei.aim(surfaces, packets, i, i + 1)
+    nuclei.update_coupling_direction(surfaces, packets, i, i + 1)
     momentum, gap = momentum_along_coupling(packets, i), gap_to(packets, i, target)
     exact = conserving(momentum, surfaces.mass, gap) - momentum
     if rules.linear_jump and not math.isnan(exact):
@@ -193,7 +193,7 @@ def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
     largest.fill(rules.zeta * dt)
     s.due.fill(NO_STATE)
     for index in range(real.turn.shape[0]):
-        pair, low, high = sweep(real.turn.shape[0], index, 0)
+        pair, low, high = pair_in_sweep(real.turn.shape[0], index, 0)
         for i in range(s.pair.size):
             state, gap = real.state[i], real.levels[high, i] - real.levels[low, i]
             massey = abs(real.turn[pair, i] / gap)
@@ -212,10 +212,10 @@ def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
         state, partner = real.state[i], s.due[i]
         impulse = _impulse(surfaces, real, i, partner, rules)
         if not math.isnan(impulse):
-            nuclei.clone(real, s.virtual, i)
-            nuclei.clone(real, s.centre, i)
+            nuclei.copy_packet(real, s.virtual, i)
+            nuclei.copy_packet(real, s.centre, i)
             switch_surface(surfaces, s.virtual, i, partner, impulse)
-            forget(s.memory, i, 1.0 if state < partner else -1.0)
+            reset_memory(s.memory, i, 1.0 if state < partner else -1.0)
             s.pair[i] = pair_index(min(state, partner), max(state, partner))
             s.eta[i] = s.action[i] = 0.0
             s.spawns[i] += 1
@@ -253,7 +253,7 @@ def _exchange_population(
         gap[i] = gap[i] if rules.phase == PRINTED else before[i]
         before[i] = w[i]
     _advance_phase(surfaces, s, gap, dt, rules.phase)
-    remember(s.memory, turn, eta, s.phases)
+    step_memory(s.memory, turn, eta, s.phases)
     for i in range(w.size):
         sign = 1.0 if real.state[i] < s.virtual.state[i] else -1.0
         survival[i] *= stay_probability(1 + sign * before[i], 1 + sign * w[i])
@@ -270,7 +270,7 @@ def _advance_phase(surfaces: Surfaces, s: Pairs, gap: Array, dt: float, reading:
         s.action[i] += gap[i] * dt
     if reading == MIDPOINT:
         return
-    nuclei.aim(surfaces, real, 0, gap.size)
+    nuclei.update_coupling_direction(surfaces, real, 0, gap.size)
     for i in range(gap.size):
         jump = _delta_p(momentum_along_coupling(real, i), mass, gap[i])
         if reading == ACTIVE:  # Eq. 49, for the transition out of the real packet's state
