@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 import shsim
 from shsim import VibronicModel
-from shsim.ensembles.relaxation import Bath, momentum_spread
+from shsim.ensembles.relaxation import RelaxationRun, momentum_spread
 from shsim.ensembles.sampling import Batch
 from shsim.kernels import hops, modes, nuclei
 from shsim.methods.base import METHODS, Clock
@@ -30,7 +30,7 @@ def random_model():
 
 def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
     spread = momentum_spread(model.frequencies, temperature, wigner)
-    bath = Bath(
+    run = RelaxationRun(
         modes.modes(model, temperature, friction),
         METHODS[method](),
         spread,
@@ -39,14 +39,14 @@ def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
         np.zeros(1),
         1,
     )
-    return bath, bath.launch(Batch(0, "random", 0, (n,)))
+    return run, run.launch(Batch(0, "random", 0, (n,)))
 
 
 def test_forces_and_coupling_vectors_match_finite_differences():
     model, h = random_model(), 1e-5
-    bath, swarm = launch(model, "fssh", 6)
+    run, swarm = launch(model, "fssh", 6)
     packets = swarm.packets
-    modes.update_coupling_direction(bath.surfaces, packets, 0, 6)
+    modes.update_coupling_direction(run.surfaces, packets, 0, 6)
     for i, q in enumerate(packets.position.T):
         energies, vectors = np.linalg.eigh(model.hamiltonian(q))
         slopes = np.array(
@@ -66,11 +66,11 @@ def test_forces_and_coupling_vectors_match_finite_differences():
 @pytest.mark.parametrize("method", ["fssh", "edc", "mash", "virtual", "ehrenfest"])
 def test_energy_is_conserved_through_hops(method):
     model = random_model()
-    bath, swarm = launch(model, method, 40)
+    run, swarm = launch(model, method, 40)
 
     def energies():
         weights = (
-            np.einsum("nni->in", bath.method.density(swarm))
+            np.einsum("nni->in", run.method.density(swarm))
             if method == "ehrenfest"
             else np.eye(2)[swarm.packets.state]
         )
@@ -80,7 +80,7 @@ def test_energy_is_conserved_through_hops(method):
         ) / 2, weights
 
     before, weights = energies()
-    bath.method.advance(bath.surfaces, swarm, Clock(0.002, 0, 8000), bath.width)
+    run.method.advance(run.surfaces, swarm, Clock(0.002, 0, 8000), run.width)
     assert energies()[0] == pytest.approx(before, abs=2e-3)
     assert np.abs(energies()[1] - weights).max() > 0.5
 
@@ -105,9 +105,9 @@ def test_a_wigner_start_has_the_quantum_oscillators_energy(temperature):
 
 def test_the_thermostat_brings_a_cold_start_to_its_temperature():
     n, model = 20_000, VibronicModel([0.5, 2], Z, [0 * Z] * 2)
-    bath, swarm = launch(model, "fssh", n, 3.0, 1.0)
+    run, swarm = launch(model, "fssh", n, 3.0, 1.0)
     swarm.packets.position[:] = swarm.packets.momentum[:] = 0
-    bath.method.advance(bath.surfaces, swarm, Clock(0.05, 0, 600), bath.width)
+    run.method.advance(run.surfaces, swarm, Clock(0.05, 0, 600), run.width)
     for values in (swarm.packets.momentum, model.frequencies[:, None] * swarm.packets.position):
         assert values.var(axis=1) == pytest.approx(3, rel=4 * math.sqrt(2 / n))
 

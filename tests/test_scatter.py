@@ -57,8 +57,8 @@ def test_hop_times_converge_with_the_step(method):
 
 
 def test_wigner_samples_have_the_least_uncertainty_and_follow_the_seed():
-    (flight,) = Setup("sac", 20, "fssh", "wigner", 0, None, None, None).flights()
-    x, p, *_ = flight.sample(Batch(0, "random", 0, (40_000,)))
+    (run,) = Setup("sac", 20, "fssh", "wigner", 0, None, None, None).runs()
+    x, p, *_ = run.sample(Batch(0, "random", 0, (40_000,)))
     assert x.std() * p.std() == pytest.approx(0.5, abs=4 * 0.5 / math.sqrt(40_000))
     assert p.std() == pytest.approx(1 / math.sqrt(2), rel=4 / math.sqrt(80_000))
     first, again, other = (shsim.trace("sac", 20, initial="wigner", seed=s) for s in (1, 1, 2))

@@ -25,15 +25,15 @@ class Ensemble:
         }
 
     def tally(
-        self, experiments: Sequence[Callable[[Batch], Tally]], lanes: int = 2560
+        self, experiments: Sequence[Callable[[Batch], Tally]], batch_size: int = 2560
     ) -> list[Tally]:
         """Run every experiment on every batch, and add up each one's batches in a fixed order."""
         jobs = (
             functools.partial(experiment, batch)
-            for batch in batches(**self.settings, lanes=lanes)
+            for batch in batches(**self.settings, batch_size=batch_size)
             for experiment in experiments
         )
-        count = len(experiments) * sum(1 for _ in batches(**self.settings, lanes=lanes))
+        count = len(experiments) * sum(1 for _ in batches(**self.settings, batch_size=batch_size))
         totals = [Tally()] * len(experiments)
         with self.pool.running(jobs, count) as results:
             for index, result in enumerate(results):

@@ -74,10 +74,10 @@ def relax(
         settled = momentum_spread(
             model.frequencies, temperature, wigner and not friction * temperature
         )
-        bath = Bath(
+        run = RelaxationRun(
             surfaces, method, spread, math.sqrt(0.5) / settled, state, times, dt or converged
         )
-        (tally,) = ensemble.tally([bath.run], lanes=min(max(2**16 // len(spread), 64), 512))
+        (tally,) = ensemble.tally([run.tally], batch_size=min(max(2**16 // len(spread), 64), 512))
         mean, error = tally.mean, tally.error
     elif wigner and temperature == friction == 0:
         mean = oscillators.populations(model, times, state)
@@ -142,7 +142,7 @@ def _converged_step(surfaces: Modes, spread: Array) -> float:
     return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * surfaces.friction))
 
 
-class Bath(NamedTuple):
+class RelaxationRun(NamedTuple):
     """The trajectories of one run. It holds arrays and numbers alone, so any worker can run it."""
 
     surfaces: Modes
@@ -163,7 +163,7 @@ class Bath(NamedTuple):
         start = Start(packets, adiabatic_basis(packets), self.state, points[:wanted])
         return self.method.start(self.surfaces, start)
 
-    def run(self, batch: Batch) -> Tally:
+    def tally(self, batch: Batch) -> Tally:
         """The batch's tally, (2, states, times): adiabatic, then diabatic populations."""
         swarm, tallies, step = self.launch(batch), [], 0
         work = sum(batch.sizes) * (len(self.spread) + len(self.surfaces.pairs) + 10)

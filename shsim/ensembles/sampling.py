@@ -29,13 +29,13 @@ class Batch(NamedTuple):
     sizes: tuple[int, ...]
 
 
-def batches(trajectories: int, seed: int, sampling: str, lanes: int) -> Iterator[Batch]:
-    """`lanes` is the most trajectories that are to advance side by side."""
+def batches(trajectories: int, seed: int, sampling: str, batch_size: int) -> Iterator[Batch]:
+    """`batch_size` is the most trajectories that are to advance side by side."""
     replicates = min(
-        trajectories, max(REPLICATES, math.ceil(trajectories / 2 ** int(math.log2(lanes))))
+        trajectories, max(REPLICATES, math.ceil(trajectories / 2 ** int(math.log2(batch_size))))
     )
     size, larger = divmod(trajectories, replicates)
-    together = max(1, lanes // (size + 1))
+    together = max(1, batch_size // (size + 1))
     for first in range(0, replicates, together):
         members = range(first, min(first + together, replicates))
         yield Batch(seed, sampling, first, tuple(size + (r < larger) for r in members))

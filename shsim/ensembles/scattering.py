@@ -58,7 +58,7 @@ def scatter(
         mean = np.column_stack([channels, rest])
         error = np.zeros_like(mean)
     else:
-        tallies = ensemble.tally([flight.run for flight in setup.flights()])
+        tallies = ensemble.tally([run.tally for run in setup.runs()])
         mean, error = np.array([t.mean for t in tallies]), np.array([t.error for t in tallies])
     _report_unfinished(setup, mean[:, -1])
     n = setup.model.states

@@ -1,11 +1,11 @@
-"""The arguments that `scatter` and `trace` share, checked and turned into packets and flights."""
+"""The arguments that `scatter` and `trace` share, checked and turned into packets and runs."""
 
 import math
 from typing import Any
 
 from shsim import checks, methods
 from shsim.ensembles.ensemble import check_step
-from shsim.ensembles.flight import Flight
+from shsim.ensembles.scattering_run import ScatteringRun
 from shsim.kernels.line import line
 from shsim.methods.base import TrajectoryMethod
 from shsim.methods.exact import Exact
@@ -64,7 +64,7 @@ class Setup:
     def time_limit(self, packet: Incoming) -> float:
         return self.max_time or packet.time_limit
 
-    def flights(self) -> list[Flight]:
+    def runs(self) -> list[ScatteringRun]:
         assert isinstance(self.method, TrajectoryMethod)
         if self.model.crossing_distance == 0:
             checks.warn(
@@ -72,12 +72,12 @@ class Setup:
                 "wrong one. Split their degeneracy, drop the uncoupled one, or use method='exact'."
             )
         shared = line(self.model), self.model.bounds, self.method
-        flights = [
-            Flight(
+        runs = [
+            ScatteringRun(
                 *shared, p.centre, p.momentum, p.width, p.state, self.wigner, dt, self.time_limit(p)
             )
             for p, dt in zip(self.packets, self.steps(), strict=True)
         ]
-        longest = max(flight.max_time / flight.dt for flight in flights)
+        longest = max(run.max_time / run.dt for run in runs)
         checks.within_limit("steps", longest, "raise dt or the momentum, or lower max_time")
-        return flights
+        return runs

@@ -70,26 +70,26 @@ def _packet(setup: Setup, method: Exact, settings: dict[str, Any]) -> WavePacket
 
 
 def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
-    (flight,) = setup.flights()
-    swarm = flight.launch(*flight.sample(Batch(settings["seed"], "random", 0, (1,))))
+    (run,) = setup.runs()
+    swarm = run.launch(*run.sample(Batch(settings["seed"], "random", 0, (1,))))
     real, rows = swarm.packets, []
-    limit = math.ceil((setup.packets[0].arrival + flight.max_time) / flight.dt)
+    limit = math.ceil((setup.packets[0].arrival + run.max_time) / run.dt)
     checks.within_limit("traced steps", limit, "raise dt or lower max_time")
     for step in range(limit + 1):
         if step:
-            flight.advance(swarm, step - 1, step)
+            run.advance(swarm, step - 1, step)
         motion = {
             "position": real.position[0, 0],
             "momentum": real.momentum[0, 0],
             "state": real.state[0],
         }
-        rows.append(motion | flight.method.observe(swarm))
-        if finished := bool(flight.has_left(swarm)[0]):
+        rows.append(motion | run.method.observe(swarm))
+        if finished := bool(run.has_left(swarm)[0]):
             break
     history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     for key in VIRTUAL:
         history.setdefault(key, np.full(len(rows), np.nan))
-    history["time"] = flight.dt * np.arange(len(rows))
+    history["time"] = run.dt * np.arange(len(rows))
     events = _events(history)
     # A mean-field method says which mixture of surfaces it moves on.
     weights = history.pop("weights", np.eye(setup.model.states)[history["state"]])

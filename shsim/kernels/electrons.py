@@ -19,7 +19,7 @@ def population(amplitude: Array, i: int) -> float:
 
 @inline
 def any_above(values: Array, size: float) -> bool:
-    """Counting vectorises where stopping at the first does not, but the first lane often decides."""
+    """Counting vectorises where stopping at the first does not, but the first trajectory often decides."""
     if abs(values[0]) > size:
         return True
     count = 0
@@ -57,7 +57,7 @@ def pair_in_sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
 
 @inline
 def any_mixing(turn: Array) -> bool:
-    """Whether any lane's states turn at all. Over much of a flight none do, and need no mixing."""
+    """Whether any trajectory's states turn at all. Far from a crossing none do, and need no mixing."""
     return any_above(turn, 1e-10)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels import nuclei
 from shsim.kernels.jit import implements, inline
-from shsim.kernels.nuclei import Packets, lanes, pair_index
+from shsim.kernels.nuclei import Packets, pair_index, trajectory_range
 from shsim.models.model import Model
 
 
@@ -62,17 +62,17 @@ def update_surfaces(surfaces: Line, packets: Packets, first: int, last: int) -> 
     position, cell, fraction = packets.position, packets.cell, packets.local
     levels, angle, turn = packets.levels, packets.angle, packets.turn
     density, end = 1 / surfaces.spacing, surfaces.levels.shape[1] - 1.000001
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         node = (position[0, i] - surfaces.start) * density
         node = node if node > 0 else 0.0  # written so that not even a NaN can leave the table
         node = node if node < end else end
         cell[i] = np.int32(node)
         fraction[0, i] = node - np.floor(node)
     for state in range(1, levels.shape[0]):
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             levels[state, i] = interpolate(surfaces.levels, state, cell[i], fraction[0, i])
     for pair in range(angle.shape[0]):
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             here = interpolate(surfaces.angles, pair, cell[i], fraction[0, i])
             turn[pair, i] = here - angle[pair, i]
             angle[pair, i] = here
@@ -81,7 +81,7 @@ def update_surfaces(surfaces: Line, packets: Packets, first: int, last: int) -> 
 @implements(nuclei.update_force, Line)
 def update_force(surfaces: Line, packets: Packets, first: int, last: int) -> None:
     force, state, cell, fraction = packets.force, packets.state, packets.cell, packets.local
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         force[0, i] = interpolate(surfaces.forces, state[i], cell[i], fraction[0, i])
 
 

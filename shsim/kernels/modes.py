@@ -15,7 +15,7 @@ from shsim.kernels import nuclei
 from shsim.kernels.arithmetic import cos_sin, uniform
 from shsim.kernels.electrons import population
 from shsim.kernels.jit import implements, inline, kernel
-from shsim.kernels.nuclei import Packets, lanes
+from shsim.kernels.nuclei import Packets, trajectory_range
 from shsim.models.vibronic import VibronicModel
 
 COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING = range(
@@ -87,23 +87,23 @@ def _harmonic_step(q: Array, p: Array, frequency: float, dt: float) -> None:
 @implements(nuclei.update_surfaces, Modes)
 def update_surfaces(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     q, z, x = packets.position, packets.local[COS], packets.local[SIN]
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         z[i], x[i] = surfaces.constant[1], surfaces.constant[2]
     for mode in range(q.shape[0]):
         along_z, along_x = surfaces.linear[mode, 1], surfaces.linear[mode, 2]
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             z[i], x[i] = z[i] + along_z * q[mode, i], x[i] + along_x * q[mode, i]
     for term in range(surfaces.pairs.shape[0]):
         a, b = q[surfaces.pairs[term, 0]], q[surfaces.pairs[term, 1]]
         along_z, along_x = surfaces.quadratic[term, 1], surfaces.quadratic[term, 2]
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             z[i], x[i] = z[i] + along_z * a[i] * b[i], x[i] + along_x * a[i] * b[i]
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         turn = math.atan2(x[i], z[i]) / 2 - packets.angle[0, i]
         turn -= math.pi * np.rint(turn / math.pi)  # the states keep their signs along the path
         packets.turn[0, i] = turn
         packets.angle[0, i] += turn
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         radius = math.sqrt(z[i] * z[i] + x[i] * x[i]) + TINY
         packets.levels[1, i] = 2 * radius
         z[i], x[i] = z[i] / radius, x[i] / radius
@@ -113,7 +113,7 @@ def update_surfaces(surfaces: Modes, packets: Packets, first: int, last: int) ->
 def _negative_gradient(
     surfaces: Modes, packets: Packets, own: float, out: Array, first: int, last: int
 ) -> None:
-    """out = -grad(own h0 + wz hz + wx hx), with each lane's weights taken from `local`."""
+    """out = -grad(own h0 + wz hz + wx hx), with each trajectory's weights taken from `local`."""
     q, wz, wx = packets.position, packets.local[WEIGHT_Z], packets.local[WEIGHT_X]
     for mode in range(q.shape[0]):
         h0, hz, hx = (
@@ -121,7 +121,7 @@ def _negative_gradient(
             surfaces.linear[mode, 1],
             surfaces.linear[mode, 2],
         )
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             out[mode, i] = -(h0 + wz[i] * hz + wx[i] * hx)
     for term in range(surfaces.pairs.shape[0]):
         h0, hz, hx = (
@@ -131,7 +131,7 @@ def _negative_gradient(
         )
         for side in range(2):
             target, other = out[surfaces.pairs[term, side]], q[surfaces.pairs[term, 1 - side]]
-            for i in lanes(first, last):
+            for i in trajectory_range(first, last):
                 target[i] -= (h0 + wz[i] * hz + wx[i] * hx) * other[i]
 
 
@@ -144,7 +144,7 @@ def _set_weights(local: Array, i: int, along: float, across: float) -> None:
 
 @implements(nuclei.update_force, Modes)
 def update_force(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         _set_weights(packets.local, i, 1.0 if packets.state[i] else -1.0, 0.0)
     _negative_gradient(surfaces, packets, 1.0, packets.force, first, last)
 
@@ -167,19 +167,19 @@ def restore_energy(surfaces: Modes, packets: Packets) -> None:
 def update_coupling_direction(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     """Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves."""
     direction, size = packets.direction, packets.local[COUPLING]
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         _set_weights(packets.local, i, 1e-30, -1.0)
         size[i] = 0.0
     _negative_gradient(surfaces, packets, 0.0, direction, first, last)
     for mode in range(direction.shape[0]):
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             size[i] += direction[mode, i] * direction[mode, i]
     inverse = packets.local[WEIGHT_Z]
-    for i in lanes(first, last):
+    for i in trajectory_range(first, last):
         inverse[i] = 1 / (math.sqrt(size[i]) + TINY)
         size[i] = math.sqrt(size[i]) / packets.levels[1, i]
     for mode in range(direction.shape[0]):
-        for i in lanes(first, last):
+        for i in trajectory_range(first, last):
             direction[mode, i] *= inverse[i]
 
 

@@ -34,7 +34,7 @@ def pair_index(low: int, high: int) -> int:
 
 
 @inline
-def lanes(first: int, last: int) -> range:
+def trajectory_range(first: int, last: int) -> range:
     """An unsigned range: numba then drops its test for negative indices, and can vectorise."""
     return range(np.uintp(first), np.uintp(last))
 
@@ -120,7 +120,7 @@ def copy_trajectory(source: Array, target: Array, i: int) -> None:
 
 @kernel
 def copy_packet(source: Packets, target: Packets, i: int) -> None:
-    """Make lane i of `target` the same packet as lane i of `source`."""
+    """Make trajectory i of `target` the same packet as trajectory i of `source`."""
     target.state[i], target.cell[i] = source.state[i], source.cell[i]
     target.energy[i] = source.energy[i]
     copy_trajectory(source.position, target.position, i)
@@ -165,7 +165,7 @@ def new_packets(
 
 
 def select(arrays: Any, which: Array) -> Any:
-    """A copy of the lanes `which` of an array, or of nested named tuples of arrays."""
+    """A copy of the trajectories `which` of an array, or of nested named tuples of arrays."""
     if isinstance(arrays, np.ndarray):
         return arrays.take(which, axis=-1)
     return type(arrays)(*(select(part, which) for part in arrays))

@@ -15,7 +15,7 @@ from shsim.kernels.jit import kernel
 from shsim.kernels.line import Line, interpolate
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, until_next_move
-from shsim.methods.fssh import FSSH, Hoppers, move_and_hop
+from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 from shsim.methods.phase_corrected import momentum_squared_on, precess_by_momenta
 
 
@@ -26,12 +26,12 @@ class BranchingCorrected(FSSH):
     name = "bcsh"
     runs_in = ("scatter",)
 
-    def advance(self, surfaces: Line, swarm: Hoppers, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Line, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse)
 
 
 @kernel
-def _advance(surfaces: Line, swarm: Hoppers, clock: Clock, reverse: bool) -> None:
+def _advance(surfaces: Line, swarm: FSSHSwarm, clock: Clock, reverse: bool) -> None:
     precess_by_momenta(surfaces, swarm, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)

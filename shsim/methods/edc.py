@@ -15,7 +15,7 @@ from shsim.kernels.hops import gap_to
 from shsim.kernels.jit import kernel
 from shsim.kernels.nuclei import Surfaces, kinetic_energy
 from shsim.methods.base import Clock, option, until_next_move
-from shsim.methods.fssh import FSSH, Hoppers, move_and_hop
+from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,12 @@ class EnergyDecoherence(FSSH):
     name = "edc"
     constant: float = option(0.1, checks.positive)
 
-    def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse, self.constant)
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool, c: float) -> None:
+def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, c: float) -> None:
     precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
@@ -39,7 +39,7 @@ def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool, c:
 
 
 @kernel
-def _decohere(surfaces: Surfaces, swarm: Hoppers, dt: float, constant: float) -> None:
+def _decohere(surfaces: Surfaces, swarm: FSSHSwarm, dt: float, constant: float) -> None:
     packets, kinetic, lost = swarm.packets, swarm.scratch[0], swarm.scratch[1]
     kinetic_energy(packets, surfaces.mass, kinetic)
     lost.fill(0.0)

@@ -13,7 +13,7 @@ from shsim.kernels.nuclei import Packets, Surfaces, drift, kick, update_mean_for
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
 
-class MeanField(NamedTuple):
+class EhrenfestSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
 
@@ -27,16 +27,18 @@ class Ehrenfest(TrajectoryMethod):
     def draws(self, states: int) -> int:
         return 1
 
-    def start(self, surfaces: Surfaces, start: Start) -> MeanField:
-        return MeanField(start.packets, pack(start.amplitudes))
+    def start(self, surfaces: Surfaces, start: Start) -> EhrenfestSwarm:
+        return EhrenfestSwarm(start.packets, pack(start.amplitudes))
 
-    def advance(self, surfaces: Surfaces, swarm: MeanField, clock: Clock, width: Array) -> None:
+    def advance(
+        self, surfaces: Surfaces, swarm: EhrenfestSwarm, clock: Clock, width: Array
+    ) -> None:
         _advance(surfaces, swarm.packets, swarm.amplitudes, clock)
 
-    def density(self, swarm: MeanField) -> Array:
+    def density(self, swarm: EhrenfestSwarm) -> Array:
         return density_of(swarm.amplitudes)
 
-    def observe(self, swarm: MeanField) -> dict[str, Any]:
+    def observe(self, swarm: EhrenfestSwarm) -> dict[str, Any]:
         return dict.fromkeys(("populations", "weights"), self.density(swarm)[..., 0].diagonal())
 
 

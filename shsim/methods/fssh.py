@@ -14,7 +14,7 @@ from shsim.kernels.nuclei import Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option, until_next_move
 
 
-class Hoppers(NamedTuple):
+class FSSHSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     thresholds: HopThresholds
@@ -36,14 +36,14 @@ class FSSH(TrajectoryMethod):
     def reverse(self) -> bool:
         return self.frustrated == "reverse"
 
-    def start(self, surfaces: Surfaces, start: Start) -> Hoppers:
+    def start(self, surfaces: Surfaces, start: Start) -> FSSHSwarm:
         c, scratch = pack(start.amplitudes), np.zeros(start.amplitudes.shape)
-        return Hoppers(start.occupy(surfaces), c, draw_thresholds(start.draws[:-1]), scratch)
+        return FSSHSwarm(start.occupy(surfaces), c, draw_thresholds(start.draws[:-1]), scratch)
 
-    def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse)
 
-    def density(self, swarm: Hoppers) -> Array:
+    def density(self, swarm: FSSHSwarm) -> Array:
         """Populations from the active surface, coherences from the amplitudes.
 
         This is the estimator of Landry, Falk and Subotnik, J. Chem. Phys. 139, 211101 (2013).
@@ -51,13 +51,13 @@ class FSSH(TrajectoryMethod):
         off_diagonal = 1 - np.eye(len(swarm.amplitudes))[..., None]
         return super().density(swarm) + off_diagonal * density_of(swarm.amplitudes)
 
-    def observe(self, swarm: Hoppers) -> dict[str, Any]:
+    def observe(self, swarm: FSSHSwarm) -> dict[str, Any]:
         populations = (swarm.amplitudes[..., 0] ** 2).sum(axis=1)
         return {"populations": populations, "attempts": swarm.thresholds.attempts[0]}
 
 
 @kernel
-def move_and_hop(surfaces: Surfaces, swarm: Hoppers, dt: float, step: int, reverse: bool) -> None:
+def move_and_hop(surfaces: Surfaces, swarm: FSSHSwarm, dt: float, step: int, reverse: bool) -> None:
     """A step of FSSH, all but the precession of the amplitudes that goes around it."""
     verlet(surfaces, swarm.packets, dt, step)
     if mix_and_choose_hops(swarm.amplitudes, swarm.packets, swarm.thresholds, step):
@@ -65,7 +65,7 @@ def move_and_hop(surfaces: Surfaces, swarm: Hoppers, dt: float, step: int, rever
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool) -> None:
+def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool) -> None:
     precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)

@@ -20,7 +20,7 @@ from shsim.kernels.rates import markov_rate
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 
 
-class Walkers(NamedTuple):
+class MarkovSwarm(NamedTuple):
     packets: Packets
     thresholds: HopThresholds
 
@@ -37,10 +37,10 @@ class Markov(TrajectoryMethod):
     runs_in = ("relax",)
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
-    def start(self, surfaces: Modes, start: Start) -> Walkers:
-        return Walkers(start.occupy(surfaces), draw_thresholds(start.draws[:-1]))
+    def start(self, surfaces: Modes, start: Start) -> MarkovSwarm:
+        return MarkovSwarm(start.occupy(surfaces), draw_thresholds(start.draws[:-1]))
 
-    def advance(self, surfaces: Modes, swarm: Walkers, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
         _advance(
             surfaces, swarm.packets, swarm.thresholds, clock, width, self.momentum == "conserving"
         )

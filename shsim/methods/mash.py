@@ -25,7 +25,7 @@ from shsim.kernels.nuclei import Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
 
 
-class Spins(NamedTuple):
+class MASHSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     lead: Array  # (n,) how far the largest population was above the active one at the last step
@@ -42,25 +42,25 @@ class MASH(TrajectoryMethod):
     def draws(self, states: int) -> int:
         return 2 * states
 
-    def start(self, surfaces: Surfaces, start: Start) -> Spins:
+    def start(self, surfaces: Surfaces, start: Start) -> MASHSwarm:
         states, draws, prepared = surfaces.states, start.draws, start.state
         counted = states == 2 and start.adiabatic
         # Populations: |S_z| = sqrt(u) has the weight |S_z|, and -log u is even on the simplex.
         weights = 1 + np.outer([1, -1], np.sqrt(draws[0])) if counted else -np.log(draws[::2])
-        lanes, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
-        weights[prepared], weights[largest, lanes] = (
-            weights[largest, lanes],
+        trajectories, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
+        weights[prepared], weights[largest, trajectories] = (
+            weights[largest, trajectories],
             weights[prepared].copy(),
         )
         phases = np.exp(2j * np.pi * np.vstack([0 * draws[0], draws[1:-1:2]]))
         c = np.einsum("nki,ki->ni", start.basis, np.sqrt(weights / weights.sum(axis=0)) * phases)
-        packets, n = start.occupy(surfaces, np.abs(c).argmax(axis=0)), len(lanes)
-        return Spins(packets, pack(c), np.zeros(n), np.full(n, counted), np.zeros(n, dtype=int))
+        packets, n = start.occupy(surfaces, np.abs(c).argmax(axis=0)), len(trajectories)
+        return MASHSwarm(packets, pack(c), np.zeros(n), np.full(n, counted), np.zeros(n, dtype=int))
 
-    def advance(self, surfaces: Surfaces, swarm: Spins, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock)
 
-    def density(self, swarm: Spins) -> Array:
+    def density(self, swarm: MASHSwarm) -> Array:
         if swarm.counted.all():
             return super().density(swarm)
         states = len(swarm.amplitudes)
@@ -69,7 +69,7 @@ class MASH(TrajectoryMethod):
             scale * density_of(swarm.amplitudes) + (1 - scale) / states * np.eye(states)[..., None]
         )
 
-    def observe(self, swarm: Spins) -> dict[str, Any]:
+    def observe(self, swarm: MASHSwarm) -> dict[str, Any]:
         return {
             "populations": density_of(swarm.amplitudes)[..., 0].diagonal(),
             "attempts": swarm.attempts[0],
@@ -77,7 +77,7 @@ class MASH(TrajectoryMethod):
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: Spins, clock: Clock) -> None:
+def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock) -> None:
     packets, c = swarm.packets, swarm.amplitudes
     precess(c, packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
@@ -88,7 +88,7 @@ def _advance(surfaces: Surfaces, swarm: Spins, clock: Clock) -> None:
 
 
 @kernel
-def _hop_to_most_populated(surfaces: Surfaces, swarm: Spins) -> None:
+def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm) -> None:
     """Hop while another state's lead grows.
 
     A reflection really came within the step, so a small overshoot is mirrored back; left alone it

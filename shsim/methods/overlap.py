@@ -29,8 +29,8 @@ from shsim.methods.phase_corrected import momentum_squared_on, precess_by_moment
 GONE = 3.0  # the |eta| at which the overlap is 1e-4
 
 
-class Companions(NamedTuple):
-    """FSSH's `Hoppers`, and a virtual packet on every state."""
+class OverlapSwarm(NamedTuple):
+    """FSSH's `FSSHSwarm`, and a virtual packet on every state."""
 
     packets: Packets
     amplitudes: Array
@@ -48,7 +48,9 @@ class OverlapPackets(FSSH):
     runs_in = ("scatter",)
 
     def start(self, surfaces: Line, start: Start) -> Any:
-        return Companions(*super().start(surfaces, start), *np.zeros((2, *start.amplitudes.shape)))
+        return OverlapSwarm(
+            *super().start(surfaces, start), *np.zeros((2, *start.amplitudes.shape))
+        )
 
     def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse, width[0])
@@ -66,7 +68,7 @@ def _advance(surfaces: Line, swarm: Any, clock: Clock, reverse: bool, width: flo
 
 
 @kernel
-def _mark_parted(swarm: Companions, mass: float, scale: float) -> None:
+def _mark_parted(swarm: OverlapSwarm, mass: float, scale: float) -> None:
     """Move the virtual packets, and put those that have lost the real one in a group of their own.
 
     Population that flows in is born at the real packet, so it draws the virtual one back to it.

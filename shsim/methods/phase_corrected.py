@@ -13,7 +13,7 @@ from shsim.kernels.hops import gap_to
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import Packets, Surfaces
 from shsim.methods.base import Clock, until_next_move
-from shsim.methods.fssh import FSSH, Hoppers, move_and_hop
+from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class PhaseCorrected(FSSH):
     name = "pc-fssh"
     runs_in = ("scatter",)
 
-    def advance(self, surfaces: Surfaces, swarm: Hoppers, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse)
 
 
@@ -33,7 +33,7 @@ def momentum_squared_on(packets: Packets, i: int, state: int, mass: float) -> fl
 
 
 @kernel
-def precess_by_momenta(surfaces: Surfaces, swarm: Hoppers, dt: float) -> None:
+def precess_by_momenta(surfaces: Surfaces, swarm: FSSHSwarm, dt: float) -> None:
     packets, levels, mass = swarm.packets, swarm.scratch, surfaces.mass
     for state in range(levels.shape[0]):
         for i in range(levels.shape[1]):
@@ -46,7 +46,7 @@ def precess_by_momenta(surfaces: Surfaces, swarm: Hoppers, dt: float) -> None:
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: Hoppers, clock: Clock, reverse: bool) -> None:
+def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool) -> None:
     precess_by_momenta(surfaces, swarm, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)

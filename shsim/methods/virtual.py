@@ -40,7 +40,7 @@ class Rules(NamedTuple):
     linear_jump: bool
 
 
-class Pairs(NamedTuple):
+class VirtualSwarm(NamedTuple):
     """Real packets, each with a virtual one while it is in a region of coupling."""
 
     packets: Packets
@@ -53,7 +53,7 @@ class Pairs(NamedTuple):
     eta: Array  # (n,) (R_r - R_v) / 2 sigma
     action: Array  # (n,) the accumulated part of the phase
     phases: Array  # (sides, n)
-    due: Array  # (n,) scratch: lanes that need attention, else NO_STATE
+    due: Array  # (n,) scratch: trajectories that need attention, else NO_STATE
     scratch: Array  # (4, n)
 
 
@@ -78,10 +78,10 @@ class VirtualPacket(TrajectoryMethod):
     max_separation: float = option(3.0, checks.positive, infinite=True)
     jump: str = option("conserving", checks.choice, ("conserving", "linear"))
 
-    def start(self, surfaces: Surfaces, start: Start) -> Pairs:
+    def start(self, surfaces: Surfaces, start: Start) -> VirtualSwarm:
         real = start.occupy(surfaces)
         n, sides = real.state.size, 2 if self.phase == "printed" else 1
-        return Pairs(
+        return VirtualSwarm(
             real,
             nuclei.select(real, np.arange(n)),
             nuclei.select(real, np.arange(n)),
@@ -96,12 +96,12 @@ class VirtualPacket(TrajectoryMethod):
             scratch=np.zeros((4, n)),
         )
 
-    def advance(self, surfaces: Surfaces, swarm: Pairs, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Surfaces, swarm: VirtualSwarm, clock: Clock, width: Array) -> None:
         felt, linear = self.exit_rule == "felt", self.jump == "linear"
         rules = Rules(self.zeta, PHASES.index(self.phase), felt, self.max_separation, linear)
         _advance(surfaces, swarm, clock, width, rules)
 
-    def observe(self, swarm: Pairs) -> dict[str, Any]:
+    def observe(self, swarm: VirtualSwarm) -> dict[str, Any]:
         real, virtual, paired = swarm.packets.state[0], swarm.virtual, swarm.pair[0] != NO_STATE
         populations = np.eye(len(virtual.levels))[real]
         if paired:
@@ -120,7 +120,7 @@ class VirtualPacket(TrajectoryMethod):
 
 
 @kernel
-def _advance(surfaces: Surfaces, s: Pairs, clock: Clock, width: Array, rules: Rules) -> None:
+def _advance(surfaces: Surfaces, s: VirtualSwarm, clock: Clock, width: Array, rules: Rules) -> None:
     for step in range(clock.first, clock.last):
         nuclei.verlet(surfaces, s.packets, clock.dt, step)  # steps 1 and 3
         if _any(s.pair):
@@ -142,7 +142,7 @@ def _any(pairs: Array) -> bool:
 
 
 @inner
-def _find_centre(surfaces: Surfaces, s: Pairs) -> None:
+def _find_centre(surfaces: Surfaces, s: VirtualSwarm) -> None:
     real, virtual, centre = s.packets.position, s.virtual.position, s.centre.position
     for mode in range(real.shape[0]):
         for i in range(real.shape[1]):
@@ -152,7 +152,7 @@ def _find_centre(surfaces: Surfaces, s: Pairs) -> None:
 
 @inner
 def _read_pair(packets: Packets, pairs: Array, turn: Array, gap: Array) -> None:
-    """The turn and the gap of each lane's pair of states; zero where there is none."""
+    """The turn and the gap of each trajectory's pair of states; zero where there is none."""
     turn.fill(0.0)
     gap.fill(0.0)
     for index in range(packets.turn.shape[0]):
@@ -180,13 +180,15 @@ def _delta_p(momentum: float, mass: float, gap: float) -> float:
 
 
 @inner
-def _felt_massey(surfaces: Surfaces, s: Pairs, packets: Packets, i: int, width: Array) -> float:
+def _felt_massey(
+    surfaces: Surfaces, s: VirtualSwarm, packets: Packets, i: int, width: Array
+) -> float:
     gap = packets.levels[s.packets.state[i], i] - packets.levels[s.virtual.state[i], i]
     return nuclei.felt_coupling(surfaces, packets, i, s.pair[i], width) / abs(gap)
 
 
 @inner
-def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) -> None:
+def _spawn(surfaces: Surfaces, s: VirtualSwarm, dt: float, width: Array, rules: Rules) -> None:
     """Pair the real packet with the reachable state of largest Massey parameter, if over zeta."""
     real, kinetic, largest = s.packets, s.scratch[0], s.scratch[1]
     nuclei.kinetic_energy(real, surfaces.mass, kinetic)
@@ -222,7 +224,7 @@ def _spawn(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) 
 
 
 @inner
-def _separation(s: Pairs, width: Array, eta: Array) -> None:
+def _separation(s: VirtualSwarm, width: Array, eta: Array) -> None:
     """(R_r - R_v) / 2 sigma: with its sign on a line, and its length for many modes."""
     real, virtual = s.packets.position, s.virtual.position
     eta.fill(0.0)
@@ -238,7 +240,7 @@ def _separation(s: Pairs, width: Array, eta: Array) -> None:
 
 @inner
 def _exchange_population(
-    surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules
+    surfaces: Surfaces, s: VirtualSwarm, dt: float, width: Array, rules: Rules
 ) -> None:
     """A step of the memory equation, whose flow out of the active state can make a hop due."""
     turn, gap, eta, before = s.scratch[0], s.scratch[1], s.scratch[2], s.scratch[3]
@@ -262,7 +264,9 @@ def _exchange_population(
 
 
 @inner
-def _advance_phase(surfaces: Surfaces, s: Pairs, gap: Array, dt: float, reading: int) -> None:
+def _advance_phase(
+    surfaces: Surfaces, s: VirtualSwarm, gap: Array, dt: float, reading: int
+) -> None:
     """Set `phases` for the step just taken, and accumulate `action` for the next."""
     real, mass = s.packets, surfaces.mass
     for i in range(gap.size):
@@ -285,7 +289,7 @@ def _advance_phase(surfaces: Surfaces, s: Pairs, gap: Array, dt: float, reading:
 
 
 @inner
-def _hop_both(surfaces: Surfaces, s: Pairs, rules: Rules) -> None:
+def _hop_both(surfaces: Surfaces, s: VirtualSwarm, rules: Rules) -> None:
     """The two packets trade surfaces, if both can."""
     for i in range(s.pair.size):
         if s.thresholds.target[i] == NO_STATE:
@@ -300,7 +304,7 @@ def _hop_both(surfaces: Surfaces, s: Pairs, rules: Rules) -> None:
 
 
 @inner
-def _leave(surfaces: Surfaces, s: Pairs, dt: float, width: Array, rules: Rules) -> None:
+def _leave(surfaces: Surfaces, s: VirtualSwarm, dt: float, width: Array, rules: Rules) -> None:
     """Drop the virtual packet once both have left the coupling, or they have left each other."""
     turn, gap, other_turn, other_gap = s.scratch[0], s.scratch[1], s.scratch[2], s.scratch[3]
     _read_pair(s.packets, s.pair, turn, gap)

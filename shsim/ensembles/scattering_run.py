@@ -1,4 +1,4 @@
-"""Trajectories through a scattering model: their start, and their flight until they have left."""
+"""Trajectories through a scattering model: from their start until they have left."""
 
 import math
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from shsim.kernels.line import Line
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
 
-class Flight(NamedTuple):
+class ScatteringRun(NamedTuple):
     """One momentum's trajectories. It holds arrays and numbers alone, so any worker can run it."""
 
     surfaces: Line
@@ -53,20 +53,20 @@ class Flight(NamedTuple):
         x, p = swarm.packets.position[0], swarm.packets.momentum[0]
         return ((x >= self.bounds[1]) & (p > 0)) | ((x <= self.bounds[0]) & (p <= 0))
 
-    def run(self, batch: Batch) -> Tally:
+    def tally(self, batch: Batch) -> Tally:
         """The batch's tally of transmitted (states), reflected (states) and unfinished (1)."""
         position, momentum, draws, keys = self.sample(batch)
-        # Outside the bounds nothing happens, so the flight up to them is skipped.
+        # Outside the bounds nothing happens, so the approach to them is skipped.
         swarm = self.launch(np.clip(position, *self.bounds), momentum, draws, keys)
-        states, lanes = self.surfaces.states, np.arange(len(keys))
+        states, inside = self.surfaces.states, np.arange(len(keys))
         outcome = np.zeros((2 * states + 1, len(keys)))
         step, limit = 0, math.ceil(self.max_time / self.dt)
         crossing = int(np.ptp(self.bounds) * self.surfaces.mass / abs(self.momentum * self.dt))
         longest = max(1024 // states**2, 8)  # so that Ctrl-C is never kept waiting
-        while lanes.size and step < limit:
+        while inside.size and step < limit:
             checkpoint()
             # Look for leavers more often once they are due, and less often when few are left.
-            stride = max((crossing - step) // 2, 2**16 // lanes.size, 32)
+            stride = max((crossing - step) // 2, 2**16 // inside.size, 32)
             first, step = step, min(step + min(stride, longest), limit)
             self.advance(swarm, first, step)
             left = self.has_left(swarm)
@@ -74,7 +74,9 @@ class Flight(NamedTuple):
                 gone = np.flatnonzero(left)
                 populations = np.einsum("nni->ni", self.method.density(swarm)).take(gone, axis=1)
                 onward = swarm.packets.momentum[0].take(gone) * self.momentum > 0
-                outcome[:-1, lanes[gone]] = np.vstack([populations * onward, populations * ~onward])
-                swarm, lanes = nuclei.select(swarm, np.flatnonzero(~left)), lanes[~left]
-        outcome[-1, lanes] = 1
+                outcome[:-1, inside[gone]] = np.vstack(
+                    [populations * onward, populations * ~onward]
+                )
+                swarm, inside = nuclei.select(swarm, np.flatnonzero(~left)), inside[~left]
+        outcome[-1, inside] = 1
         return Tally.of(outcome, batch)
