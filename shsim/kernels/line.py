@@ -11,6 +11,11 @@ from shsim.kernels.jit import implements, inline
 from shsim.kernels.nuclei import Packets, pair_index, trajectory_range
 from shsim.models.model import Model
 
+FRACTION, POTENTIAL = (
+    0,
+    1,
+)  # rows of `Packets.local`; the first is the place within the cell, 0 to 1
+
 
 class Line(NamedTuple):
     """A model's `Adiabats`, with one more node at each end beyond which all is flat."""
@@ -24,7 +29,7 @@ class Line(NamedTuple):
     forces: Array  # (states, nodes)
     angles: Array  # (pairs, nodes)
     cross_forces: Array  # (pairs, nodes)
-    locals: int = 2  # rows of `Packets.local`: the position within the cell (0 to 1), and scratch
+    locals: int = 2  # rows of `Packets.local`
 
 
 def line(model: Model) -> Line:
@@ -59,7 +64,7 @@ def drift(surfaces: Line, packets: Packets, dt: float, step: int) -> None:
 
 @implements(nuclei.update_surfaces, Line)
 def update_surfaces(surfaces: Line, packets: Packets, first: int, last: int) -> None:
-    position, cell, fraction = packets.position, packets.cell, packets.local
+    position, cell, fraction = packets.position, packets.cell, packets.local[FRACTION]
     levels, angle, turn = packets.levels, packets.angle, packets.turn
     density, end = 1 / surfaces.spacing, surfaces.levels.shape[1] - 1.000001
     for i in trajectory_range(first, last):
@@ -67,27 +72,32 @@ def update_surfaces(surfaces: Line, packets: Packets, first: int, last: int) -> 
         node = node if node > 0 else 0.0  # written so that not even a NaN can leave the table
         node = node if node < end else end
         cell[i] = np.int32(node)
-        fraction[0, i] = node - np.floor(node)
+        fraction[i] = node - np.floor(node)
     for state in range(1, levels.shape[0]):
         for i in trajectory_range(first, last):
-            levels[state, i] = interpolate(surfaces.levels, state, cell[i], fraction[0, i])
+            levels[state, i] = interpolate(surfaces.levels, state, cell[i], fraction[i])
     for pair in range(angle.shape[0]):
         for i in trajectory_range(first, last):
-            here = interpolate(surfaces.angles, pair, cell[i], fraction[0, i])
+            here = interpolate(surfaces.angles, pair, cell[i], fraction[i])
             turn[pair, i] = here - angle[pair, i]
             angle[pair, i] = here
 
 
 @implements(nuclei.update_force, Line)
 def update_force(surfaces: Line, packets: Packets, first: int, last: int) -> None:
-    force, state, cell, fraction = packets.force, packets.state, packets.cell, packets.local
+    force, state, cell, fraction = (
+        packets.force,
+        packets.state,
+        packets.cell,
+        packets.local[FRACTION],
+    )
     for i in trajectory_range(first, last):
-        force[0, i] = interpolate(surfaces.forces, state[i], cell[i], fraction[0, i])
+        force[0, i] = interpolate(surfaces.forces, state[i], cell[i], fraction[i])
 
 
 @implements(nuclei.update_mean_force, Line)
 def update_mean_force(surfaces: Line, packets: Packets, amplitudes: Array) -> None:
-    force, cell, fraction, c = packets.force, packets.cell, packets.local, amplitudes
+    force, cell, fraction, c = packets.force, packets.cell, packets.local[FRACTION], amplitudes
     force.fill(0.0)
     for n in range(surfaces.states):
         for m in range(n + 1):
@@ -96,7 +106,7 @@ def update_mean_force(surfaces: Line, packets: Packets, amplitudes: Array) -> No
             )
             for i in range(cell.size):
                 weight = (2 if m < n else 1) * (c[m, 0, i] * c[n, 0, i] + c[m, 1, i] * c[n, 1, i])
-                force[0, i] += weight * interpolate(table, row, cell[i], fraction[0, i])
+                force[0, i] += weight * interpolate(table, row, cell[i], fraction[i])
 
 
 @implements(nuclei.restore_energy, Line)
@@ -106,11 +116,11 @@ def restore_energy(surfaces: Line, packets: Packets) -> None:
     Verlet's method keeps an error after each kink of a surface, which near a threshold changes
     the phases entirely. The step is damped at turning points, where it is ill-conditioned.
     """
-    state, cell, fraction = packets.state, packets.cell, packets.local
+    state, cell, fraction = packets.state, packets.cell, packets.local[FRACTION]
     momentum, energy, mass = packets.momentum, packets.energy, surfaces.mass
-    potential = packets.local[1]
+    potential = packets.local[POTENTIAL]
     for i in range(cell.size):  # apart, since a lookup by state keeps a loop from vectorising
-        potential[i] = interpolate(surfaces.energies, state[i], cell[i], fraction[0, i])
+        potential[i] = interpolate(surfaces.energies, state[i], cell[i], fraction[i])
     for i in range(cell.size):
         p = momentum[0, i]
         actual = p * p * (0.5 / mass) + potential[i]

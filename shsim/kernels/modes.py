@@ -18,9 +18,8 @@ from shsim.kernels.jit import implements, inline, kernel
 from shsim.kernels.nuclei import Packets, trajectory_range
 from shsim.models.vibronic import VibronicModel
 
-COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING = range(
-    5
-)  # rows of `Packets.local`; the last is |grad theta|
+# The rows of `Packets.local`. COUPLING is |grad theta|, and NORMALISER scales it to length 1.
+COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING, NORMALISER = range(6)
 TINY = 1e-150
 
 
@@ -36,7 +35,7 @@ class Modes(NamedTuple):
     friction: float
     mass: float = 1.0
     states: int = 2
-    locals: int = 5
+    locals: int = 6
 
 
 def modes(model: VibronicModel, temperature: float, friction: float) -> Modes:
@@ -174,7 +173,7 @@ def update_coupling_direction(surfaces: Modes, packets: Packets, first: int, las
     for mode in range(direction.shape[0]):
         for i in trajectory_range(first, last):
             size[i] += direction[mode, i] * direction[mode, i]
-    inverse = packets.local[WEIGHT_Z]
+    inverse = packets.local[NORMALISER]
     for i in trajectory_range(first, last):
         inverse[i] = 1 / (math.sqrt(size[i]) + TINY)
         size[i] = math.sqrt(size[i]) / packets.levels[1, i]

@@ -9,10 +9,12 @@ The amplitudes precess with the phase correction.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.jit import kernel
-from shsim.kernels.line import Line, interpolate
+from shsim.kernels.line import FRACTION, Line, interpolate
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
@@ -27,17 +29,20 @@ class BranchingCorrected(FSSH):
     runs_in = ("scatter",)
 
     def advance(self, surfaces: Line, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse)
+        frequencies, group = np.empty((2, *swarm.packets.levels.shape))
+        _advance(surfaces, swarm, clock, self.reverse, frequencies, group)
 
 
 @kernel
-def _advance(surfaces: Line, swarm: FSSHSwarm, clock: Clock, reverse: bool) -> None:
-    precess_by_momenta(surfaces, swarm, clock.dt / 2)
+def _advance(
+    surfaces: Line, swarm: FSSHSwarm, clock: Clock, reverse: bool, frequencies: Array, group: Array
+) -> None:
+    precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        mark_reflected(surfaces, swarm.packets, clock.dt, swarm.scratch)
-        keep_active_group(swarm.amplitudes, swarm.packets.state, swarm.scratch)
-        precess_by_momenta(surfaces, swarm, until_next_move(clock, step))
+        mark_reflected(surfaces, swarm.packets, clock.dt, group)
+        keep_active_group(swarm.amplitudes, swarm.packets.state, group)
+        precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
 
 
 @kernel
@@ -45,7 +50,9 @@ def mark_reflected(surfaces: Line, packets: Packets, dt: float, group: Array) ->
     """Set `group` (states, n) to 1 for the packets that are being reflected, and 0 for the rest."""
     for state in range(surfaces.states):
         for i in range(packets.state.size):
-            impulse = dt * interpolate(surfaces.forces, state, packets.cell[i], packets.local[0, i])
+            impulse = dt * interpolate(
+                surfaces.forces, state, packets.cell[i], packets.local[FRACTION, i]
+            )
             opposed = impulse * packets.momentum[0, i] < 0
             group[state, i] = opposed & (
                 momentum_squared_on(packets, i, state, surfaces.mass) < impulse**2

@@ -7,6 +7,8 @@ tau_n = (1 + C / E_kin) / |E_n - E_a|, and the active one grows to keep the norm
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.arithmetic import decay
@@ -26,21 +28,33 @@ class EnergyDecoherence(FSSH):
     constant: float = option(0.1, checks.positive)
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse, self.constant)
+        kinetic, lost = np.empty((2, swarm.packets.state.size))
+        _advance(surfaces, swarm, clock, self.reverse, self.constant, kinetic, lost)
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, c: float) -> None:
+def _advance(
+    surfaces: Surfaces,
+    swarm: FSSHSwarm,
+    clock: Clock,
+    reverse: bool,
+    constant: float,
+    kinetic: Array,
+    lost: Array,
+) -> None:
     precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        _decohere(surfaces, swarm, clock.dt, c)
+        _decohere(surfaces, swarm, clock.dt, constant, kinetic, lost)
         precess(swarm.amplitudes, swarm.packets.levels, until_next_move(clock, step))
 
 
 @kernel
-def _decohere(surfaces: Surfaces, swarm: FSSHSwarm, dt: float, constant: float) -> None:
-    packets, kinetic, lost = swarm.packets, swarm.scratch[0], swarm.scratch[1]
+def _decohere(
+    surfaces: Surfaces, swarm: FSSHSwarm, dt: float, constant: float, kinetic: Array, lost: Array
+) -> None:
+    """`kinetic` and `lost` are filled here: the kinetic energy, and the population that decayed."""
+    packets = swarm.packets
     kinetic_energy(packets, surfaces.mass, kinetic)
     lost.fill(0.0)
     for state in range(surfaces.states):

@@ -18,7 +18,6 @@ class FSSHSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     thresholds: HopThresholds
-    scratch: Array  # (states, n) for the methods that build on this one
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,8 @@ class FSSH(TrajectoryMethod):
         return self.frustrated == "reverse"
 
     def start(self, surfaces: Surfaces, start: Start) -> FSSHSwarm:
-        c, scratch = pack(start.amplitudes), np.zeros(start.amplitudes.shape)
-        return FSSHSwarm(start.occupy(surfaces), c, draw_thresholds(start.draws[:-1]), scratch)
+        c = pack(start.amplitudes)
+        return FSSHSwarm(start.occupy(surfaces), c, draw_thresholds(start.draws[:-1]))
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse)

@@ -35,7 +35,6 @@ class OverlapSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array
     thresholds: HopThresholds
-    scratch: Array
     eta: Array  # (states, n) how far each is behind the real packet, over 2 sigma
     weight: Array  # (states, n) its population at the last step
 
@@ -53,27 +52,36 @@ class OverlapPackets(FSSH):
         )
 
     def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse, width[0])
+        frequencies, group = np.empty((2, *swarm.packets.levels.shape))
+        _advance(surfaces, swarm, clock, self.reverse, frequencies, group, width[0])
 
 
 @kernel
-def _advance(surfaces: Line, swarm: Any, clock: Clock, reverse: bool, width: float) -> None:
-    precess_by_momenta(surfaces, swarm, clock.dt / 2)
+def _advance(
+    surfaces: Line,
+    swarm: Any,
+    clock: Clock,
+    reverse: bool,
+    frequencies: Array,
+    group: Array,
+    width: float,
+) -> None:
+    precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        mark_reflected(surfaces, swarm.packets, clock.dt, swarm.scratch)
-        _mark_parted(swarm, surfaces.mass, clock.dt / (2 * width * surfaces.mass))
-        keep_active_group(swarm.amplitudes, swarm.packets.state, swarm.scratch)
-        precess_by_momenta(surfaces, swarm, until_next_move(clock, step))
+        mark_reflected(surfaces, swarm.packets, clock.dt, group)
+        _mark_parted(swarm, group, surfaces.mass, clock.dt / (2 * width * surfaces.mass))
+        keep_active_group(swarm.amplitudes, swarm.packets.state, group)
+        precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
 
 
 @kernel
-def _mark_parted(swarm: OverlapSwarm, mass: float, scale: float) -> None:
+def _mark_parted(swarm: OverlapSwarm, group: Array, mass: float, scale: float) -> None:
     """Move the virtual packets, and put those that have lost the real one in a group of their own.
 
     Population that flows in is born at the real packet, so it draws the virtual one back to it.
     """
-    packets, eta, weight, group = swarm.packets, swarm.eta, swarm.weight, swarm.scratch
+    packets, eta, weight = swarm.packets, swarm.eta, swarm.weight
     for i in range(packets.state.size):
         origin = eta[packets.state[i], i]  # not zero just after a hop
         for state in range(eta.shape[0]):

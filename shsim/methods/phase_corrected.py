@@ -7,6 +7,8 @@ trajectory would have on state n. They then gather the semiclassical phase, the 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from shsim.checks import Array
 from shsim.kernels.electrons import precess
 from shsim.kernels.hops import gap_to
@@ -24,7 +26,7 @@ class PhaseCorrected(FSSH):
     runs_in = ("scatter",)
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse)
+        _advance(surfaces, swarm, clock, self.reverse, np.empty_like(swarm.packets.levels))
 
 
 @inline
@@ -33,21 +35,24 @@ def momentum_squared_on(packets: Packets, i: int, state: int, mass: float) -> fl
 
 
 @kernel
-def precess_by_momenta(surfaces: Surfaces, swarm: FSSHSwarm, dt: float) -> None:
-    packets, levels, mass = swarm.packets, swarm.scratch, surfaces.mass
-    for state in range(levels.shape[0]):
-        for i in range(levels.shape[1]):
+def precess_by_momenta(surfaces: Surfaces, swarm: FSSHSwarm, frequencies: Array, dt: float) -> None:
+    """`frequencies` (states, n) is filled here."""
+    packets, mass = swarm.packets, surfaces.mass
+    for state in range(frequencies.shape[0]):
+        for i in range(frequencies.shape[1]):
             momentum = math.sqrt(max(momentum_squared_on(packets, i, state, mass), 0.0))
-            levels[state, i] = -abs(packets.momentum[0, i]) * momentum / mass
-    for state in range(1, levels.shape[0]):
-        for i in range(levels.shape[1]):
-            levels[state, i] -= levels[0, i]
-    precess(swarm.amplitudes, levels, dt)
+            frequencies[state, i] = -abs(packets.momentum[0, i]) * momentum / mass
+    for state in range(1, frequencies.shape[0]):
+        for i in range(frequencies.shape[1]):
+            frequencies[state, i] -= frequencies[0, i]
+    precess(swarm.amplitudes, frequencies, dt)
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool) -> None:
-    precess_by_momenta(surfaces, swarm, clock.dt / 2)
+def _advance(
+    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, frequencies: Array
+) -> None:
+    precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        precess_by_momenta(surfaces, swarm, until_next_move(clock, step))
+        precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
