@@ -70,7 +70,7 @@ def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
     surfaces = line(shsim.Model(lambda x: np.diag([0, 0.5]), mass))
     momentum = -math.sqrt(2 * mass * (0.5 + spare))
     packets = nuclei.new_packets(surfaces, np.zeros((1, 1)), np.full((1, 1), momentum), 0, [0])
-    hops.attempt_hop(surfaces, packets, 0, 1, False)
+    hops.attempt_hop(surfaces, packets, 0, 1, 0.0, False)
     if spare:
         assert packets.state[0] == (spare > 0)
     for step in range(12):
@@ -84,7 +84,7 @@ def test_a_hop_with_no_coupling_and_barely_the_energy_conserves_it(mass, spare):
 def test_a_frustrated_hop_keeps_or_reverses_the_momentum(reverse, after):
     surfaces = line(shsim.models.sac())
     packets = nuclei.new_packets(surfaces, np.zeros((1, 1)), np.full((1, 1), 3.0), 0, [0])
-    hops.attempt_hop(surfaces, packets, 0, 1, reverse)
+    hops.attempt_hop(surfaces, packets, 0, 1, 0.0, reverse)
     assert (packets.state[0], packets.momentum[0, 0]) == (0, after)
 
 

@@ -88,8 +88,19 @@ def test_energy_is_conserved_through_hops(method):
 def test_a_hop_where_the_coupling_vector_is_zero_conserves_energy():
     surfaces = modes.modes(VibronicModel([1, 2], 0.1 * Z, [Z, 0.5 * Z]), 1.0, 0.0)
     packets = nuclei.new_packets(surfaces, np.zeros((2, 1)), np.ones((2, 1)), 0, [0])
-    hops.attempt_hop(surfaces, packets, 0, 1, False)
+    hops.attempt_hop(surfaces, packets, 0, 1, 0.0, False)
     assert packets.state[0] == 1 and (packets.momentum**2).sum() / 2 == pytest.approx(1 - 0.2)
+
+
+@pytest.mark.parametrize("method", ["fssh", "edc", "mash", "ehrenfest"])
+@pytest.mark.parametrize("friction", [0, 0.5])
+def test_uncoupled_states_exchange_no_population(method, friction):
+    """sigma_z is conserved. MASH's estimate of it is noisy, but has to stay what it was."""
+    model = shsim.models.spin_boson(20, tunnelling=0)
+    run = shsim.relax(model, [0, 300], method, temperature=1, friction=friction, trajectories=256)
+    assert run.diabatic[1] == pytest.approx(run.diabatic[0], abs=1e-6)
+    assert run.diabatic[0, 0] == pytest.approx(1, abs=5 * run.diabatic_error[0, 0] + 1e-9)
+    assert abs(run.adiabatic[1, 0] - run.adiabatic[0, 0]) > 0.1  # the states did cross
 
 
 @pytest.mark.parametrize("temperature", [0, 0.7])

@@ -12,9 +12,9 @@ from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import (
     Packets,
     Surfaces,
+    enter_surface,
     momentum_along_coupling,
     update_coupling_direction,
-    update_force,
 )
 
 NO_STATE = -1
@@ -95,41 +95,50 @@ def momentum_after_hop(momentum: float, mass: float, gap: float) -> float:
     return math.copysign(math.sqrt(squared), momentum) if squared >= 0 else math.nan
 
 
-@inline
-def gap_to(packets: Packets, i: int, target: int) -> float:
-    return packets.levels[target, i] - packets.levels[np.uintp(packets.state[i]), i]
+@kernel
+def hop_budget(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float
+) -> tuple[float, float]:
+    """The momentum along the coupling that a hop can draw on, and the energy that it must pay."""
+    state = packets.state[i]
+    update_coupling_direction(surfaces, packets, i, i + 1)
+    gap = enter_surface(surfaces, packets, i, target, dt)
+    momentum = momentum_along_coupling(packets, i)
+    enter_surface(surfaces, packets, i, state, dt)
+    return momentum, gap
 
 
 @kernel
 def switch_surface(
-    surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float
+    surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float, dt: float
 ) -> None:
-    """Put a packet on `target`, with an impulse along the coupling."""
+    """Put a packet on `target` within the last step, with an impulse along the coupling."""
+    gap = enter_surface(surfaces, packets, i, target, dt)
     work = impulse * (momentum_along_coupling(packets, i) + impulse / 2) / surfaces.mass
-    packets.energy[i] += work + gap_to(packets, i, target)
+    packets.energy[i] += work + gap
     for mode in range(packets.momentum.shape[0]):
         packets.momentum[mode, i] += impulse * packets.direction[mode, i]
-    packets.state[i] = target
-    update_force(surfaces, packets, i, i + 1)
 
 
 @kernel
-def attempt_hop(surfaces: Surfaces, packets: Packets, i: int, target: int, reverse: bool) -> None:
+def attempt_hop(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, reverse: bool
+) -> None:
     """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
-    update_coupling_direction(surfaces, packets, i, i + 1)
-    before = momentum_along_coupling(packets, i)
-    after = momentum_after_hop(before, surfaces.mass, gap_to(packets, i, target))
+    before, gap = hop_budget(surfaces, packets, i, target, dt)
+    after = momentum_after_hop(before, surfaces.mass, gap)
     if not math.isnan(after):
-        switch_surface(surfaces, packets, i, target, after - before)
+        switch_surface(surfaces, packets, i, target, after - before, dt)
     elif reverse:
-        switch_surface(surfaces, packets, i, packets.state[i], -2 * before)
+        impulse = -2 * momentum_along_coupling(packets, i)
+        switch_surface(surfaces, packets, i, packets.state[i], impulse, dt)
 
 
 @kernel
 def attempt_due_hops(
-    surfaces: Surfaces, packets: Packets, thresholds: HopThresholds, reverse: bool
+    surfaces: Surfaces, packets: Packets, thresholds: HopThresholds, dt: float, reverse: bool
 ) -> None:
     for i in range(thresholds.target.size):
         if thresholds.target[i] != NO_STATE:
-            attempt_hop(surfaces, packets, i, thresholds.target[i], reverse)
+            attempt_hop(surfaces, packets, i, thresholds.target[i], dt, reverse)
             next_threshold(thresholds, packets, i)

@@ -135,6 +135,15 @@ def update_coupling_direction(surfaces: Line, packets: Packets, first: int, last
     """On a line the direction is always 1."""
 
 
+@implements(nuclei.enter_surface, Line)
+def enter_surface(surfaces: Line, packets: Packets, i: int, target: int, dt: float) -> float:
+    """The hop is made at the end of the step, since `restore_energy` mends what that leaves."""
+    gap = nuclei.gap_to(packets, i, target)
+    packets.state[i] = target
+    update_force(surfaces, packets, i, i + 1)
+    return gap
+
+
 @implements(nuclei.felt_coupling, Line)
 def felt_coupling(surfaces: Line, packets: Packets, i: int, pair: int, width: Array) -> float:
     """|v| sqrt(A^2 + (width dA/dR)^2), where A is the slope of the tabulated angle."""

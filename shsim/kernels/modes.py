@@ -19,7 +19,7 @@ from shsim.kernels.nuclei import Packets, trajectory_range
 from shsim.models.vibronic import VibronicModel
 
 # The rows of `Packets.local`. COUPLING is |grad theta|, and NORMALISER scales it to length 1.
-COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING, NORMALISER = range(6)
+COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING, NORMALISER, PREVIOUS_GAP = range(7)
 TINY = 1e-150
 
 
@@ -35,7 +35,7 @@ class Modes(NamedTuple):
     friction: float
     mass: float = 1.0
     states: int = 2
-    locals: int = 6
+    locals: int = 7
 
 
 def modes(model: VibronicModel, temperature: float, friction: float) -> Modes:
@@ -104,6 +104,7 @@ def update_surfaces(surfaces: Modes, packets: Packets, first: int, last: int) ->
         packets.angle[0, i] += turn
     for i in trajectory_range(first, last):
         radius = math.sqrt(z[i] * z[i] + x[i] * x[i]) + TINY
+        packets.local[PREVIOUS_GAP, i] = packets.levels[1, i]
         packets.levels[1, i] = 2 * radius
         z[i], x[i] = z[i] / radius, x[i] / radius
 
@@ -180,6 +181,27 @@ def update_coupling_direction(surfaces: Modes, packets: Packets, first: int, las
     for mode in range(direction.shape[0]):
         for i in trajectory_range(first, last):
             direction[mode, i] *= inverse[i]
+
+
+@implements(nuclei.enter_surface, Modes)
+def enter_surface(surfaces: Modes, packets: Packets, i: int, target: int, dt: float) -> float:
+    """The step's second kick is taken again on the new surface.
+
+    The work of the two kicks then falls short of the change in potential energy by the step's mean
+    gap times cos^2 of its turn. That is the gap itself at a broad crossing. At a trivial one it is
+    zero, and the step is Verlet's on the diabat, however far it went past the crossing.
+    """
+    gap, upward = packets.levels[1, i], target - packets.state[i]
+    if dt > 0:
+        gap = (gap + packets.local[PREVIOUS_GAP, i]) / 2 * cos_sin(packets.turn[0, i])[0] ** 2
+    momentum, force = packets.momentum, packets.force
+    for mode in range(momentum.shape[0]):
+        momentum[mode, i] -= dt / 2 * force[mode, i]
+    packets.state[i] = target
+    update_force(surfaces, packets, i, i + 1)
+    for mode in range(momentum.shape[0]):
+        momentum[mode, i] += dt / 2 * force[mode, i]
+    return upward * gap
 
 
 @inline

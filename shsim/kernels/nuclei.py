@@ -70,6 +70,15 @@ def update_coupling_direction(surfaces: Surfaces, packets: Packets, first: int, 
 
 
 @per_geometry
+def enter_surface(surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float) -> float:
+    """Put packet i on `target`, and return the energy that its momentum has yet to pay for that.
+
+    The change came within the step of length `dt` that has just ended. With dt = 0 it comes now.
+    """
+    raise NotImplementedError
+
+
+@per_geometry
 def felt_coupling(surfaces: Surfaces, packets: Packets, i: int, pair: int, width: Array) -> float:
     """The size of v . d_mn as a packet of finite width feels it: a node does not make it zero."""
     raise NotImplementedError
@@ -113,6 +122,11 @@ def momentum_along_coupling(packets: Packets, i: int) -> float:
 
 
 @inline
+def gap_to(packets: Packets, i: int, target: int) -> float:
+    return packets.levels[target, i] - packets.levels[np.uintp(packets.state[i]), i]
+
+
+@inline
 def copy_trajectory(source: Array, target: Array, i: int) -> None:
     for row in range(source.shape[0]):
         target[row, i] = source[row, i]
@@ -125,6 +139,7 @@ def copy_packet(source: Packets, target: Packets, i: int) -> None:
     target.energy[i] = source.energy[i]
     copy_trajectory(source.position, target.position, i)
     copy_trajectory(source.momentum, target.momentum, i)
+    copy_trajectory(source.force, target.force, i)
     copy_trajectory(source.direction, target.direction, i)
     copy_trajectory(source.levels, target.levels, i)
     copy_trajectory(source.angle, target.angle, i)

@@ -13,9 +13,8 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.arithmetic import decay
 from shsim.kernels.electrons import population, precess
-from shsim.kernels.hops import gap_to
 from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Surfaces, kinetic_energy
+from shsim.kernels.nuclei import Surfaces, gap_to, kinetic_energy
 from shsim.methods.base import Clock, option, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 

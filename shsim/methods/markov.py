@@ -62,9 +62,9 @@ def _advance(
             thresholds.survival[i] *= 1 - _hop_probability(packets, i, width, clock.dt)
             if thresholds.survival[i] < 1:
                 if pay:
-                    attempt_hop(surfaces, packets, i, 1 - packets.state[i], False)
+                    attempt_hop(surfaces, packets, i, 1 - packets.state[i], 0.0, False)
                 else:
-                    switch_surface(surfaces, packets, i, 1 - packets.state[i], 0.0)
+                    switch_surface(surfaces, packets, i, 1 - packets.state[i], 0.0, 0.0)
                 next_threshold(thresholds, packets, i)
 
 

@@ -83,12 +83,12 @@ def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock) -> None:
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
         mix(c, packets.turn, step)
-        _hop_to_most_populated(surfaces, swarm)
+        _hop_to_most_populated(surfaces, swarm, clock.dt)
         precess(c, packets.levels, until_next_move(clock, step))
 
 
 @kernel
-def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm) -> None:
+def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm, dt: float) -> None:
     """Hop while another state's lead grows.
 
     A reflection really came within the step, so a small overshoot is mirrored back; left alone it
@@ -102,7 +102,7 @@ def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm) -> None:
             if population(c[state], i) > most:
                 leader, most = state, population(c[state], i)
         if most - own > swarm.lead[i] + 1e-12:
-            attempt_hop(surfaces, packets, i, leader, True)
+            attempt_hop(surfaces, packets, i, leader, dt, True)
             swarm.attempts[i] += 1
             if packets.state[i] != leader and own > most / 2:
                 for state, factor in ((packets.state[i], most / own), (leader, own / most)):

@@ -11,9 +11,8 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.electrons import precess
-from shsim.kernels.hops import gap_to
 from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import Packets, Surfaces
+from shsim.kernels.nuclei import Packets, Surfaces, gap_to
 from shsim.methods.base import Clock, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 

@@ -17,7 +17,7 @@ from shsim.kernels.hops import (
     NO_STATE,
     HopThresholds,
     draw_thresholds,
-    gap_to,
+    hop_budget,
     next_threshold,
     stay_probability,
     switch_surface,
@@ -129,7 +129,7 @@ def _advance(surfaces: Surfaces, s: VirtualSwarm, clock: Clock, width: Array, ru
         _spawn(surfaces, s, clock.dt, width, rules)  # step 2
         if _any(s.pair):
             _exchange_population(surfaces, s, clock.dt, width, rules)
-            _hop_both(surfaces, s, rules)  # step 4
+            _hop_both(surfaces, s, clock.dt, rules)  # step 4
             _leave(surfaces, s, clock.dt, width, rules)  # step 5
 
 
@@ -163,10 +163,11 @@ def _read_pair(packets: Packets, pairs: Array, turn: Array, gap: Array) -> None:
 
 
 @inner
-def _impulse(surfaces: Surfaces, packets: Packets, i: int, target: int, rules: Rules) -> float:
+def _impulse(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, rules: Rules
+) -> float:
     """The change of momentum in a jump to `target`; NaN if that surface is out of reach."""
-    nuclei.update_coupling_direction(surfaces, packets, i, i + 1)
-    momentum, gap = momentum_along_coupling(packets, i), gap_to(packets, i, target)
+    momentum, gap = hop_budget(surfaces, packets, i, target, dt)
     exact = conserving(momentum, surfaces.mass, gap) - momentum
     if rules.linear_jump and not math.isnan(exact):
         return -_delta_p(momentum, surfaces.mass, gap)
@@ -212,11 +213,11 @@ def _spawn(surfaces: Surfaces, s: VirtualSwarm, dt: float, width: Array, rules: 
         if s.pair[i] != NO_STATE and largest[i] / dt < _felt_massey(surfaces, s, real, i, width):
             continue
         state, partner = real.state[i], s.due[i]
-        impulse = _impulse(surfaces, real, i, partner, rules)
+        impulse = _impulse(surfaces, real, i, partner, dt, rules)
         if not math.isnan(impulse):
             nuclei.copy_packet(real, s.virtual, i)
             nuclei.copy_packet(real, s.centre, i)
-            switch_surface(surfaces, s.virtual, i, partner, impulse)
+            switch_surface(surfaces, s.virtual, i, partner, impulse, dt)
             reset_memory(s.memory, i, 1.0 if state < partner else -1.0)
             s.pair[i] = pair_index(min(state, partner), max(state, partner))
             s.eta[i] = s.action[i] = 0.0
@@ -289,17 +290,17 @@ def _advance_phase(
 
 
 @inner
-def _hop_both(surfaces: Surfaces, s: VirtualSwarm, rules: Rules) -> None:
+def _hop_both(surfaces: Surfaces, s: VirtualSwarm, dt: float, rules: Rules) -> None:
     """The two packets trade surfaces, if both can."""
     for i in range(s.pair.size):
         if s.thresholds.target[i] == NO_STATE:
             continue
         here, there = s.packets.state[i], s.virtual.state[i]
-        real = _impulse(surfaces, s.packets, i, there, rules)
-        virtual = _impulse(surfaces, s.virtual, i, here, rules)
+        real = _impulse(surfaces, s.packets, i, there, dt, rules)
+        virtual = _impulse(surfaces, s.virtual, i, here, dt, rules)
         if not math.isnan(real + virtual):
-            switch_surface(surfaces, s.packets, i, there, real)
-            switch_surface(surfaces, s.virtual, i, here, virtual)
+            switch_surface(surfaces, s.packets, i, there, real, dt)
+            switch_surface(surfaces, s.virtual, i, here, virtual, dt)
         next_threshold(s.thresholds, s.packets, i)
 
 
