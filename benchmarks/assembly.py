@@ -32,7 +32,8 @@ def inspect() -> None:
         line.restore_energy,
         electrons.precess,
     ]
-    hot += [hops.mix_and_choose_hops, memory.hermite_series, memory.step_memory]
+    hot += [hops.mix_and_choose_hops, memory.hermite_series, memory.read_coherences]
+    hot += [memory.mix_pair, memory.write_coherences]
     for kernel in hot:
         code = kernel.inspect_asm(kernel.signatures[-1])
         own = re.search(

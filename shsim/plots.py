@@ -128,7 +128,7 @@ def labels(results: Sequence[Any]) -> list[str]:
         differ = [
             f"{key}={value}"
             for key, value in mine.items()
-            if not isinstance(value, dict | list) and any(twin[key] != value for twin in twins)
+            if not isinstance(value, dict | list) and any(twin.get(key) != value for twin in twins)
         ]
         names.append(", ".join([mine["name"], *differ]))
     return names
@@ -176,9 +176,14 @@ def plot_scattering(results: Sequence[Scattering]) -> Figure:
 
 
 def draw_population(
-    axis: Axes, runs: Sequence[Relaxation], basis: str, time_unit: str, names: Sequence[str] = ()
+    axis: Axes,
+    runs: Sequence[Relaxation],
+    basis: str,
+    time_unit: str,
+    names: Sequence[str] = (),
+    state: int = 1,
 ) -> None:
-    """State 1 against time, each curve in a band of one standard error."""
+    """One state against time, each curve in a band of one standard error."""
     unit = {"a.u.": 1, "fs": units.FEMTOSECOND}[
         checks.choice("time_unit", time_unit, ("a.u.", "fs"))
     ]
@@ -186,8 +191,8 @@ def draw_population(
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
         time, y, error = (
             run.times / unit,
-            getattr(run, basis)[:, 1],
-            getattr(run, f"{basis}_error")[:, 1],
+            getattr(run, basis)[:, state],
+            getattr(run, f"{basis}_error")[:, state],
         )
         axis.fill_between(time, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
         if style["color"] == "black" and len(time) > 1:
@@ -196,7 +201,7 @@ def draw_population(
             axis.plot(
                 time, y, lw=1, ms=4, mfc="none", markevery=len(time) // 12 + 1, label=name, **style
             )
-    axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state 1")
+    axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state {state}")
 
 
 def plot_relaxation(runs: Sequence[Relaxation], time_unit: str) -> Figure:
@@ -213,12 +218,11 @@ def draw_surfaces(axis: Axes, model: Model) -> None:
     axis.set(xlabel=POSITION, ylabel=ENERGY, xlim=model.bounds)
 
 
-def virtual_potential(history: Trajectory) -> Array:
-    alive = np.isfinite(history.virtual_state)
-    energies = history.model.energies(history.virtual_position[alive])
-    potential = np.full(len(alive), np.nan)
-    potential[alive] = energies[np.arange(len(energies)), history.virtual_state[alive].astype(int)]
-    return potential
+def virtual_potentials(history: Trajectory) -> Array:
+    """The potential energy of the virtual packet on each state, (steps, states)."""
+    positions = history.virtual_positions
+    energies = np.einsum("tnn->tn", history.model.energies(np.nan_to_num(positions)))
+    return np.where(np.isfinite(positions), energies, np.nan)
 
 
 def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: float = np.inf) -> None:
@@ -230,14 +234,18 @@ def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: floa
 
 
 def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
-    """The real and the virtual packet's paths over the surfaces, with the events."""
+    """The paths of the real and the virtual packets over the surfaces, with the events."""
     past = history.time <= until
     axis.plot(
-        history.position[past], history.potential[past], color=COLOURS[0], lw=2.2, label="real"
+        history.position[past],
+        history.potential[past],
+        color=COLOURS[0],
+        lw=2.2,
+        label="real packet",
     )
     if np.isfinite(history.virtual_state).any():
-        x, y = history.virtual_position[past], virtual_potential(history)[past]
-        axis.plot(x, y, "--", color=COLOURS[1], lw=2, label="virtual")
+        x, y = history.virtual_positions[past], virtual_potentials(history)[past]
+        axis.plot(x, y, "--", color=COLOURS[1], lw=2)[0].set_label("virtual packet")
     draw_events(axis, history, history.position, history.potential, until)
 
 

@@ -45,19 +45,30 @@ def memory_series(
     """The same by the kernel that the trajectories use. It costs O(steps)."""
 
     def at_midsteps(values: Array) -> Array:
-        return np.ascontiguousarray(((values[..., 1:] + values[..., :-1]) / 2).T[..., None])
+        middle = ((values[..., 1:] + values[..., :-1]) / 2).T
+        return np.ascontiguousarray(middle[:, None, ..., None])
 
     phases = np.atleast_2d(phases)
-    low = np.ones(len(eta))
+    low, state = np.ones(len(eta)), memory.new_memory(np.eye(2, 1), len(phases), terms)
     path = at_midsteps(dt * coupling), at_midsteps(eta), at_midsteps(phases)
-    return low, _follow(memory.new_memory(len(phases), terms, 1), *path, low)
+    return low, _follow(state, memory.new_step(state), *path, low)
 
 
 @kernel
-def _follow(state: memory.Memory, turn: Array, eta: Array, phases: Array, low: Array) -> int:
+def _follow(
+    state: memory.Memory,
+    step: memory.MemoryStep,
+    turn: Array,
+    eta: Array,
+    phases: Array,
+    low: Array,
+) -> int:
     work = 0
     for n in range(len(turn)):
-        memory.step_memory(state, turn[n], eta[n], phases[n])
-        low[n + 1] = (1 + state.inversion[0]) / 2
-        work += state.series.size
+        memory.read_coherences(state, step, eta[n], phases[n])
+        step.angle[0, 0] = turn[n, 0, 0]
+        memory.mix_pair(state, step, 0, 1, False)
+        memory.write_coherences(state, step)
+        low[n + 1] = state.populations[0, 0]
+        work += step.series.size
     return work

@@ -113,17 +113,14 @@ def test_eight_states():
     )
     exact = shsim.scatter(model, 45, "exact", state=3)
     assert (exact.transmitted > 0.002).all()
-    assert_within(shsim.scatter(model, 45, "fssh", state=3), exact, 0.01)
-    assert channels(shsim.scatter(model, 45, "virtual", state=3)).sum() == pytest.approx(1)
+    for method in ("fssh", "virtual"):
+        assert_within(shsim.scatter(model, 45, method, state=3), exact, 0.01)
 
 
 def test_virtual_changes_partner_from_region_to_region():
     history = shsim.trace("model_x", 30)
     spawns = events(history, "spawn")
-    assert (
-        len(spawns) >= 2
-        and len({history.virtual_state[event.step] + event.state for event in spawns}) >= 2
-    )
+    assert len({event.partner for event in spawns}) >= 2
     assert_within(shsim.scatter("model_x", 30), shsim.scatter("model_x", 30, "exact"), 0.03)
 
 

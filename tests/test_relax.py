@@ -92,7 +92,7 @@ def test_a_hop_where_the_coupling_vector_is_zero_conserves_energy():
     assert packets.state[0] == 1 and (packets.momentum**2).sum() / 2 == pytest.approx(1 - 0.2)
 
 
-@pytest.mark.parametrize("method", ["fssh", "edc", "mash", "ehrenfest"])
+@pytest.mark.parametrize("method", ["fssh", "edc", "mash", "virtual", "ehrenfest"])
 @pytest.mark.parametrize("friction", [0, 0.5])
 def test_uncoupled_states_exchange_no_population(method, friction):
     """sigma_z is conserved. MASH's estimate of it is noisy, but has to stay what it was."""
@@ -123,7 +123,7 @@ def test_the_thermostat_brings_a_cold_start_to_its_temperature():
         assert values.var(axis=1) == pytest.approx(3, rel=4 * math.sqrt(2 / n))
 
 
-@pytest.mark.parametrize("method", ["exact", "fssh", "ehrenfest", "mash"])
+@pytest.mark.parametrize("method", ["exact", "fssh", "ehrenfest", "mash", "virtual"])
 def test_without_a_bath_the_populations_are_rabis(method):
     constant, times = 0.3 * Z + 0.5 * X, np.linspace(0, 6, 7)
     run = shsim.relax(

@@ -27,14 +27,16 @@ def test_no_hop_is_accepted_without_the_energy(method):
     assert shsim.scatter("sac", 7, method).transmitted[0, 0] == 1
     histories = [shsim.trace("sac", 7, method, seed=seed) for seed in range(12)]
     assert not any(events(history, "hop") for history in histories)
-    assert method == "virtual" or any(events(history, "frustrated") for history in histories)
+    assert any(events(history, "frustrated") for history in histories)
 
 
 def test_reversing_frustrated_hops_reflects():
     assert shsim.scatter("sac", 7, shsim.FSSH("reverse")).reflected[0, 0] > 0.05
 
 
-@pytest.mark.parametrize(("method", "limit"), [("virtual", None), ("fssh", 6000)])
+@pytest.mark.parametrize(
+    ("method", "limit"), [(shsim.VirtualPacket(veto=True), None), ("fssh", 6000)]
+)
 def test_trapped_trajectories_are_counted_and_reported(method, limit):
     with pytest.warns(shsim.AccuracyWarning, match=r"8\.5.*trapped at the time limit of") as caught:
         result = shsim.scatter("sac", 8.5, method, max_time=limit, trajectories=10_000)
@@ -111,9 +113,10 @@ def test_sobol_points_beat_the_binomial_error():
     assert np.mean(ratios) < 0.4
 
 
+@allow_trapped
 @pytest.mark.parametrize(
     ("model", "momentum", "method"),
-    [("ecr", 28, "fssh"), ("dac", 18, "virtual"), ("sac", 10, "fssh")],
+    [("ecr", 28, "fssh"), ("dac", 14, "virtual"), ("sac", 10, "fssh")],
 )
 def test_halving_the_default_step_changes_nothing(model, momentum, method):
     (step,) = Setup(model, momentum, method, "fixed", 0, None, None, None).steps()

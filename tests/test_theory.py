@@ -46,10 +46,12 @@ def test_series_equals_the_direct_integral(frequencies):
     assert theory.memory_series(*path, terms=40)[0] == pytest.approx(direct, abs=5e-5)
 
 
-@pytest.mark.parametrize("phase", ["midpoint", "active", "printed"])
+@pytest.mark.parametrize(
+    "phase", ["midpoint", "active", "printed", "literal", "gap", "semiclassical"]
+)
 def test_a_trajectory_solves_equation_40_along_its_own_path(phase):
     """The path's phases are rebuilt here from the definitions, across a hop."""
-    method = shsim.VirtualPacket(1e-3, 40, phase)
+    method = shsim.VirtualPacket.release_1_0(zeta=1e-3, terms=40, phase=phase)
     history = next(
         h
         for seed in range(50)
@@ -60,9 +62,16 @@ def test_a_trajectory_solves_equation_40_along_its_own_path(phase):
     velocity, middle = history.momentum[paired] / 2000, (real + virtual) / 2
     where = middle if phase == "midpoint" else real
     coupling = np.gradient(where, 0.5) * np.interp(where, table.x, table.couplings[0])
-    gap = np.interp(real if phase == "active" else middle, table.x, table.gaps[0])
+    gap = np.interp(middle if phase in ("midpoint", "printed") else real, table.x, table.gaps[0])
     shift = (1 - 2 * history.state[paired]) * (gap / velocity) ** 2 / 4000
     phases = cumulative_trapezoid(gap + shift * (phase == "active"), dx=0.5, initial=0)
+    if phase == "literal":
+        phases = phases + np.outer([1, -1], cumulative_trapezoid(abs(shift), dx=0.5, initial=0))
+    if phase == "semiclassical":  # the integral of (p_low - p_high) dx
+        own, up = history.momentum[paired], 1 - 2 * history.state[paired]
+        full = up * (own - np.sqrt(own**2 - 4000 * up * gap)) * velocity
+        weight = 1 / (1 + (4 / (own * 20 / 15)) ** 4)
+        phases = cumulative_trapezoid(gap + weight * (full - gap), dx=0.5, initial=0)
     if phase == "printed":
         phases = phases + np.outer([1, -1], gap / velocity * (real - virtual) / 2)
     direct, _ = theory.memory_direct(0.5, coupling, (real - virtual) / (2 * 20 / 15), phases)

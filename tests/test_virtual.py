@@ -1,9 +1,12 @@
+import math
+
 import numpy as np
 import pytest
 
 import shsim
-from helpers import allow_trapped, assert_within, events
-from studies import random_models
+from helpers import ROOT, allow_trapped, assert_within, events
+from shsim import VirtualPacket
+from studies import equilibrium, random_models
 
 
 @allow_trapped
@@ -11,10 +14,10 @@ from studies import random_models
     ("model", "momenta", "initial", "allowed"),
     [
         ("sac", [10, 18, 35], "fixed", 0.02),
-        ("sac", [10, 18], "wigner", 0.02),
+        ("sac", [8, 9, 10, 18], "wigner", 0.02),
         ("dac", [20, 25, 35], "fixed", 0.03),
         ("dac", [20, 34], "wigner", 0.04),
-        ("dac", [15, 18], "fixed", 0.11),
+        ("dac", [15, 18], "fixed", 0.04),
         ("ecr", [6, 17, 26, 32], "fixed", 0.025),
         ("ecr", [10, 28], "wigner", 0.03),
     ],
@@ -26,8 +29,105 @@ def test_the_default_is_as_accurate_as_promised(model, momenta, initial, allowed
     assert result.reflected == pytest.approx(exact.reflected, abs=allowed)
 
 
+def test_nothing_stays_in_the_upper_well_of_sac():
+    assert_within(result := shsim.scatter("sac", 8), shsim.scatter("sac", 8, "exact"), 0.04)
+    assert result.unfinished[0] == 0
+
+
+def test_a_very_weak_crossing_has_no_floor():
+    model, n = shsim.models.sac(c=2e-5), 10**5
+    expected = n * shsim.scatter(model, 30, "exact").transmitted[0, 0]
+    counts = [
+        n
+        * shsim.scatter(model, 30, VirtualPacket(normalise=flag), trajectories=n).transmitted[0, 0]
+        for flag in (True, False)
+    ]
+    assert expected == pytest.approx(0.5, abs=0.1)
+    assert counts[0] < expected + 5 * math.sqrt(expected) + 1 < counts[1]
+
+
+def test_without_d_shift_or_resets_three_states_obey_the_schroedinger_equation():
+    """The same seed gives FSSH the same hops, so the two share no electronic code but one path."""
+    plain = VirtualPacket(
+        1e-12, phase="gap", exit_rule="never", frustrated="keep", decoherence=False
+    )
+    ours, fssh = (shsim.trace("superexchange", 14, m, seed=2, dt=2) for m in (plain, "fssh"))
+    assert fssh.populations.max(axis=0).min() > 0.005
+    assert ours.populations == pytest.approx(fssh.populations, abs=1e-6)
+
+
+def test_three_states_together_carry_superexchange():
+    options = {"initial": "wigner", "trajectories": 16384}
+    exact, together, pairwise = (
+        shsim.scatter("superexchange", 14, method, **options)
+        for method in ("exact", "virtual", VirtualPacket(partners="one"))
+    )
+    noise = 5 * together.transmitted_error[0, 2]
+    assert together.transmitted[0, 2] == pytest.approx(exact.transmitted[0, 2], abs=noise + 0.002)
+    assert pairwise.transmitted[0, 2] < exact.transmitted[0, 2] / 2
+
+
+@pytest.mark.parametrize("state", [0, 1])
+def test_a_thermostat_leads_to_boltzmann_unless_the_virtual_packet_has_a_veto(state):
+    methods = {"default": VirtualPacket(), "veto": VirtualPacket(veto=True)}
+    table = equilibrium.end_points(2, methods, (state,), friction=1, trajectories=1024, seed=0)
+    default, veto = table.itertuples()
+    assert default.miss < 0.005 + 5 * default.upper_error < 0.05 < veto.miss
+
+
+def test_the_rate_is_marcuss_and_falls_as_the_square_of_the_coupling():
+    for tunnelling in (0.15, 0.075):
+        (row,) = equilibrium.transfer_rates(
+            4, ["virtual"], 8, tunnelling, trajectories=8192
+        ).itertuples()
+        assert abs(math.log(row.ratio)) < math.log(1.25) + 3 * row.rate_error / row.rate
+
+
+def test_a_diabatic_start_is_exactly_that():
+    run = shsim.relax(shsim.models.spin_boson(5), [0, 0.01], "virtual", trajectories=512)
+    assert run.diabatic[0] == pytest.approx([1, 0], abs=1e-12)
+    assert run.diabatic[1, 0] == pytest.approx(1, abs=5 * run.diabatic_error[1, 0] + 1e-4)
+
+
+@allow_trapped
+@pytest.mark.parametrize("name", ["default", "printed", "three-states", "relaxation"])
+def test_the_settings_that_release_1_0_saved_repeat_its_reading(name):
+    """Release 1.0 wrote these files. The random numbers are the same, so few trajectories differ."""
+    saved = shsim.load(ROOT / f"tests/data/virtual-{name}-v1.json")
+    call = shsim.relax if name == "relaxation" else shsim.scatter
+    again = call(**saved.settings)
+    assert again.to_frame().to_numpy() == pytest.approx(saved.to_frame().to_numpy(), abs=0.005)
+    today = call(**saved.settings | {"method": "virtual"})
+    assert np.abs(today.to_frame() - saved.to_frame()).to_numpy().max() > 0.03
+    assert len(saved.plot(today).legends[0].texts) == 2
+
+
+def test_only_the_full_settings_of_release_1_0_stand_for_its_defaults():
+    named = shsim.scatter("sac", 20, {"name": "virtual", "zeta": 1e-3}, trajectories=8)
+    assert named.settings["method"] == VirtualPacket(1e-3).describe()
+    saved = shsim.load(ROOT / "tests/data/virtual-printed-v1.json").settings | {
+        "trajectories": 8,
+        "momenta": 30,
+    }
+    assert shsim.scatter(**saved).settings["method"] == VirtualPacket.as_printed().describe()
+
+
+def test_trace_shows_every_virtual_packet_with_its_spawns_and_resets():
+    history = shsim.trace("model_x", 30, VirtualPacket(1e-4))
+    alive = np.isfinite(history.virtual_positions)
+    assert alive.sum(axis=1).max() == 2
+    in_play = np.eye(3, dtype=int)[np.full(len(alive), history.state[0])]
+    for event in history.events:
+        if event.kind in ("spawn", "reset"):
+            in_play[event.step :, event.partner] += 1 if event.kind == "spawn" else -1
+    assert (in_play == alive + np.eye(3)[history.state]).all()
+    assert history.to_frame().virtual_position_2.count() == alive[:, 2].sum() > 0
+    dashed = [line for line in history.plot().axes[0].lines if line.get_linestyle() == "--"]
+    assert sum(np.isfinite(line.get_ydata()).sum() for line in dashed) == alive.sum()
+
+
 def test_for_fast_packets_it_becomes_fssh():
-    method = shsim.VirtualPacket(1e-4, 30)
+    method = VirtualPacket(1e-4, 30)
     assert_within(
         shsim.scatter("dac", 150, method, width=5), shsim.scatter("dac", 150, "fssh"), 0.003
     )
@@ -35,7 +135,7 @@ def test_for_fast_packets_it_becomes_fssh():
 
 def test_the_literal_exit_rule_resets_at_the_node_of_dac():
     def resets_at_the_node(rule):
-        method = shsim.VirtualPacket(exit_rule=rule)
+        method = VirtualPacket(exit_rule=rule)
         histories = [shsim.trace("dac", 30, method, seed=seed) for seed in range(20)]
         return [
             e for history in histories for e in events(history, "reset") if abs(e.position) < 0.5
@@ -45,7 +145,7 @@ def test_the_literal_exit_rule_resets_at_the_node_of_dac():
 
 
 def test_the_virtual_packet_is_born_at_the_threshold_with_the_real_ones_energy():
-    history = shsim.trace("sac", 20, shsim.VirtualPacket(1e-3), dt=1)
+    history = shsim.trace("sac", 20, VirtualPacket(1e-3), dt=1)
     step, table = events(history, "spawn")[0].step, history.model.adiabats
     massey = np.interp(history.position[step], table.x, np.abs(table.couplings[0] / table.gaps[0]))
     assert massey * history.momentum[step] / 2000 == pytest.approx(1e-3, rel=0.07)
@@ -57,7 +157,7 @@ def test_the_virtual_packet_is_born_at_the_threshold_with_the_real_ones_energy()
 
 
 def test_the_linear_jump_is_equation_12():
-    history = shsim.trace("sac", 20, shsim.VirtualPacket(jump="linear"))
+    history = shsim.trace("sac", 20, VirtualPacket(jump="linear"))
     step = events(history, "spawn")[0].step
     gap, momentum = np.ptp(history.model.energies(history.position[step])), history.momentum[step]
     assert history.virtual_momentum[step] == pytest.approx(
@@ -67,7 +167,10 @@ def test_the_linear_jump_is_equation_12():
 
 def test_on_ecr_a_reflected_packet_is_paired_twice():
     history = next(
-        h for seed in range(30) if (h := shsim.trace("ecr", 15, seed=seed)).momentum[-1] < 0
+        h
+        for seed in range(30)
+        if (h := shsim.trace("ecr", 15, VirtualPacket(exit_rule="felt"), seed=seed)).momentum[-1]
+        < 0
     )
     kinds = [event.kind for event in history.events if event.kind in ("spawn", "reset")]
     assert kinds == ["spawn", "reset", "spawn", "reset"]
@@ -77,6 +180,6 @@ def test_the_pair_waits_for_its_midpoint_at_a_narrow_crossing():
     model, momenta = random_models.problem(2, 30)  # a barrier delays the virtual packet first
     exact = shsim.scatter(model, momenta[1], "exact")
     assert exact.transmitted[0, 1] > 0.9
-    assert shsim.scatter(model, momenta[1]).transmitted == pytest.approx(
-        exact.transmitted, abs=0.05
-    )
+    assert shsim.scatter(
+        model, momenta[1], VirtualPacket.release_1_0()
+    ).transmitted == pytest.approx(exact.transmitted, abs=0.05)

@@ -1,6 +1,9 @@
 """Notebook 9: where thermostatted trajectories end up, and how fast. The temperature is 1."""
 
+import itertools
+import os
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -11,7 +14,10 @@ from scipy.integrate import quad
 import shsim
 from shsim import checks, plots
 from shsim.kernels.rates import markov_rate
+from shsim.methods import resolve
 from studies.curves import letter
+
+RUNS = 8
 
 
 def bath(gap: float) -> shsim.VibronicModel:
@@ -33,35 +39,37 @@ def boltzmann(model: shsim.VibronicModel) -> float:
     return upper / (upper + lower)
 
 
+def late_population(
+    model: shsim.VibronicModel, method: Any, trajectories: Any, seed: int, **options: Any
+) -> pd.Series:
+    """The upper population averaged from t = 100 to 250, in each of eight independent runs."""
+    count = -(-checks.count("trajectories", trajectories) // RUNS)
+    options |= {"temperature": 1, "trajectories": count, "workers": 1, "progress": False}
+
+    def average(k: int) -> float:
+        run = shsim.relax(model, np.linspace(100, 250, 31), method, seed=RUNS * seed + k, **options)
+        return run.adiabatic[:, 1].mean()
+
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        return pd.Series(threads.map(average, range(RUNS)))
+
+
 def end_points(
     gaps: Any, methods: Mapping[str, Any], states: tuple[int, ...] = (0,), **options: Any
 ) -> pd.DataFrame:
-    """The upper population, averaged over late times. Its error is one time's, an upper bound."""
+    """The late upper population, its standard error, and its distance from Boltzmann's."""
     rows = []
-    for gap in checks.numbers("gaps", gaps):
-        for name, method in methods.items():
-            for state in states:
-                times = np.linspace(100, 250, 16)
-                run = shsim.relax(
-                    bath(gap),
-                    times,
-                    method,
-                    state=state,
-                    temperature=1,
-                    sampling="random",
-                    **options,
-                )
-                row = {
-                    "method": name,
-                    "kind": run.settings["method"]["name"],
-                    "state": state,
-                    "gap": gap,
-                }
-                late = {
-                    "upper": run.adiabatic[:, 1].mean(),
-                    "upper_error": run.adiabatic_error[:, 1].mean(),
-                }
-                rows.append(row | late | {"boltzmann": boltzmann(bath(gap))})
+    for gap, name, state in itertools.product(checks.numbers("gaps", gaps), methods, states):
+        late = late_population(bath(gap), methods[name], state=state, **options)
+        rows.append(
+            {
+                "method": name,
+                "kind": resolve(methods[name], "relax").name,
+                "state": state,
+                "gap": gap,
+            }
+            | {"upper": late.mean(), "upper_error": late.sem(), "boltzmann": boltzmann(bath(gap))}
+        )
     return pd.DataFrame(rows).eval("miss = abs(upper - boltzmann)")
 
 
@@ -116,7 +124,7 @@ def flux_ratio(gap: float, pay: bool) -> float:
 
 
 def transfer_rates(
-    drives: Any, methods: list[str], reorganisation: float, tunnelling: float, **options: Any
+    drives: Any, methods: list[Any], reorganisation: float, tunnelling: float, **options: Any
 ) -> pd.DataFrame:
     """The forward rate from a donor in equilibrium, from the approach to the end point over a window."""
     frequency, rows = 0.5, []

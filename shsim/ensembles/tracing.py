@@ -16,7 +16,6 @@ from shsim.models.model import Model
 from shsim.quantum import split_operator
 from shsim.results.histories import Event, Trajectory, WavePacket
 
-VIRTUAL = ("virtual_position", "virtual_momentum", "virtual_state", "eta")
 FRAMES = 400
 
 
@@ -87,8 +86,7 @@ def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
         if finished := bool(run.has_left(swarm)[0]):
             break
     history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-    for key in VIRTUAL:
-        history.setdefault(key, np.full(len(rows), np.nan))
+    _complete_virtual_packets(history, setup.model.states, run.width)
     history["time"] = run.dt * np.arange(len(rows))
     events = _events(history)
     # A mean-field method says which mixture of surfaces it moves on.
@@ -100,23 +98,48 @@ def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
     )
 
 
-def _events(history: dict[str, Array]) -> list[Event]:
-    """Read the events off the history, and take its counters out of it."""
-    attempts, spawns = (
-        np.diff(history.pop(key, 0 * history["state"])) > 0 for key in ("attempts", "spawns")
+def _complete_virtual_packets(history: dict[str, Array], states: int, width: float) -> None:
+    """Fill in what the method did not report, and single out the most populated virtual packet."""
+    steps = np.arange(len(history["state"]))
+    positions = history.setdefault("virtual_positions", np.full((len(steps), states), np.nan))
+    momenta = history.setdefault("virtual_momenta", positions.copy())
+    eta = history.setdefault(
+        "separations", np.abs(history["position"][:, None] - positions) / (2 * width)
     )
-    hops = np.diff(history["state"]) != 0
-    paired = np.isfinite(history["virtual_state"])
+    alive = np.isfinite(positions)
+    main = np.where(alive, history["populations"], -np.inf).argmax(axis=1)
+    history["virtual_state"] = np.where(alive.any(axis=1), main, np.nan)
+    history["virtual_position"], history["virtual_momentum"], history["eta"] = (
+        values[steps, main] for values in (positions, momenta, eta)
+    )
+
+
+def _events(history: dict[str, Array]) -> list[Event]:
+    """Read the events off the history, and take its counters out of it. Masks are (steps, states)."""
+    alive = np.isfinite(history["virtual_positions"])
+    in_play = alive | (np.arange(alive.shape[1]) == history["state"][:, None])
+
+    def rises(counter: Array) -> Array:
+        return np.diff(1 * counter, axis=0, prepend=1 * counter[:1]) > 0
+
+    hops = np.diff(history["state"], prepend=history["state"][0]) != 0
+    attempts = rises(history.pop("attempts", 0 * hops))
+    spawns = rises(history.pop("spawns", 0 * alive)) | (rises(in_play) & alive)
+    resets = rises(history.pop("resets", 0 * alive))
+    # A state that is emptied step after step, as one out of reach can be, is reset once.
+    resets &= rises(resets) | spawns
+    replaced = resets & ~spawns & (spawns.any(axis=1) & ~hops)[:, None]
     happened = [  # in the order that they come within a step
-        ("reset", paired[:-1] & spawns),
+        ("reset", replaced),
         ("spawn", spawns),
         ("hop", hops),
         ("frustrated", attempts & ~hops),
-        ("reset", (paired[:-1] | spawns) & ~paired[1:]),
+        ("reset", resets & ~replaced),
     ]
-    events = [
-        Event(kind, step, *(history[key][step].item() for key in ("time", "position", "state")))
-        for kind, mask in happened
-        for step in (np.flatnonzero(mask) + 1).tolist()
-    ]
+    events = []
+    for kind, mask in happened:
+        for step, *partner in np.argwhere(mask).tolist():
+            where = (history[key][step].item() for key in ("time", "position", "state"))
+            events.append(Event(kind, step, *where))
+            events[-1].partner = partner[0] if partner else None
     return sorted(events, key=lambda event: event.step)

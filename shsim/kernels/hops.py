@@ -62,14 +62,28 @@ def next_threshold(thresholds: HopThresholds, packets: Packets, i: int) -> None:
     thresholds.target[i] = NO_STATE
 
 
+@inline
+def choose_targets(thresholds: HopThresholds, state: Array, low: int, high: int) -> bool:
+    """Call this after each pair's flow has lowered `survival`. Returns whether a hop has come due.
+
+    A hop goes to the state whose flow takes `survival` under 1, so targets are chosen in the ratio
+    of the flows.
+    """
+    survival, target, count = thresholds.survival, thresholds.target, 0
+    for i in range(state.size):
+        due = (survival[i] < 1) & (target[i] == NO_STATE)
+        target[i] = low + high - state[i] if due else target[i]
+        count += due
+    return count > 0
+
+
 @kernel
 def mix_and_choose_hops(c: Array, packets: Packets, thresholds: HopThresholds, step: int) -> bool:
     """`electrons.mix`, which also lowers `survival` by each pair's flow out of the active state.
 
-    The hop goes to the state whose flow takes `survival` under 1, so targets are chosen in the
-    ratio of the flows. Returns whether any hop is due.
+    Returns whether any hop is due.
     """
-    state, survival, target, count = packets.state, thresholds.survival, thresholds.target, 0
+    state, survival, due = packets.state, thresholds.survival, False
     for index in range(packets.turn.shape[0]):
         pair, low, high = pair_in_sweep(packets.turn.shape[0], index, step)
         lower, higher, angle = c[low], c[high], packets.turn[pair]
@@ -81,11 +95,8 @@ def mix_and_choose_hops(c: Array, packets: Packets, thresholds: HopThresholds, s
             rotate(lower, higher, i, angle[i])
             after = on_low * population(lower, i) + on_high * population(higher, i)
             survival[i] *= stay_probability(before, after)
-        for i in range(state.size):
-            due = (survival[i] < 1) & (target[i] == NO_STATE)
-            target[i] = low + high - state[i] if due else target[i]
-            count += due
-    return count > 0
+        due |= choose_targets(thresholds, state, low, high)
+    return due
 
 
 @inline

@@ -36,7 +36,8 @@ def resolve(method: Any, task: str) -> Method:
         method = method()
     if not isinstance(method, Method):
         options = dict(method) if isinstance(method, dict) else {"name": method}
-        method = METHODS[checks.choice("method", options.pop("name", None), METHODS)](**options)
+        kind = METHODS[checks.choice("method", options.pop("name", None), METHODS)]
+        method = kind.from_settings(options)
     if task not in method.runs_in:
         usable = ", ".join(name for name, kind in METHODS.items() if task in kind.runs_in)
         raise ValueError(f"method {method.name!r} does not apply to {task}. Choose from: {usable}.")

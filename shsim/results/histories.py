@@ -12,12 +12,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Event(NamedTuple):
+class _Event(NamedTuple):
     kind: str  # "hop", "frustrated", "spawn" or "reset"
     step: int  # the first row of the history that shows its effect
     time: float
     position: float
     state: int  # the active state afterwards
+
+
+class Event(_Event):
+    """`partner` is the state whose packet a spawn or a reset concerns. It is not part of the tuple."""
+
+    partner: int | None = None
+
+    def __str__(self) -> str:
+        state = "" if self.partner is None else f", on state {self.partner}"
+        return f"{self.kind:>11} at t = {self.time:.0f}, x = {self.position:.2f}{state}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,7 +44,10 @@ class Trajectory:
     state: Array  # the active surface; a mean-field trajectory keeps its initial one here
     energy: Array  # kinetic plus potential
     populations: Array  # (steps, states), as the method's electronic equation has them
-    virtual_position: Array
+    virtual_positions: Array  # (steps, states) of the virtual packet on each state
+    virtual_momenta: Array  # (steps, states)
+    separations: Array  # (steps, states) its eta
+    virtual_position: Array  # these four follow the most populated virtual packet
     virtual_momentum: Array
     virtual_state: Array
     eta: Array
@@ -47,7 +60,15 @@ class Trajectory:
         import pandas as pd
 
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        columns |= {f"population_{n}": values for n, values in enumerate(self.populations.T)}
+        by_state = {"population": self.populations}
+        if self.model.states > 2:
+            by_state |= {
+                "virtual_position": self.virtual_positions,
+                "virtual_momentum": self.virtual_momenta,
+                "eta": self.separations,
+            }
+        for name, table in by_state.items():
+            columns |= {f"{name}_{n}": values for n, values in enumerate(table.T)}
         return pd.DataFrame({k: v for k, v in columns.items() if getattr(v, "ndim", 0) == 1})
 
     def plot(self) -> Any:
@@ -56,9 +77,7 @@ class Trajectory:
         return plot_trajectory(self)
 
     def __repr__(self) -> str:
-        lines = [
-            f"{e.kind:>11} at t = {e.time:.0f}, x = {e.position:.2f}" for e in self.events[:20]
-        ]
+        lines = map(str, self.events[:20])
         ending = "left" if self.finished else "was still inside"
         title = f"{len(self.events)} events; {ending} on state {self.state[-1]} at t = {self.time[-1]:.0f}"
         return "\n".join([title, *lines])
