@@ -68,6 +68,25 @@ def test_bcsh_drops_the_other_packet_when_either_turns_back():
     assert directions == {True, False}
 
 
+@pytest.mark.parametrize("method", ["bcsh", "virtual-overlap"])
+def test_trace_lists_the_reset_that_drops_a_packet(method):
+    for seed in range(4):
+        history = shsim.trace("ecr", 15, method, seed=seed)
+        own = history.populations[np.arange(len(history.time)), history.state]
+        (collapse,) = np.flatnonzero((own[:-1] < 0.9) & (own[1:] > 0.999)) + 1
+        first = events(history, "reset")[0]
+        assert (first.step, first.partner) == (collapse, 1 - history.state[collapse])
+        assert len(events(history, "reset")) < 5
+
+
+def test_trace_shows_the_packets_of_virtual_overlap():
+    history = shsim.trace("double_arch", 32, "virtual-overlap")
+    spawn, reset = events(history, "spawn")[0], events(history, "reset")[0]
+    assert np.isfinite(history.virtual_position[spawn.step : reset.step]).all()
+    assert history.eta[reset.step - 1] == pytest.approx(3, abs=0.1)
+    assert np.isnan(history.virtual_position[reset.step])
+
+
 @allow_trapped
 @pytest.mark.parametrize("method", ["bcsh", "virtual-overlap"])
 @pytest.mark.parametrize(

@@ -8,17 +8,26 @@ The amplitudes precess with the phase correction.
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.electrons import population
+from shsim.kernels.hops import HopThresholds
 from shsim.kernels.jit import kernel
 from shsim.kernels.line import FRACTION, Line, interpolate
 from shsim.kernels.nuclei import Packets
-from shsim.methods.base import Clock, until_next_move
-from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
+from shsim.methods.base import Clock, Start, until_next_move
+from shsim.methods.fssh import FSSH, move_and_hop
 from shsim.methods.phase_corrected import momentum_squared_on, precess_by_momenta
+
+
+class BranchingSwarm(NamedTuple):
+    packets: Packets
+    amplitudes: Array  # (states, 2, n)
+    thresholds: HopThresholds
+    resets: Array  # (states, n) in how many steps each state's amplitude has been dropped
 
 
 @dataclass(frozen=True)
@@ -28,20 +37,27 @@ class BranchingCorrected(FSSH):
     name = "bcsh"
     runs_in = ("scatter",)
 
-    def advance(self, surfaces: Line, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
+    def start(self, surfaces: Line, start: Start) -> Any:
+        resets = np.zeros(start.amplitudes.shape, dtype=np.int64)
+        return BranchingSwarm(*super().start(surfaces, start), resets)
+
+    def observe(self, swarm: Any) -> dict[str, Any]:
+        return super().observe(swarm) | {"resets": swarm.resets[:, 0].copy()}
+
+    def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
         frequencies, group = np.empty((2, *swarm.packets.levels.shape))
         _advance(surfaces, swarm, clock, self.reverse, frequencies, group)
 
 
 @kernel
 def _advance(
-    surfaces: Line, swarm: FSSHSwarm, clock: Clock, reverse: bool, frequencies: Array, group: Array
+    surfaces: Line, swarm: Any, clock: Clock, reverse: bool, frequencies: Array, group: Array
 ) -> None:
     precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
         mark_reflected(surfaces, swarm.packets, clock.dt, group)
-        keep_active_group(swarm.amplitudes, swarm.packets.state, group)
+        keep_active_group(swarm.amplitudes, swarm.packets.state, group, swarm.resets)
         precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
 
 
@@ -60,7 +76,7 @@ def mark_reflected(surfaces: Line, packets: Packets, dt: float, group: Array) ->
 
 
 @kernel
-def keep_active_group(c: Array, active: Array, group: Array) -> None:
+def keep_active_group(c: Array, active: Array, group: Array, resets: Array) -> None:
     for i in range(active.size):
         kept, split = 0.0, False
         for state in range(c.shape[0]):
@@ -72,4 +88,5 @@ def keep_active_group(c: Array, active: Array, group: Array) -> None:
                 c[active[i], 0, i] = kept = 1.0
             for state in range(c.shape[0]):
                 factor = (group[state, i] == group[active[i], i]) / math.sqrt(kept)
+                resets[state, i] += factor == 0 and population(c[state], i) > 0
                 c[state, 0, i], c[state, 1, i] = factor * c[state, 0, i], factor * c[state, 1, i]

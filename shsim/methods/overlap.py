@@ -22,34 +22,44 @@ from shsim.kernels.jit import kernel
 from shsim.kernels.line import Line
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, Start, until_next_move
-from shsim.methods.bcsh import keep_active_group, mark_reflected
-from shsim.methods.fssh import FSSH, move_and_hop
+from shsim.methods.bcsh import BranchingCorrected, keep_active_group, mark_reflected
+from shsim.methods.fssh import move_and_hop
 from shsim.methods.phase_corrected import momentum_squared_on, precess_by_momenta
 
 GONE = 3.0  # the |eta| at which the overlap is 1e-4
 
 
 class OverlapSwarm(NamedTuple):
-    """FSSH's `FSSHSwarm`, and a virtual packet on every state."""
+    """`BranchingSwarm`, and a virtual packet on every state."""
 
     packets: Packets
     amplitudes: Array
     thresholds: HopThresholds
-    eta: Array  # (states, n) how far each is behind the real packet, over 2 sigma
+    resets: Array
+    lag: Array  # (states, n) how far each is behind the real packet
+    momenta: Array  # (states, n) the size of its momentum
     weight: Array  # (states, n) its population at the last step
 
 
 @dataclass(frozen=True)
-class OverlapPackets(FSSH):
+class OverlapPackets(BranchingCorrected):
     """It has no parameter besides FSSH's rule for frustrated hops."""
 
     name = "virtual-overlap"
-    runs_in = ("scatter",)
 
     def start(self, surfaces: Line, start: Start) -> Any:
         return OverlapSwarm(
-            *super().start(surfaces, start), *np.zeros((2, *start.amplitudes.shape))
+            *super().start(surfaces, start), *np.zeros((3, *start.amplitudes.shape))
         )
+
+    def observe(self, swarm: Any) -> dict[str, Any]:
+        seen, real = super().observe(swarm), swarm.packets
+        alive = np.where(seen["populations"] > 0, np.sign(real.momentum[0, 0]), np.nan)
+        alive[real.state[0]] = np.nan
+        return seen | {
+            "virtual_positions": real.position[0, 0] - alive * swarm.lag[:, 0],
+            "virtual_momenta": alive * swarm.momenta[:, 0],
+        }
 
     def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
         frequencies, group = np.empty((2, *swarm.packets.levels.shape))
@@ -70,25 +80,26 @@ def _advance(
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
         mark_reflected(surfaces, swarm.packets, clock.dt, group)
-        _mark_parted(swarm, group, surfaces.mass, clock.dt / (2 * width * surfaces.mass))
-        keep_active_group(swarm.amplitudes, swarm.packets.state, group)
+        _mark_parted(swarm, group, surfaces.mass, clock.dt, width)
+        keep_active_group(swarm.amplitudes, swarm.packets.state, group, swarm.resets)
         precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
 
 
 @kernel
-def _mark_parted(swarm: OverlapSwarm, group: Array, mass: float, scale: float) -> None:
+def _mark_parted(swarm: OverlapSwarm, group: Array, mass: float, dt: float, width: float) -> None:
     """Move the virtual packets, and put those that have lost the real one in a group of their own.
 
     Population that flows in is born at the real packet, so it draws the virtual one back to it.
     """
-    packets, eta, weight = swarm.packets, swarm.eta, swarm.weight
+    packets, lag, weight = swarm.packets, swarm.lag, swarm.weight
     for i in range(packets.state.size):
-        origin = eta[packets.state[i], i]  # not zero just after a hop
-        for state in range(eta.shape[0]):
+        origin = lag[packets.state[i], i]  # not zero just after a hop
+        for state in range(lag.shape[0]):
             now = population(swarm.amplitudes[state], i)
             momentum = math.sqrt(max(momentum_squared_on(packets, i, state, mass), 0.0))
-            apart = eta[state, i] - origin + scale * (abs(packets.momentum[0, i]) - momentum)
+            swarm.momenta[state, i] = momentum
+            apart = lag[state, i] - origin + dt / mass * (abs(packets.momentum[0, i]) - momentum)
             apart *= weight[state, i] / now if now > weight[state, i] else 1.0
-            if abs(apart) > GONE:
+            if abs(apart) > GONE * 2 * width:
                 group[state, i], apart, now = 2.0, 0.0, 0.0
-            eta[state, i], weight[state, i] = apart, now
+            lag[state, i], weight[state, i] = apart, now
