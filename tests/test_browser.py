@@ -96,6 +96,7 @@ def test_each_control_changes_the_picture(page, lab):
         "methods": lambda: page.locator(".widget-select-multiple select").select_option(
             ["bcsh", "fssh", "virtual"]
         ),
+        "traced": lambda: page.locator(".widget-radio").get_by_label("virtual-overlap").check(),
         "model": lambda: page.locator(".widget-dropdown select").select_option("ecr"),
     }
     for name, move in moves.items():

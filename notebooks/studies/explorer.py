@@ -26,7 +26,9 @@ MODELS = {  # the momenta, and the channel that is shown
     "sac": ((10, 35), ("transmitted", 0)),
     "dac": ((14, 50), ("transmitted", 0)),
     "ecr": ((8, 36), ("reflected", 0)),
+    "model_x": ((20, 40), ("transmitted", 0)),
 }
+TRACED = ["virtual", "virtual-overlap", "bcsh", "fssh"]
 CHOICES = [name for name, kind in METHODS.items() if "scatter" in kind.runs_in and name != "exact"]
 
 
@@ -52,14 +54,24 @@ def _history(model: str, momentum: float, method: Any, seed: int) -> Trajectory:
 
 
 def picture(
-    model: str, methods: Any, momentum: float, zeta: float, terms: int, seed: int, moment: float
+    model: str,
+    methods: Any,
+    momentum: float,
+    zeta: float,
+    terms: int,
+    seed: int,
+    moment: float,
+    traced: str = "virtual",
 ) -> tuple[Figure, pd.DataFrame]:
     """`moment` runs from 0 to 1 over the trajectory's passage."""
     virtual = shsim.VirtualPacket(zeta, terms)
     shown = {
         name: _curve(model, virtual if name == "virtual" else name) for name in ("exact", *methods)
     }
-    history, packet = _history(model, momentum, virtual, seed), _packet(model, momentum)
+    history, packet = (
+        _history(model, momentum, virtual if traced == "virtual" else traced, seed),
+        _packet(model, momentum),
+    )
     now = packet.time[packet.frame(np.interp(moment, (0, 1), history.time[[0, -1]]))]
     step = np.abs(history.time - now).argmin()
 
@@ -71,11 +83,11 @@ def picture(
     plots.draw_paths(right, history, now)
     heads = (
         (history.position, history.potential),
-        (history.virtual_position, plots.virtual_potential(history)),
+        (history.virtual_positions, plots.virtual_potentials(history)),
     )
     for (x, y), colour in zip(heads, plots.COLOURS, strict=False):
         right.plot(x[step], y[step], "o", color=colour, ms=8, mec="white")
-    right.set_title(f"$p_0$ = {momentum:g}, $t$ = {now:.0f} a.u.", fontsize=10)
+    right.set_title(f"{traced}, $p_0$ = {momentum:g}, $t$ = {now:.0f} a.u.", fontsize=10)
     plots.legend(figure)
     return figure, curves.data(shown)
 
@@ -98,6 +110,7 @@ class Explorer:
             "methods": widgets.SelectMultiple(
                 options=CHOICES, value=tuple(methods), rows=len(CHOICES), description="Methods"
             ),
+            "traced": widgets.RadioButtons(options=TRACED, description="Traced"),
             "momentum": widgets.IntSlider(momentum, low, high, description="Momentum", **released),
             "zeta": widgets.FloatLogSlider(
                 zeta, min=-4, max=-0.5, step=0.25, description="ζ", readout_format=".1e", **released
@@ -136,7 +149,7 @@ class Explorer:
 
     def show(self) -> None:
         controls = list(self.controls.values())
-        columns = widgets.HBox([widgets.VBox(controls[:2]), widgets.VBox(controls[2:])])
+        columns = widgets.HBox([widgets.VBox(controls[:3]), widgets.VBox(controls[3:])])
         bundle = widgets.VBox([columns, self.image, self.status])._repr_mimebundle_()
         display(
             bundle | {"text/plain": "Run this notebook in JupyterLab for the live controls."},
