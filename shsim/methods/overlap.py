@@ -1,6 +1,6 @@
 """Virtual packets with no threshold to tune. This is shsim's own variant, not the paper's method.
 
-It differs from `virtual` in three ways.
+It differs from the paper's algorithm in three ways.
 - Every other state has a virtual packet, at all times, so nothing has to decide when to spawn.
 - The phase is the integral of (p_a - p_n) dx. Eq. 49 is its expansion for small gaps, and unlike
   that, it stays finite at turning points.

@@ -57,7 +57,7 @@ class VirtualPacket(TrajectoryMethod):
         nodes. "parted", the default, further waits until |eta| is 1. "never" turns all resets off.
     max_separation: a virtual packet is also dropped at this |eta|. The paper has math.inf.
     jump: "conserving" keeps the energy at a hop, and "linear" is the first-order jump of Eq. 12.
-        "none" keeps the momentum instead, so that no hop is frustrated.
+        "none" keeps the momentum at a hop, though not at a spawn, so that no hop is frustrated.
     veto: whether a hop also needs the virtual packet to pay for its own, as in step 4b.
     partners: "all" lets every state have a virtual packet; "one" follows one pair at a time.
     spawn: "always", or only on a "reachable" surface.

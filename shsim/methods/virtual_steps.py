@@ -7,7 +7,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import hops, nuclei
-from shsim.kernels.electrons import any_above, pair_in_sweep
+from shsim.kernels.electrons import any_above, any_mixing, pair_in_sweep
 from shsim.kernels.hops import NO_STATE, HopThresholds, switch_surface
 from shsim.kernels.jit import inline, inner, kernel
 from shsim.kernels.memory import (
@@ -157,7 +157,7 @@ def _impulse(
     exact = hops.momentum_after_hop(momentum, surfaces.mass, gap) - momentum
     if rules.jump == LINEAR and not math.isnan(exact):
         return -linear_jump(momentum, surfaces.mass, gap)
-    return 0.0 if rules.jump == NO_JUMP else exact
+    return exact
 
 
 @inner
@@ -244,6 +244,11 @@ def _step_memory(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rul
     """Advance the populations. Their flow out of the active state (Eq. 59) can make a hop due."""
     real, in_play, memory = s.packets, s.partners.in_play, work.memory
     turn = s.partners.centre.turn if rules.phase == MIDPOINT else real.turn
+    mixing = False
+    for pair in range(turn.shape[0]):
+        mixing |= any_mixing(turn[pair])
+    if not mixing:
+        return False
     if rules.phase == PRINTED:
         shift_as_printed(real, s.partners, work.geometry, s.phases, surfaces.mass)
     if not rules.decoherence:
@@ -282,6 +287,8 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, geometry: Geometry, dt: float, rul
             _impulse(surfaces, real, i, there, dt, rules),
             _impulse(surfaces, virtual, i, here, dt, rules),
         )
+        if rules.jump == NO_JUMP:
+            own = other = 0.0
         if math.isnan(own):
             if rules.reflect and populations[there, i] > populations[here, i]:
                 switch_surface(surfaces, real, i, here, -2 * momentum_along_coupling(real, i), dt)
