@@ -32,7 +32,7 @@ FAILURES = {  # method: model, momenta, start
     "edc": ("dac", (20, 48, 4), "wigner"),
     "mash": ("sac", (6, 11, 0.5), "wigner"),
     "bcsh": ("double_arch", (30, 39, 1), "fixed"),
-    "virtual": ("random 62", (7, 14, 1), "wigner"),
+    "virtual": ("random 41", (10, 17, 1), "wigner"),
     "virtual-overlap": ("sac", (3.5, 7, 0.5), "wigner"),
 }
 
@@ -191,10 +191,10 @@ def zeta_sensitivity(cases: list[Case], zetas: Any, **options: Any) -> pd.DataFr
 def draw_zeta(table: pd.DataFrame, others: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     """`others` holds the methods without a zeta, on the same models and more."""
     by_model = table.pivot_table("miss", "zeta", "model")
-    figure, (left, right) = plots.panels(1, 2)
-    left.plot(by_model.index, by_model, color="0.8", lw=0.6)
+    figure, (axis,) = plots.panels(height=3.3)
+    axis.plot(by_model.index, by_model, color="0.8", lw=0.6)
     plots.points(
-        left,
+        axis,
         by_model.index,
         by_model.mean(axis=1),
         by_model.sem(axis=1),
@@ -203,22 +203,18 @@ def draw_zeta(table: pd.DataFrame, others: pd.DataFrame) -> tuple[Figure, pd.Dat
     )
     for name, dashes in (("fssh", "--"), ("bcsh", ":")):
         level = others[(others.method == name) & others.model.isin(by_model.columns)].miss.mean()
-        left.axhline(
+        axis.axhline(
             level, linestyle=dashes, color=_style(name)["color"], label=f"{name}, mean", zorder=3
         )
-    left.set(
+    axis.set(
         xscale="log", yscale="log", xlabel=r"Threshold $\zeta$", ylabel="Error (grey: each model)"
     )
-    best = by_model.idxmin().value_counts().reindex(by_model.index, fill_value=0)
-    right.bar([f"{zeta:g}" for zeta in best.index], best, color=plots.COLOURS[0])
-    right.set(xlabel=r"Threshold $\zeta$", ylabel="Models for which it is the best")
-    right.yaxis.get_major_locator().set_params(integer=True)
     curves.letter(figure)
     return figure, table
 
 
 def failures(**options: Any) -> dict[str, curves.Curves]:
-    made = {"random 62": random_models.problem(2, 62)[0]}
+    made = {"random 41": random_models.problem(1, 41)[0]}
     return {
         method: curves.run(
             made.get(model, model),

@@ -19,8 +19,7 @@ Channel = tuple[str, int]
 
 
 def as_printed(zeta: float, terms: int = 5) -> shsim.VirtualPacket:
-    """The paper's algorithm with its misprints mended, and none of this project's deviations."""
-    return shsim.VirtualPacket(zeta, terms, "printed", "literal", np.inf, "linear")
+    return shsim.VirtualPacket.as_printed(zeta=zeta, terms=terms)
 
 
 def scatter(*arguments: Any, **options: Any) -> Scattering:
@@ -162,7 +161,7 @@ def zeta_scan(
     """The largest error in each range of momenta, for each zeta and exit rule."""
     methods = {
         f"{rule} {zeta}": shsim.VirtualPacket(zeta, terms, exit_rule=rule)
-        for rule in ("felt", "literal")
+        for rule in ("parted", "felt", "literal")
         for zeta in checks.numbers("zetas", zetas)
     }
     curves = run(model, momenta, methods, **options)
@@ -183,8 +182,8 @@ def draw_zeta_scan(scan: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     groups = scan.groupby("momenta", sort=False)
     figure, axes = plots.panels(1, len(groups), sharey=True)
     for axis, (label, group) in zip(axes, groups, strict=True):
-        for index, (rule, rows) in enumerate(group.groupby("exit_rule")):
-            style = plots.look(2 * index) | {"linestyle": "-"}
+        for index, (rule, rows) in enumerate(group.groupby("exit_rule", sort=False)):
+            style = plots.look(index) | {"linestyle": "-"}
             plots.points(
                 axis, rows.zeta, rows.largest_error, rows.standard_error, f"{rule} exit rule", style
             )

@@ -74,40 +74,26 @@ def end_points(
 
 
 def draw_end_points(tables: Mapping[str, pd.DataFrame]) -> tuple[Figure, pd.DataFrame]:
-    """A panel for each table. Filled markers started on the other diabat."""
+    """A panel for each table. Every method has its own look, and its two starts stand side by side."""
     figure, axes = plots.panels(1, len(tables), height=3.4)
+    both = pd.concat(tables.values())
+    kinds = both.groupby("method", sort=False).kind.first()
+    styles = dict(zip(kinds.index, plots.looks(list(kinds)), strict=True))
     for axis, (title, table) in zip(axes, tables.items(), strict=True):
         gaps = np.linspace(table.gap.min(), table.gap.max(), 40)
-        axis.plot(
-            gaps, [boltzmann(bath(gap)) for gap in gaps], color="black", lw=1.2, label="Boltzmann"
-        )
-        kinds = table.groupby("method", sort=False).kind.first()
-        for name, style in zip(kinds.index, plots.looks(list(kinds)), strict=True):
-            for state, rows in table[table.method == name].groupby("state"):
-                filled = (
-                    {"markerfacecolor": style["color"], "markersize": 2.5}
-                    if state
-                    else {"markersize": 6}
-                )
-                plots.points(
-                    axis, rows.gap, rows.upper, rows.upper_error, "_" * state + name, style | filled
-                )
+        axis.plot(gaps, [boltzmann(bath(gap)) for gap in gaps], "k", lw=1.2, label="Boltzmann")
+        for name, rows in table.groupby("method", sort=False):
+            beside = rows.gap + 0.1 * (rows.state - rows.state.mean())
+            plots.points(axis, beside, rows.upper, rows.upper_error, name, styles[name])
         axis.set(
             xlabel="Gap / $T$",
             ylabel="Late upper population",
             title=title,
             ylim=(-0.01, 1.45 * table.upper.max()),
         )
-        axis.legend(
-            frameon=False,
-            ncols=2,
-            fontsize=8,
-            loc="upper right",
-            columnspacing=0.8,
-            handletextpad=0.3,
-        )
+        axis.legend(frameon=False, ncols=2, fontsize=8, loc="upper right", columnspacing=0.8)
     letter(figure)
-    return figure, pd.concat(tables.values())
+    return figure, both
 
 
 def flux_ratio(gap: float, pay: bool) -> float:
@@ -164,23 +150,22 @@ def marcus(drive: Any, reorganisation: float, tunnelling: float) -> Any:
 
 
 def draw_rates(
-    table: pd.DataFrame, reorganisation: float, tunnelling: float
+    tables: Mapping[float, pd.DataFrame], reorganisation: float
 ) -> tuple[Figure, pd.DataFrame]:
-    figure, (axis,) = plots.panels(height=4)
-    drives = np.linspace(table.drive.min(), table.drive.max(), 100)
-    axis.plot(
-        drives, marcus(drives, reorganisation, tunnelling), color="black", lw=1.2, label="Marcus"
-    )
-    for name, rows in table.groupby("method", sort=False):
-        plots.points(
-            axis,
-            rows.drive,
-            rows.rate,
-            rows.rate_error,
-            name,
-            plots.looks([name])[0] | {"linestyle": ":"},
+    """A panel for each tunnelling."""
+    figure, axes = plots.panels(1, len(tables), height=3.8, sharey=True)
+    for axis, (tunnelling, table) in zip(axes, tables.items(), strict=True):
+        drives = np.linspace(table.drive.min(), table.drive.max(), 100)
+        axis.plot(drives, marcus(drives, reorganisation, tunnelling), "k", lw=1.2, label="Marcus")
+        for name, rows in table.groupby("method", sort=False):
+            style = plots.looks([name])[0] | {"linestyle": ":"}
+            plots.points(axis, rows.drive, rows.rate, rows.rate_error, name, style)
+        axis.axvline(reorganisation, color="0.8", lw=1, zorder=0)
+        axis.set(
+            yscale="log",
+            xlabel=r"Driving force $-\Delta G / T$",
+            title=rf"$\Delta$ = {tunnelling:g}",
         )
-    axis.axvline(reorganisation, color="0.8", lw=1, zorder=0)
-    axis.set(yscale="log", xlabel=r"Driving force $-\Delta G / T$", ylabel="Rate (a.u.)")
+    axes[0].set(ylabel="Rate (a.u.)")
     letter(figure)
-    return figure, table
+    return figure, pd.concat(tables, names=["tunnelling"]).reset_index(level=0)

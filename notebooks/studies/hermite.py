@@ -33,11 +33,16 @@ def decoherence_error(orders: Any) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def probability_error(cases: Cases, orders: Any, **options: Any) -> pd.DataFrame:
+def probability_error(
+    cases: Cases, orders: Any, normalise: bool = True, **options: Any
+) -> pd.DataFrame:
     """The largest change of any channel from its value with the most terms."""
     rows, counts = [], _counts(orders)
     for model, (zeta, momenta) in cases.items():
-        runs = [scatter(model, momenta, shsim.VirtualPacket(zeta, n), **options) for n in counts]
+        runs = [
+            scatter(model, momenta, shsim.VirtualPacket(zeta, n, normalise=normalise), **options)
+            for n in counts
+        ]
         for terms, run in zip(counts[:-1], runs, strict=False):
             error = np.abs(channels(run) - channels(runs[-1])).max()
             rows.append({"series": model.upper(), "terms": terms, "error": error})
