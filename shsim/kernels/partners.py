@@ -148,13 +148,20 @@ def _measure_distances(real: Packets, partners: Partners, width: Array, geometry
 
 @inner
 def update_separations(
-    real: Packets, partners: Partners, width: Array, geometry: Geometry, dt: float, limited: bool
+    real: Packets,
+    partners: Partners,
+    width: Array,
+    geometry: Geometry,
+    dt: float,
+    limited: bool,
+    signed: bool,
 ) -> None:
     """Bring eta to the packets' distance (Eq. 44), if `limited` no faster than Eq. 43 allows.
 
     Eq. 43 is the rate |Delta p| / 2 M sigma at which a newly spawned packet would leave. It vanishes
     with the gap, so an old virtual packet cannot destroy the coherence within a narrow crossing.
-    Delta p is Eq. 12, with the root mean square of the packet's velocities.
+    Delta p is Eq. 12, with the root mean square of the packet's velocities. A `signed` eta is
+    R_r - R_v on one coordinate; among three packets its sign would jump at a hop.
     """
     _measure_distances(real, partners, width, geometry)
     pairs, n = partners.eta.shape
@@ -174,6 +181,6 @@ def update_separations(
                 distance[i] = least if new < least else new
         for i in range(n):
             both = partners.in_play[low, i] * partners.in_play[high, i] > 0
-            new = distance[i] if both else 0.0
+            new = (distance[i] if signed else abs(distance[i])) if both else 0.0
             middle[i] = new if math.isnan(eta[i]) else (new + eta[i]) / 2
             eta[i] = new

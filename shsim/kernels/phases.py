@@ -12,7 +12,7 @@ from shsim.checks import Array
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, inner
 from shsim.kernels.nuclei import Packets, pair_index
-from shsim.kernels.partners import Geometry, Partners
+from shsim.kernels.partners import Geometry, Partners, is_alive
 
 READINGS = ("semiclassical", "gap", "active", "midpoint", "literal", "printed")
 SEMICLASSICAL, GAP, ACTIVE, MIDPOINT, LITERAL, PRINTED = range(6)
@@ -21,7 +21,7 @@ SHARP = 4.0  # sigma |p| at which a momentum is sharp enough for half of the sem
 
 class Phases(NamedTuple):
     total: Array  # (pairs, sides, n) Phi
-    offsets: Array  # (states, n) each packet's total energy less the real one's, as it was born
+    offsets: Array  # (states, n) the total energy that each state's packet was born with, less the active one's
 
 
 class Precession(NamedTuple):
@@ -113,6 +113,8 @@ def shift_as_printed(
     virtual, levels = partners.packets, partners.centre.levels
     for slot in range(virtual.state.shape[0]):
         for i in range(real.state.size):
+            if not is_alive(partners, slot, i):
+                continue
             low, high = (
                 min(real.state[i], virtual.state[slot, i]),
                 max(real.state[i], virtual.state[slot, i]),

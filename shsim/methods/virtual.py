@@ -54,7 +54,7 @@ class VirtualPacket(TrajectoryMethod):
         is Eq. 42, and "midpoint" is its first term, with the coupling at the midpoint too.
     exit_rule: "literal" drops a virtual packet once its Massey parameter and the real one's are
         under zeta. "felt" asks that also of the coupling across the packet's width, which has no
-        nodes. "parted", the default, further waits until |eta| is 1. "never" turns all resets off.
+        nodes. "parted", the default, further waits until |eta| is 1. "never" turns step 5 off.
     max_separation: a virtual packet is also dropped at this |eta|. The paper has math.inf.
     jump: "conserving" keeps the energy at a hop, and "linear" is the first-order jump of Eq. 12.
         "none" keeps the momentum at a hop, though not at a spawn, so that no hop is frustrated.

@@ -98,6 +98,7 @@ def advance(
     surfaces: Surfaces, s: VirtualSwarm, work: Work, clock: Clock, width: Array, rules: Rules
 ) -> None:
     real, partners, geometry, dt = s.packets, s.partners, work.geometry, clock.dt
+    signed = rules.one_partner or surfaces.states == 2
     measure_motion(surfaces, real, width, geometry)
     _precess(surfaces, s, work, dt / 2, rules)
     for step in range(clock.first, clock.last):
@@ -111,7 +112,7 @@ def advance(
             move_centre(surfaces, real, partners)
         if _spawn(surfaces, s, work, dt, width, rules) or paired:  # step 2
             measure_motion(surfaces, real, width, geometry)
-            update_separations(real, partners, width, geometry, dt, rules.limited)
+            update_separations(real, partners, width, geometry, dt, rules.limited, signed)
             if _step_memory(surfaces, s, work, step, rules):
                 _hop(surfaces, s, geometry, dt, rules)  # step 4
             if rules.exit_rule != NEVER:
@@ -229,7 +230,10 @@ def _spawn_on(
             else:
                 alone = False
         if other != state:
-            partners.eta[pair_index(min(state, other), max(state, other)), i] = math.nan
+            pair = pair_index(min(state, other), max(state, other))
+            partners.eta[pair, i] = math.nan
+            for side in range(s.phases.total.shape[1]):
+                s.phases.total[pair, side, i] = 0.0
     if alone:
         nuclei.copy_packet(real, partners.centre, i)
     virtual, impulse = on_state(partners, i, state), _impulse(surfaces, real, i, state, dt, rules)
