@@ -9,3 +9,5 @@ EV: float = _si.electron_volt / _HARTREE
 WAVENUMBER: float = 100 * _si.h * _si.c / _HARTREE
 KCAL_PER_MOL: float = 1000 * _si.calorie / _si.Avogadro / _HARTREE
 FEMTOSECOND: float = _si.femto / _si.value("atomic unit of time")
+KELVIN: float = _si.Boltzmann / _HARTREE  # a temperature is given as the energy k_B T
+AMU: float = _si.atomic_mass / _si.electron_mass
