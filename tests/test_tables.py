@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import shsim
@@ -16,9 +17,9 @@ def text(header="x,H11,H22,H12", rows=None, number="{:.10e}", between=","):
     return "\n".join([header, *(between.join(map(number.format, row)) for row in rows)]) + "\n"
 
 
-def read(tmp_path, content):
+def read(tmp_path, content, **options):
     (tmp_path / "scan.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return Model.from_table(tmp_path / "scan.csv", mass=2000)
+    return Model.from_table(tmp_path / "scan.csv", mass=2000, **options)
 
 
 def in_units(length, energy):
@@ -62,7 +63,10 @@ SAVED = {
     "windows code page": text(
         "x (Å);H11/eV;H22/eV;H12/eV", in_units(ANGSTROM, EV), between=";"
     ).encode("cp1252"),
-    "kcal": text("x,H11 [kcal/mol],H22 (kcal mol⁻¹),H12_kcal/mol", in_units(1, 627.50947)),
+    "kcal": text("x [bohr],H11 [kcal/mol],H22 (kcal mol⁻¹),H12_kcal/mol", in_units(1, 627.50947)),
+    "a timestamp": "# created 3:15 PM by Håkan\n" + text(),
+    "a comment on the header": text("# R H11 H22 H12 ! bohr, hartree", between=" "),
+    "one index on the diagonal": text("R,V1,V2,V12"),
     "a row of units": text("x,H11,H22,H12\nbohr,eV,eV,eV", in_units(1, EV)),
 }
 
@@ -88,6 +92,20 @@ def test_files_as_people_save_them(form, tmp_path):
         (text("x,H11 (eV),H22,H12"), "line 1: .*unit of h22 is in doubt"),
         (text("x [angstrom],E1,E2,d12"), "unit of d12 is in doubt"),
         ("# energies in eV\n" + text(), "line 1: this line mentions 'ev'"),
+        (text("x,H11,H22,H12  # energies in eV"), "line 1: this line mentions 'ev'"),
+        *(
+            (f"# {note}\n" + text(), "line 1: this line mentions")
+            for note in (
+                "energies in electronvolts",
+                "E in electron-volt",
+                "V in cm⁻¹",
+                "in Rydberg",
+                "R in A, E in hartree",
+                "r (A)",
+                "distances in Ångström",
+                "x in nanometres",
+            )
+        ),
         (with_line(7, "1,2,3"), "line 7: .* has 3 cells"),
         (with_line(7, "-9,5,0,1,0,2,0,3"), "line 7: .* has 8 cells"),
         (with_line(7, "-9.5,,1,2"), "line 7: '' is not a finite number"),
@@ -101,7 +119,7 @@ def test_files_as_people_save_them(form, tmp_path):
             "line 2: .*decimals or thousands",
         ),
         (text("x,E1,E2,d12"), "E1 is above E2"),
-        (text("x,E1,E2,E3"), "more than two states"),
+        (text("x,E1,E2,E3"), "need their couplings"),
         (b"PK\x03\x04", "Save it as CSV"),
     ],
 )
@@ -179,3 +197,166 @@ def test_a_faint_valley_between_two_couplings_is_never_misread(spacing, second, 
         assert total_angle(np.random.default_rng(0).choice([-1, 1], len(x))) == truth
     except ValueError as error:
         assert spacing > 0.1 and "cannot be recovered" in str(error)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text("R H11[eV] H22[eV] H12[eV]", in_units(1, EV), between=" "),
+        "# run_07_eV\n" + text(),
+        "# the gap is 0.54 eV\n" + text(),
+        "# units: A, hartree\n" + text(),
+    ],
+)
+def test_a_doubtful_unit_draws_a_warning_until_it_is_stated(content, tmp_path):
+    with pytest.warns(shsim.AccuracyWarning, match="in doubt.*It was read as"):
+        assert read(tmp_path, content).bounds == pytest.approx((-10, 10))
+    stated = {"length": "bohr"} | ({} if "[eV]" in content else {"energy": "hartree"})
+    assert read(tmp_path, content, units=stated).hamiltonian(X) == pytest.approx(
+        SAC.hamiltonian(X), abs=2e-8
+    )
+
+
+BARE = text("", in_units(ANGSTROM, EV))[1:]
+HEADERLESS = {
+    "commas": BARE,
+    "spaces": BARE.replace(",", "   "),
+    "semicolons and decimal commas": BARE.replace(",", ";").replace(".", ","),
+    "spaces and decimal commas": BARE.replace(",", " ").replace(".", ","),
+    "utf-16": BARE.encode("utf-16"),
+    "titles": "Scan 3 of NaI\n201\n# energies in eV\n" + BARE,
+    "a header in other words": "distance,first,second,mixing\n" + BARE,
+    "a header that counts": "0,1,2,3\n" + BARE,
+    "empty columns": "".join(f",{line},\n" for line in BARE.splitlines()),
+}
+
+
+@pytest.mark.parametrize("form", HEADERLESS)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"columns": ["R", "H11", "H22", "H12"], "units": {"R": "Å", "energy": "eV"}},
+        {"columns": "x H11 H22 H12", "units": ("angstrom", "electronvolts")},
+        {"columns": ["x [angstrom]", "H11 (eV)", "H22/eV", "H12 in eV"]},
+    ],
+)
+def test_the_caller_can_name_columns_and_units(form, options, tmp_path):
+    model = read(tmp_path, HEADERLESS[form], **options)
+    assert model.bounds == pytest.approx((-10, 10))
+    assert model.hamiltonian(X) == pytest.approx(SAC.hamiltonian(X), abs=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (BARE, {}, "no header.*columns="),
+        (BARE, {"columns": "x H11 H22"}, "line 1: .*has 4 cells but 3 columns.*write None"),
+        (BARE, {"columns": "x H11 H22 H12 E1"}, "no rows of 5 cells"),
+        (BARE, {"columns": "x H11 H22 mixing"}, "unknown name 'mixing'"),
+        (BARE, {"columns": "x H11 H22 H12", "units": "furlong"}, "unknown unit 'furlong'"),
+        (BARE, {"columns": "x H11 H22 H12", "units": {"enrgy": "eV"}}, "Did you mean 'energy'"),
+        (with_line(1, "-5.3,nan,1,0", BARE), {"columns": "x H11 H22 H12"}, "line 1: 'nan'"),
+        (SAVED["angstrom and eV"], {"units": "cm-1"}, "is in ev here, but in cm-1"),
+    ],
+)
+def test_names_and_units_that_do_not_fit_are_refused(content, options, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content, **options)
+
+
+def test_a_dataframe_is_a_scan():
+    frame = pd.DataFrame(ELEMENTS * EV, pd.Index(X, name="R"), ["H11", "H22", "H12"])
+    unnamed = pd.DataFrame(np.column_stack([X, X, ELEMENTS]))
+    for model in (
+        Model.from_table(frame, units=("bohr", "eV")),
+        Model.from_table(unnamed, columns=["x", None, "H11", "H22", "H12"]),
+    ):
+        assert model.hamiltonian(X) == pytest.approx(SAC.hamiltonian(X), abs=2e-8)
+
+
+@pytest.mark.parametrize(
+    "header", ["x V_0 V_1 E_0 E_1 d_01", "R a b E1 E2 NACME", "R V1 V2 a b nac12"]
+)
+def test_other_names_for_an_adiabatic_scan(header, tmp_path):
+    model = shsim.models.dac()
+    coupling = np.interp(X, model.adiabats.x, model.adiabats.couplings[0])
+    first = model.energies(X) if "nac12" in header else model.hamiltonian(X)[:, [0, 1], [0, 1]]
+    scan = read(
+        tmp_path,
+        text(header, np.column_stack([X, first, model.energies(X), coupling]), between=" "),
+    )
+    expected, found = (channels(shsim.scatter(m, 20, "exact")) for m in (model, scan))
+    assert found == pytest.approx(expected, abs=1e-3)
+
+
+def three_states(x):
+    ramp, bump = 0.012 * np.tanh(x / 1.5), np.exp(-x * x / 3)
+    return [
+        [ramp, 0.004 * bump, 0.005 * bump],
+        [0.004 * bump, -0.005, 0.003 * bump],
+        [0.005 * bump, 0.003 * bump, 0.005],
+    ]
+
+
+@pytest.mark.parametrize("seed", [None, 0, 1, 2, 3])
+def test_three_adiabats_in_one_file_and_their_couplings_in_another(seed, tmp_path):
+    """The files have different grids and ranges, and the states flip their signs at random."""
+    model, x = Model(three_states, 2000, (-10, 10)), np.linspace(-8, 8, 241)
+    couplings = np.column_stack(
+        [np.interp(x, model.adiabats.x, d) for d in model.adiabats.couplings]
+    )
+    if seed is not None:
+        flips = np.random.default_rng(seed).choice([-1, 1], (len(x), 3))
+        couplings *= flips[:, [0, 0, 1]] * flips[:, [1, 2, 2]]
+    files = tmp_path / "energies.dat", tmp_path / "couplings.csv"
+    np.savetxt(files[0], np.column_stack([X, model.energies(X) * EV]))
+    files[1].write_text(
+        text("R,d12,d13,d32", np.column_stack([x, couplings * [1, 1, -1]])), "utf-16"
+    )
+    scan = Model.from_table(files, columns=["R E1 E2 E3", None], units=("bohr", "eV"))
+    expected, found = (channels(shsim.scatter(m, [14, 25], "exact")) for m in (model, scan))
+    assert scan.bounds == (-10, 10) and found == pytest.approx(expected, abs=1e-3)
+
+
+def test_couplings_whose_signs_no_states_explain_are_refused(tmp_path):
+    model = Model(three_states, 2000, (-10, 10))
+    couplings = np.column_stack(
+        [np.interp(X, model.adiabats.x, d) for d in model.adiabats.couplings]
+    )
+    couplings *= np.random.default_rng(0).choice([-1, 1], couplings.shape)
+    with pytest.raises(ValueError, match="no flips of the states explain"):
+        read(
+            tmp_path,
+            text("x,E1,E2,E3,d12,d13,d23", np.column_stack([X, model.energies(X), couplings])),
+        )
+
+
+def test_a_unit_in_one_file_puts_a_bare_column_of_another_in_doubt():
+    energies = pd.DataFrame({"x [angstrom]": X, "E1": 0, "E2": 0.01})
+    with pytest.raises(ValueError, match="unit of x is in doubt"):
+        Model.from_table([energies, pd.DataFrame({"x": X, "d12 [1/bohr]": 0})])
+
+
+@pytest.mark.parametrize("height", [0.5, 80])
+@pytest.mark.parametrize("damage", ["none", "point", "sign"])
+def test_a_tall_wall_hides_no_glitch(height, damage, tmp_path):
+    x = np.arange(1, 20, 0.2)
+    wall = height / x**12 + 0.3 * np.exp(-x)
+    rows = np.column_stack([x, wall, wall + 0.02 - 0.12 / x, 0.003 * np.exp(-((x - 6) ** 2) / 3)])
+    rows[60, 2] += 0.01 * (damage == "point")
+    rows[27:, 3] *= -1 if damage == "sign" else 1
+    if damage == "none":
+        assert read(tmp_path, text(rows=rows)).states == 2
+    else:
+        with pytest.warns(
+            shsim.AccuracyWarning, match="line 62" if damage == "point" else "line 2[89]"
+        ):
+            read(tmp_path, text(rows=rows))
+
+
+def test_too_many_rows_are_refused_before_they_are_split(tmp_path, monkeypatch):
+    monkeypatch.setitem(checks.LIMITS, "table rows", 100)
+    monkeypatch.setattr("shsim.models.columns.numbered_lines", pytest.fail)
+    for encoding in ("utf-8", "utf-16"):
+        with pytest.raises(ValueError, match="table rows exceed the limit"):
+            read(tmp_path, text().encode(encoding))

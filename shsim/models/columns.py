@@ -1,244 +1,272 @@
-"""Read named columns of numbers from a text file, however it was saved, into atomic units."""
+"""Read named columns of numbers from text files or DataFrames, into atomic units."""
 
-import codecs
-import csv
-import math
+import os
 import re
-import unicodedata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from shsim import checks, units
+from shsim import checks
 from shsim.checks import Array
+from shsim.models import table_units
+from shsim.models.table_text import (
+    COMMENT,
+    TableError,
+    find_delimiter,
+    is_number,
+    normalise,
+    numbered_lines,
+    parse_numbers,
+    read_text,
+    split_cells,
+    without_comment,
+)
 
-LENGTHS = {"bohr": 1.0, "a0": 1.0, "au": 1.0, "nm": 10 * units.ANGSTROM, "pm": units.ANGSTROM / 100}
-LENGTHS |= dict.fromkeys(("angstrom", "ang", "a"), units.ANGSTROM)
-ENERGIES = dict.fromkeys(("hartree", "ha", "eh", "au"), 1.0) | {
-    "ev": units.EV,
-    "mev": units.EV / 1000,
-}
-ENERGIES |= dict.fromkeys(("cm-1", "cm1", "1/cm"), units.WAVENUMBER)
-ENERGIES |= {"kcal/mol": units.KCAL_PER_MOL, "kj/mol": units.KCAL_PER_MOL / 4.184}
-COUPLINGS = {"au": 1.0} | {
-    form.format(name): 1 / size for name, size in LENGTHS.items() for form in ("1/{}", "{}-1")
-}
-UNITS = {"x": LENGTHS, "h": ENERGIES, "e": ENERGIES, "d": COUPLINGS}  # by a column's first letter
-
-COMMENT = r"#(?!n/a|div/0!|value!|ref!|num!|name\?)|!|%|//"  # a spreadsheet's error is none
-HEADING = re.compile(r"(x|r|position|[hved]_?\d+(?:_\d+)?)(?:$|[\s_/\[(,]+(?:in )?(.*?)[\s\])]*$)")
+ALIAS = r"nacme|nacv|nact|nac|tau"  # other names of d, which need no indices for two states
+HEADING = re.compile(
+    rf"(x|r|position|(?:[hved]|{ALIAS})_?\d+(?:_\d+)?|{ALIAS})(?:$|[\s_/\[(,]+(?:in )?(.*?)[\s\])]*$)"
+)
 WORD = re.compile(r"[^\s\[(]+(?:\s*(?:\[.*?\]|\(.*?\)|/\s*\S+))?|\[.*?\]|\(.*?\)")
-UNIT_IN_TEXT = {
-    "x": re.compile(r"\b(angstro\w+|ang|nm|pm)\b|å"),
-    "energy": re.compile(r"\b(m?ev|cm\^?-1|1/cm|kcal|kj|wavenumbers?)\b"),
-}
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+EXAMPLE = "columns=['x', 'H11', 'H22', 'H12']"
 
 
-class Columns(NamedTuple):
-    """`values` is keyed by "x", "h1_2", "e1", "d1_2" and so on."""
+class Curve(NamedTuple):
+    """One column against its own positions, in the file's order."""
 
-    path: Path
-    header: int  # its line number
-    lines: Array  # each row's line number
+    source: str
+    header: int  # the line that names it
+    lines: Array
+    x: Array
+    y: Array
+
+
+class Table(NamedTuple):
+    """One file. Its columns are keyed "x", "h1_2", "e1", "d1_2" and so on."""
+
+    source: str
+    header: int
+    lines: Array
     values: dict[str, Array]
+    units: dict[str, str]  # as written; empty if there is none
+    notes: dict[int, str]  # the titles and comments, by line
 
 
-class TableError(ValueError):
-    def __init__(self, path: Path, line: int, cause: str) -> None:
-        super().__init__(f"{path}, line {line}: {cause}")
+def read_curves(sources: Any, columns: Any, units: Any) -> dict[str, Curve]:
+    """Every known column of one source or of a list of them, but the positions."""
+    several = isinstance(sources, list | tuple)
+    sources, columns = (sources, columns) if several else ([sources], [columns])
+    columns = [None] * len(sources) if columns is None else columns
+    if not sources or not isinstance(columns, list | tuple) or len(columns) != len(sources):
+        raise ValueError(
+            "For several files, columns needs one entry for each, as in "
+            "from_table(['e.dat', 'd.dat'], columns=[['x', 'E1', 'E2'], ['x', 'd12']])."
+        )
+    tables = [
+        _read_table(*both, 2 if several else 3) for both in zip(sources, columns, strict=True)
+    ]
+    _add_units(tables, table_units.callers_units(units))
+    curves: dict[str, Curve] = {}
+    for table, values in zip(tables, _in_atomic_units(tables), strict=True):
+        for key in (key for key in values if key != "x"):
+            if key in curves:
+                cause = f"{key.replace('_', '')} is also in {curves[key].source}. Keep only one."
+                raise TableError(table.source, table.header, cause)
+            curves[key] = Curve(table.source, table.header, table.lines, values["x"], values[key])
+    return curves
 
 
-def read_columns(path: Path) -> Columns:
-    lines = {n: line for n, line in enumerate(_lines(path), 1) if line.strip(" \t,;|\"'\x1a")}
-    header, names = _find_header(path, lines)
-    body = {
-        n: re.split(rf"(?:^\"?|\s)(?:{COMMENT})", line)[0]
-        for n, line in lines.items()
-        if n > header
-    }
-    body = {n: line for n, line in body.items() if line.strip() and lines[n] != lines[header]}
+def source_name(source: Any) -> str:
+    if isinstance(source, list | tuple):
+        return " + ".join(map(source_name, source))
+    return "DataFrame" if hasattr(source, "to_csv") else Path(source).name
+
+
+def _text_of(source: Any) -> tuple[str, str]:
+    """A name for messages, and the text. A DataFrame is read as the CSV file that it would make."""
+    if hasattr(source, "to_csv"):
+        checks.within_limit("table rows", len(source), "thin the scan out")
+        return "DataFrame", source.to_csv(index=source.index.name is not None)
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(
+            f"A scan is a file's path, a DataFrame or a list of those, not {source!r:.60}. Wrap an "
+            "array as pandas.DataFrame(array)."
+        )
+    path = Path(source).expanduser()
+    return str(path), read_text(path)
+
+
+def _read_table(given: Any, columns: Any, least: int) -> Table:
+    source, text = _text_of(given)
+    lines = numbered_lines(text)
+    if columns is None:
+        header, names = _find_header(source, lines, least)
+        used, heading = (
+            _identify(source, header, names),
+            without_comment(_uncommented(lines[header])),
+        )
+    else:
+        names, heading = _callers_names(columns), ""
+        used = _identify(source, 1, names)
+        header = _last_title(lines, len(names), len(used))
+    body = {n: without_comment(line) for n, line in lines.items() if n > header}
+    body = {n: line for n, line in body.items() if line.strip() and lines[n] != lines.get(header)}
     checks.within_limit("table rows", len(body), "thin the scan out")
     if not body:
-        raise TableError(path, header, "there are no rows under this header.")
-    used = _identify(path, header, names)
+        raise TableError(source, header, f"there are no rows of {len(names)} cells from here on.")
 
-    delimiter = _delimiter(body[max(body)], lines[header], len(names))
-    rows = {n: _split(line, delimiter) for n, line in body.items()}
+    delimiter = find_delimiter(body[max(body)], heading, len(names))
+    rows = {n: split_cells(line, delimiter) for n, line in body.items()}
+    while columns is not None and all(len(c) > len(names) and not c[0] for c in rows.values()):
+        rows = {n: cells[1:] for n, cells in rows.items()}  # a spreadsheet's empty first column
     for n, cells in rows.items():
         if len(cells) <= max(column for column, _ in used.values()) or any(cells[len(names) :]):
-            raise TableError(
-                path,
-                n,
-                f"{lines[n].strip()[:60]!r} has {len(cells)} cells but the header has {len(names)}. "
-                "Complete the row or start it with #; with decimal commas, separate by semicolons.",
+            cause = f"{lines[n].strip()[:60]!r} has {len(cells)} cells but {len(names)} columns are named."
+            remedy = (
+                "Complete the row or start it with #; with decimal commas, separate by semicolons."
             )
-    first = min(rows)
+            if columns is not None:
+                remedy += " In columns, write None for each one to pass over."
+            raise TableError(source, n, f"{cause} {remedy}")
+    units, first = {key: unit for key, (_, unit) in used.items()}, min(rows)
     if all(
-        not unit and _unit(rows[first][column]) in UNITS[key[0]]
-        for key, (column, unit) in used.items()
+        not unit and table_units.is_unit(key, rows[first][k]) for key, (k, unit) in used.items()
     ):
-        used = {key: (column, rows[first][column]) for key, (column, _) in used.items()}
+        units = {key: rows[first][column] for key, (column, _) in used.items()}
         del rows[first]  # it was a row of units
 
-    notes = {n: line[len(body.get(n, "")) :] for n, line in lines.items() if n != header}
-    scales = _scales(path, header, {key: unit for key, (_, unit) in used.items()}, notes)
-    numbers = _numbers(
-        path, {n: [cells[column] for column, _ in used.values()] for n, cells in rows.items()}
+    notes = {n: line[len(body.get(n, "")) :] for n, line in lines.items()}
+    if heading:
+        notes[header] = lines[header].partition(heading)[2]
+    cells_used = {n: [cells[column] for column, _ in used.values()] for n, cells in rows.items()}
+    values = dict(
+        zip(used, parse_numbers(source, cells_used).reshape(-1, len(used)).T, strict=True)
     )
-    return Columns(
-        path, header, np.array(list(rows)), dict(zip(used, (numbers * scales).T, strict=True))
+    return Table(
+        source,
+        header or first,
+        np.array(list(rows)),
+        values,
+        units,
+        {n: note for n, note in notes.items() if note},
     )
 
 
-def _lines(path: Path) -> list[str]:
-    checks.within_limit("table bytes", path.stat().st_size, "thin the scan out")
-    raw = path.read_bytes()
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")):
-        raise TableError(path, 1, "this is a workbook or a binary file. Save it as CSV.")
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:  # a code page: numbers are safe, and a garbled unit is refused
-        text = raw.decode("cp1252", errors="replace")
-    text = unicodedata.normalize("NFKC", text).lower()
-    return re.split(r"\r*\n|\r", re.sub("[\ufeff\u200b]", "", re.sub("[\u2212\u2013]", "-", text)))
+def _uncommented(line: str) -> str:
+    return re.sub(rf"^\s*(?:{COMMENT})+", "", line)[:10_000]
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [word.strip("\"'") for word in re.findall(r'"[^"]*"|\S+', line)]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip(" \t\"'\x1a") for cell in cells]
-
-
-def _find_header(path: Path, lines: dict[int, str]) -> tuple[int, list[str]]:
-    """The last line that names a position and two more columns, before the numbers start."""
+def _find_header(source: str, lines: dict[int, str], least: int) -> tuple[int, list[str]]:
+    """The last line that names a position, and `least` columns in all, before the numbers start."""
     found = None
     for n, line in lines.items():
         if found and re.match(r"[\s\"',;|]*[+-]?[.,]?\d", line):
             break
-        line = re.sub(rf"^\s*(?:{COMMENT})+", "", line)[:10_000]
-        for names in (*(_split(line, d) for d in ";\t,|"), WORD.findall(line.replace('"', " "))):
+        line = without_comment(_uncommented(line))
+        for names in (
+            *(split_cells(line, d) for d in ";\t,|"),
+            WORD.findall(line.replace('"', " ")),
+        ):
             known = [match[1] for name in names if (match := HEADING.match(name))]
-            if len(known) >= 3 and {"x", "r", "position"} & set(known):
+            if len(known) >= least and {"x", "r", "position"} & set(known):
                 found = n, names
                 break
     if found is None:
         raise TableError(
-            path,
+            source,
             min(lines, default=1),
-            "no header was found. Name the columns, as in x,H11,H22,H12 or x,E1,E2,d12.",
+            "no header was found. Name the columns in the file, as in x,H11,H22,H12 or x,E1,E2,d12, "
+            f"or in the call, as in {EXAMPLE}.",
         )
     return found
 
 
-def _identify(path: Path, header: int, names: list[str]) -> dict[str, tuple[int, str]]:
+def _callers_names(columns: Any) -> list[str]:
+    if isinstance(columns, str):
+        columns = columns.split(",") if "," in columns else WORD.findall(columns)
+    if not hasattr(columns, "__iter__") or isinstance(columns, dict):
+        raise ValueError(f"columns must name the file's columns in order, as in {EXAMPLE}.")
+    names = ["" if name in (None, "_") else normalise(str(name)).strip() for name in columns]
+    for name in (name for name in names if name and not HEADING.match(name)):
+        raise ValueError(
+            f"columns has the unknown name {name!r}. Use x, H11, H12, E1, d12 and so on, or None "
+            "for a column to pass over."
+        )
+    keys = [_key(match[1]) for name in names if (match := HEADING.match(name))]
+    if "x" not in keys or len(keys) < 2:
+        raise ValueError(f"columns must name the position and what depends on it, as in {EXAMPLE}.")
+    return names
+
+
+def _last_title(lines: dict[int, str], count: int, used: int) -> int:
+    """The last line before the rows: a row has a number for each used column, or nearly so."""
+    title = 0
+    for n, line in lines.items():
+        line = without_comment(line)
+        if line.strip():
+            cells = [cell for cell in split_cells(line, find_delimiter(line, "", count)) if cell]
+            numbers = sum(map(is_number, cells))
+            counting = cells == [str(k) for k in range(count)]  # pandas' header where it has none
+            if not counting and (numbers >= used or (len(cells) == count and numbers > count / 2)):
+                break
+        title = n
+    return title
+
+
+def _key(name: str) -> str:
+    key = re.sub(r"^(r|position)$", "x", re.sub(rf"^(?:{ALIAS})", "d", name))
+    return re.sub(r"^([hd])(\d)(\d)$", r"\1\2_\3", re.sub(r"^(.)_", r"\1", key).replace("v", "h"))
+
+
+def _identify(source: str, header: int, names: list[str]) -> dict[str, tuple[int, str]]:
     """The place and the unit of each known column. Others, such as a row number, are passed over."""
+    matches = {k: match for k, name in enumerate(names) if (match := HEADING.match(name))}
+    own = {k: match for k, match in matches.items() if not re.match(ALIAS, match[1])}
+    if any(match[1][0] == "d" for match in own.values()):
+        matches = own  # beside a d, another name is something else
     used: dict[str, tuple[int, str]] = {}
-    for column, name in enumerate(names):
-        if match := HEADING.match(name):
-            key = re.sub(r"^(r|position)$", "x", match[1])
-            key = re.sub(
-                r"^([hd])(\d)(\d)$", r"\1\2_\3", re.sub(r"^(.)_", r"\1", key).replace("v", "h")
+    for column, match in matches.items():
+        if (key := _key(match[1])) in used:
+            raise TableError(
+                source, header, f"{match[0]!r} repeats an earlier column. Keep only one."
             )
-            if key in used:
-                raise TableError(
-                    path, header, f"{name!r} repeats an earlier column. Keep only one."
-                )
-            used[key] = column, match[2] or ""
+        used[key] = column, match[2] or ""
     return used
 
 
-def _delimiter(row: str, header: str, count: int) -> str:
-    """The header's own if the rows have it; a commented header often has only spaces."""
-    for delimiter in ";\t,|":
-        if delimiter in header and delimiter in row and len(_split(row, delimiter)) >= count:
-            return delimiter
-    fits = (
-        d for d in "; \t,|" if len(cells := _split(row, d)) == count and not cells[0].endswith(",")
-    )
-    return next(fits, next((d for d in ";\t,|" if d in header), " "))
-
-
-def _unit(text: str) -> str:
-    text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    text = (
-        re.sub(r"[\s.^_*{}()\[\]]", "", text).replace("mol-1", "/mol").replace("atomicunits", "au")
-    )
-    return re.sub(r"(angstrom|bohr|hartree)s", r"\1", text.replace("stroem", "strom"))
-
-
-def _scales(path: Path, header: int, given: dict[str, str], notes: dict[int, str]) -> list[float]:
-    """A column with no unit is in atomic units, unless something in the file suggests otherwise."""
-    scales = {}
-    for key, text in given.items():
-        if text and _unit(text) not in UNITS[key[0]]:
-            choices = ", ".join(UNITS[key[0]])
-            raise TableError(
-                path, header, f"{key} has the unknown unit {text!r}. Use one of: {choices}."
-            )
-        scales[key] = UNITS[key[0]][_unit(text)] if text else 1.0
-    for key in (key for key, text in given.items() if not text):
-        kin = "xd" if key[0] in "xd" else "he"
-        name, atomic = key.replace("_", ""), {"x": "bohr", "d": "1/bohr"}.get(key[0], "hartree")
-        remedy = (
-            f"so the unit of {name} is in doubt. State it in the header, as in '{name} [{atomic}]'."
+def _add_units(tables: list[Table], given: dict[str, str]) -> None:
+    """Put the caller's units in place. A column's own name goes before that of its kind."""
+    given = {
+        name if name in table_units.UNITS else _key(name): unit for name, unit in given.items()
+    }
+    for name in given:
+        checks.choice(
+            "key of units", name, [*table_units.UNITS, *{k: 0 for t in tables for k in t.units}]
         )
-        for other in (other for other in given if other[0] in kin and scales[other] != 1):
-            raise TableError(
-                path, header, f"{other.replace('_', '')} is in {given[other]}, {remedy}"
-            )
-        for n, note in notes.items():
-            if mention := UNIT_IN_TEXT["x" if kin == "xd" else "energy"].search(note):
-                raise TableError(path, n, f"this line mentions {mention[0]!r}, {remedy}")
-    return list(scales.values())
+    for source, header, _, _, units, _ in tables:
+        for key, written in units.items():
+            units[key] = given.get(key) or given.get(table_units.KINDS[key[0]]) or written
+            sizes = {
+                table_units.size(source, header, key, unit)
+                for unit in (units[key], written)
+                if unit
+            }
+            if len(sizes) > 1:
+                cause = f"{key} is in {written} here, but in {units[key]} by units. Drop one of the two."
+                raise TableError(source, header, cause)
 
 
-def _numbers(path: Path, rows: dict[int, list[str]]) -> Array:
-    """The decimal mark is whichever one some cell proves; a cell that goes against it is refused."""
-    marked = [
-        (n, cell, max(".,", key=cell.rfind))
-        for n, cells in rows.items()
-        for cell in cells
-        if re.search("[.,]", cell)
+def _in_atomic_units(tables: list[Table]) -> list[dict[str, Array]]:
+    def size(table: Table, key: str) -> float:
+        return table_units.size(table.source, table.header, key, table.units[key])
+
+    others = [(key, t.units[key]) for t in tables for key in t.units if size(t, key) != 1]
+    doubts = [
+        table_units.check_bare(table.source, table.header, key, others, table.notes)
+        for table in tables
+        for key, unit in table.units.items()
+        if not unit
     ]
-    decimal = "."
-    if commas := [(n, cell) for n, cell, mark in marked if mark == ","]:
-        proven = [mark for _, cell, mark in marked if not GROUPED.fullmatch(cell)]
-        if not proven:
-            n, cell = commas[0]
-            raise TableError(
-                path, n, f"the comma in {cell!r} may mark decimals or thousands. Use points."
-            )
-        decimal = max(".,", key=proven.count)
-        for n, cell, mark in marked:
-            if mark != decimal:
-                cause = (
-                    f"{cell!r} has {mark!r} where other cells have the decimal mark {decimal!r}."
-                )
-                raise TableError(
-                    path, n, f"{cause} Use one mark throughout, and none for thousands."
-                )
-    thousands = re.compile(rf"(?<=\d)[{',' if decimal == '.' else '.'} '’](?=\d{{3}}(?!\d))")
-
-    def number(n: int, cell: str) -> float:
-        try:
-            value = float(thousands.sub("", cell).replace(",", ".").replace("d", "e"))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise TableError(
-                path, n, f"{cell[:40]!r} is not a finite number. Mend the row or start it with #."
-            )
-        return value
-
-    return np.array([[number(n, cell) for cell in cells] for n, cells in rows.items()], ndmin=2)
+    for doubt in list(filter(None, doubts))[:1]:
+        checks.warn(doubt)
+    return [{key: size(t, key) * values for key, values in t.values.items()} for t in tables]

@@ -1,177 +1,200 @@
-"""A Hamiltonian from the columns of a scan: diabatic elements, or two adiabats and their coupling."""
+"""A Hamiltonian from the columns of a scan: diabatic elements, or adiabats and their couplings."""
 
 import itertools
 import re
-from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
+from scipy.linalg import expm
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.models.columns import Columns, TableError, read_columns
+from shsim.models.columns import Curve, read_curves
+from shsim.models.signs import consistent_signs
+from shsim.models.table_text import TableError
 from shsim.models.tabulate import Hamiltonian
 
 LEAST_ROWS = 8
+Elements = dict[tuple[int, int], Curve]  # by the two states, as the file numbers them
 
 
-def read_scan(path: Path) -> tuple[Hamiltonian, tuple[float, float]]:
-    """The interpolated Hamiltonian, and the range that the scan covers."""
-    scan = _in_order(read_columns(path))
-    diabatic = any(key[0] == "h" for key in scan.values)
-    x = scan.values["x"]
-    return (_diabatic if diabatic else _adiabatic)(scan), (x[0], x[-1])
+def read_scan(sources: Any, columns: Any, units: Any) -> tuple[Hamiltonian, tuple[float, float]]:
+    """The interpolated Hamiltonian, and the range that the scan covers.
 
-
-def _in_order(scan: Columns) -> Columns:
-    """Rows by rising position. A row that is repeated exactly, but for a sign of d12, is dropped."""
-    _, first, same = np.unique(scan.values["x"], return_index=True, return_inverse=True)
-    for key, column in scan.values.items():
-        column = np.abs(column) if key[0] == "d" else column
-        for row in np.flatnonzero(column != column[first][same]):
-            earlier = scan.lines[first[same[row]]]
-            raise TableError(
-                scan.path,
-                scan.lines[row],
-                f"line {earlier} has the same x but other values. Keep one, or print x with more digits.",
-            )
-    if len(first) < LEAST_ROWS:
-        raise TableError(
-            scan.path, scan.header, f"a scan needs {LEAST_ROWS} rows or more, not {len(first)}."
-        )
-    return scan._replace(
-        lines=scan.lines[first], values={k: v[first] for k, v in scan.values.items()}
-    )
-
-
-def _spline(scan: Columns, values: Array, tolerance: float, integrate: bool = False) -> CubicSpline:
-    """A spline through the rows, with a warning if every other row alone gives a different one."""
-    x = scan.values["x"]
-    full, half = CubicSpline(x, values), CubicSpline(x[::2], values[::2])
-    if integrate:
-        full, half = full.antiderivative(), half.antiderivative()
-    miss = np.abs(full(x) - half(x))[: (len(x) - 1) // 2 * 2 + 1]
-    if miss.max() > tolerance:
-        line = scan.lines[np.argwhere(miss > miss.max() / 2)[0, 0]]
-        checks.warn(
-            f"{scan.path}, line {line}: the scan is too coarse here, or has a glitch. Add or mend rows."
-        )
-    return full
-
-
-def _diabatic(scan: Columns) -> Hamiltonian:
-    elements = {}
-    for key in (key for key in scan.values if key[0] == "h"):
-        if "_" not in key:
-            raise TableError(
-                scan.path, scan.header, f"{key.upper()} needs two indices, as in H12 or H1_12."
-            )
-        m, n = map(int, re.findall(r"\d+", key))
-        elements[m, n] = scan.values[key]
-    base = min(min(map(min, elements)), 1)  # states may count from 0 or from 1
-    states = max(max(map(max, elements)) + 1 - base, 2)
-    checks.within_limit("states", states, "keep only the states that the energy can reach")
-    matrices = np.zeros((len(scan.lines), states, states))
-    for m, n in itertools.combinations_with_replacement(range(base, base + states), 2):
-        upper = elements.get((m, n), elements.get((n, m)))
-        if upper is None:
-            raise TableError(
-                scan.path,
-                scan.header,
-                f"the column H{m}{n} is missing. Add it, with zeros if need be.",
-            )
-        for row in np.flatnonzero(
-            ~np.isclose(upper, elements.get((n, m), upper), rtol=1e-6, atol=1e-12)
-        ):
-            raise TableError(
-                scan.path,
-                scan.lines[row],
-                f"H{m}{n} and H{n}{m} differ. Make the matrix symmetric.",
-            )
-        matrices[:, m - base, n - base] = matrices[:, n - base, m - base] = upper
-    for key in (key for key in scan.values if key[0] == "h"):
-        column = scan.values[key]
-        _spline(scan, column, 0.2 * np.ptp(column) + 1e-3 * np.ptp(matrices, axis=0).max() + 1e-12)
-    return CubicSpline(scan.values["x"], matrices)
-
-
-def _adiabatic(scan: Columns) -> Hamiltonian:
-    """Two states can be made diabatic exactly, by turning them through the integral of d12."""
-    base = 0 if "e0" in scan.values else 1
-    wanted = [f"e{base}", f"e{base + 1}", f"d{base}_{base + 1}"]
-    if set(scan.values) != {"x", *wanted}:
-        found = ", ".join(scan.values).replace("_", "")
-        raise TableError(
-            scan.path,
-            scan.header,
-            f"an adiabatic scan has just x, E1, E2 and d12, but this has {found}. For more than two "
-            "states, give diabatic elements.",
-        )
-    lower, upper, coupling = (scan.values[key] for key in wanted)
-    for row in np.flatnonzero(lower > upper):
-        raise TableError(
-            scan.path, scan.lines[row], "E1 is above E2. Put adiabatic energies in rising order."
-        )
-    both = np.column_stack([lower, upper])
-    energies = _spline(scan, both, 0.2 * np.ptp(both, axis=0).max() + 1e-12)
-    angle = _spline(scan, _smooth_signs(scan, coupling), 0.06, integrate=True)
-
-    def hamiltonian(x: float) -> Array:
-        cos, sin = np.cos(theta := angle(x)), np.sin(theta)
-        states = np.array([[cos, sin], [-sin, cos]])
-        return states * energies(x) @ states.T
-
-    return hamiltonian
-
-
-def _smooth_signs(scan: Columns, coupling: Array) -> Array:
-    """The coupling with the signs that make it smoothest, so that its true nodes stay nodes.
-
-    Smoothest is the least sum of squared third differences. Where that is a close call the signs
-    are not guessed, since the relative sign of two regions of coupling decides their interference.
+    A scan that has both bases is read in the diabatic one, if that has its couplings.
     """
-    size = np.abs(coupling).max() + 1e-300
-    x, d = (
-        np.lib.stride_tricks.sliding_window_view(v, 4) for v in (scan.values["x"], coupling / size)
+    curves = {key: _in_order(key, c) for key, c in read_curves(sources, columns, units).items()}
+    parts: dict[str, Elements] = {"h": {}, "e": {}, "d": {}}
+    for key, curve in sorted(curves.items(), key=lambda item: len(item[0])):  # V11 replaces V1
+        states = [int(n) for n in re.findall(r"\d+", key)]
+        if key == "d":  # it couples the only two states
+            states = [0, 1] if {"e0", "h0"} & set(curves) else [1, 2]
+        elif key[0] == "d" and len(states) == 1:
+            raise _error(curve, f"{key} needs two indices, as in d12 or d1_12.")
+        parts[key[0]][states[0], states[-1]] = curve
+    if parts["h"] and (any(m != n for m, n in parts["h"]) or not parts["d"]):
+        return _diabatic(parts["h"])
+    if not (parts["e"] or parts["h"]):
+        raise _error(next(iter(curves.values())), "there are no energies. Add E1, E2 and so on.")
+    return _adiabatic(parts["e"] or parts["h"], parts["d"])
+
+
+def _error(curve: Curve, cause: str, row: Any = None) -> TableError:
+    return TableError(curve.source, curve.header if row is None else curve.lines[row], cause)
+
+
+def _in_order(key: str, curve: Curve) -> Curve:
+    """Rows by rising position. A row that is repeated exactly, but for a sign of d12, is dropped."""
+    _, first, same = np.unique(curve.x, return_index=True, return_inverse=True)
+    values = np.abs(curve.y) if key[0] == "d" else curve.y
+    for row in np.flatnonzero(values != values[first][same]):
+        earlier = curve.lines[first[same[row]]]
+        remedy = "Keep one, or print x with more digits."
+        raise _error(curve, f"line {earlier} has the same x but other values. {remedy}", row)
+    if len(first) < LEAST_ROWS:
+        raise _error(curve, f"a scan needs {LEAST_ROWS} rows or more, not {len(first)}.")
+    return curve._replace(lines=curve.lines[first], x=curve.x[first], y=curve.y[first])
+
+
+def _states(elements: Elements) -> range:
+    """States may count from 0 or from 1."""
+    base = min(min(map(min, elements)), 1)
+    count = max(max(map(max, elements)) + 1 - base, 2)
+    checks.within_limit("states", count, "keep only the states that the energy can reach")
+    return range(base, base + count)
+
+
+def _common_grid(levels: list[Curve], couplings: list[Curve]) -> Array:
+    """Every position at which all curves are known. A coupling that has died out is known to be 0."""
+    left, right = max(c.x[0] for c in levels), min(c.x[-1] for c in levels)
+    for curve in couplings:
+        alive = np.abs(curve.y) > 1e-3 * np.abs(curve.y).max()
+        left = max(left, curve.x[0]) if alive[0] else left
+        right = min(right, curve.x[-1]) if alive[-1] else right
+    for curve in levels + couplings:
+        if ((curve.x >= left) & (curve.x <= right)).sum() < LEAST_ROWS:
+            raise _error(curve, "the files share too few positions. Check their ranges and units.")
+    x = np.unique(np.clip(np.concatenate([c.x for c in levels + couplings]), left, right))
+    return x[np.diff(x, append=np.inf) > 1e-9 * (right - left)]
+
+
+def _values(curve: Curve, x: Array) -> Array:
+    return np.nan_to_num(CubicSpline(curve.x, curve.y, extrapolate=False)(x))
+
+
+def _check_smooth(curves: list[Curve], levels: Array) -> None:
+    """Warn where every other row alone would give a different curve.
+
+    What counts as different goes by the curve's variation nearby and by the typical gap, so that a
+    tall wall hides no glitch elsewhere. `levels` are the diagonal energies, (rows, states).
+    """
+    variation = max(np.ptp(curve.y) for curve in curves)
+    gap = min(np.median(np.ptp(levels, axis=1)), variation)
+    for curve in curves:
+        x, y = curve.x, curve.y
+        miss = np.abs(y - CubicSpline(x[::2], y[::2])(x))
+        miss[-1] = 0
+        nearby = np.ptp(sliding_window_view(np.pad(y, 3, "edge"), 7), axis=1)
+        tolerance = np.maximum(0.2 * nearby, min(0.2 * np.ptp(y), 0.1 * gap)) + 1e-3 * gap + 1e-12
+        # A spline rings far from a steep wall, so a glitch must also show against its neighbours.
+        outlying = np.pad(_distance_from_neighbours(x, y), 2) / tolerance
+        glitch = (outlying > 1) & (sliding_window_view(np.pad(miss, 1), 3).max(axis=1) > tolerance)
+        if glitch.any():
+            return _warn_coarse(curve, int((glitch * outlying).argmax()))
+        if miss.max() > 0.2 * np.ptp(y) + 1e-3 * variation + 1e-12:
+            return _warn_coarse(curve, int(miss.argmax()))
+
+
+def _distance_from_neighbours(x: Array, y: Array) -> Array:
+    """Of each row from the cubic through the two rows on either side of it."""
+    x, y = sliding_window_view(x, 5), sliding_window_view(y, 5)
+    weights = 1 / (x[:, :, None] - x[:, None, :] + np.eye(5)).prod(axis=2)
+    return np.abs((weights * (y - y[:, 2:3])).sum(axis=1) / weights[:, 2])
+
+
+def _warn_coarse(curve: Curve, row: int) -> None:
+    checks.warn(
+        f"{curve.source}, line {curve.lines[row]}: the scan is too coarse here, or has a glitch or a "
+        "flipped sign. Add or mend rows."
     )
-    apart = (x[:, :, None] - x[:, None, :]) / (x[:, -1] - x[:, 0])[:, None, None]
-    weights = 1 / (apart + np.eye(4)).prod(axis=2)
-    flips = np.array(list(itertools.product((1, -1), repeat=4)))
-    weights /= np.abs(weights).sum(axis=1, keepdims=True)
-    signs = _cheapest_signs(((d * weights) @ flips.T) ** 2, flips)
 
-    # How much rougher would it be with every row past a joint flipped as well?
-    terms = d * weights * np.lib.stride_tricks.sliding_window_view(signs, 4)
-    chosen, other = np.full((2, len(signs) - 1), 1e-14)
-    for joint in range(3):
-        chosen[joint : joint + len(terms)] += terms.sum(axis=1) ** 2
-        other[joint : joint + len(terms)] += (terms @ np.sign(joint + 0.5 - np.arange(4))) ** 2
-    strong = np.flatnonzero(np.abs(coupling) >= 1e-2 * np.abs(coupling).max())
-    matters = np.isin(np.arange(len(chosen)), np.arange(strong[0], strong[-1]))
-    doubtful, flipped = other < 10 * chosen, signs[1:] != signs[:-1]
-    if not (flipped & matters & ~doubtful).any():
-        return coupling  # nothing speaks against the file's own signs
-    for row in np.flatnonzero(doubtful & matters):
-        raise TableError(
-            scan.path,
-            scan.lines[row + 1],
-            "d12 flips sign at random and vanishes or changes too fast here, so its sign beyond "
-            "cannot be recovered. Make its signs consistent, add rows, or give diabatic elements.",
+
+def _upper_triangle(elements: Elements, letter: str, sign: int) -> Elements:
+    """Each element once. One below the diagonal is `sign` times its mirror image."""
+    upper = {(m, n): curve for (m, n), curve in elements.items() if m <= n}
+    for (n, m), curve in ((pair, c) for pair, c in elements.items() if pair[0] > pair[1]):
+        mirror = upper.setdefault((m, n), curve._replace(y=sign * curve.y))
+        same = np.isclose(np.interp(curve.x, mirror.x, mirror.y), sign * curve.y, 1e-6, 1e-12)
+        for row in np.flatnonzero(~same):
+            kind = "symmetric" if sign > 0 else "antisymmetric"
+            cause = f"{letter}{m}{n} and {letter}{n}{m} differ. Make the matrix {kind}."
+            raise _error(curve, cause, row)
+    return upper
+
+
+def _diabatic(elements: Elements) -> tuple[Hamiltonian, tuple[float, float]]:
+    states, upper = _states(elements), _upper_triangle(elements, "H", 1)
+    for m, n in itertools.combinations_with_replacement(states, 2):
+        if (m, n) not in upper:
+            cause = f"the column H{m}{n} is missing. Add it, with zeros if need be."
+            raise _error(next(iter(upper.values())), cause)
+    x = _common_grid([upper[n, n] for n in states], [c for (m, n), c in upper.items() if m != n])
+    matrices = np.zeros((len(x), len(states), len(states)))
+    for (m, n), curve in upper.items():
+        m, n = m - states[0], n - states[0]
+        matrices[:, m, n] = matrices[:, n, m] = _values(curve, x)
+    _check_smooth(list(upper.values()), matrices.diagonal(axis1=1, axis2=2))
+    return CubicSpline(x, matrices), (x[0], x[-1])
+
+
+def _adiabatic(levels: Elements, couplings: Elements) -> tuple[Hamiltonian, tuple[float, float]]:
+    """The states are made diabatic by turning them through the couplings: dU/dx = U d."""
+    states, first = _states(levels | couplings), next(iter(levels.values()))
+    couplings = {(m, n): c for (m, n), c in _upper_triangle(couplings, "d", -1).items() if m < n}
+    for n in (n for n in states if (n, n) not in levels):
+        raise _error(first, f"the column E{n} is missing. Add it.")
+    missing = [f"d{m}{n}" for m, n in itertools.combinations(states, 2) if (m, n) not in couplings]
+    if not couplings:
+        raise _error(first, f"adiabatic energies need their couplings. Add {', '.join(missing)}.")
+    if missing:
+        checks.warn(
+            f"{first.source} has no {', '.join(missing)}. Add them, with zeros if that is what you mean."
         )
-    return coupling * signs
+    x = _common_grid([levels[n, n] for n in states], list(couplings.values()))
+    table = np.column_stack([_values(levels[n, n], x) for n in states])
+    for row, n in np.argwhere(np.diff(table, axis=1) < -1e-12):
+        cause = f"E{states[n]} is above E{states[n + 1]}. Put adiabatic energies in rising order."
+        raise _error(first, cause, int(np.abs(first.x - x[row]).argmin()))
+    _check_smooth(list(levels.values()), table)
 
+    integrals = {}
+    for pair, signs in consistent_signs(couplings).items():
+        curve = couplings[pair]
+        full, half = (
+            CubicSpline(curve.x[::k], (signs * curve.y)[::k]).antiderivative() for k in (1, 2)
+        )
+        miss = np.abs(full(curve.x) - half(curve.x))[: (len(curve.x) - 1) // 2 * 2 + 1]
+        if miss.max() > 0.06:
+            _warn_coarse(curve, int(np.argmax(miss > miss.max() / 2)))
+        integrals[pair] = full
 
-def _cheapest_signs(costs: Array, flips: Array) -> Array:
-    """Viterbi's algorithm. `costs` (windows, 16) prices each of `flips` (16, 4) in each window."""
-    total, choices = np.zeros(8), []  # a path's state is its last three signs
-    for cost in costs:
-        options = (total.repeat(2) + cost).reshape(2, 8)
-        total = options.min(axis=0)
-        choices.append(options.argmin(axis=0))
-    state = int(total.argmin())
-    signs = list(flips[state, :0:-1])
-    for choice in reversed(choices):
-        window = 8 * choice[state] + state
-        signs.append(flips[window, 0])
-        state = window // 2
-    return np.array(signs[::-1])
+    def angles(at: Array) -> Array:
+        result = np.zeros((*np.shape(at), len(states), len(states)))
+        for (m, n), integral in integrals.items():
+            result[..., m - states[0], n - states[0]] = integral(np.clip(at, *integral.x[[0, -1]]))
+        return result - result.mT
+
+    nodes = np.linspace(x[0], x[-1], 4097)
+    turned, energies = angles(nodes), CubicSpline(x, table)
+    bases = list(
+        itertools.accumulate(expm(np.diff(turned, axis=0)), np.matmul, initial=np.eye(len(states)))
+    )
+
+    def hamiltonian(at: float) -> Array:
+        node = max(int(np.searchsorted(nodes, at, "right")) - 1, 0)
+        basis = bases[node] @ expm(angles(np.array(at)) - turned[node])
+        return basis * energies(at) @ basis.T
+
+    return hamiltonian, (x[0], x[-1])

@@ -1,0 +1,128 @@
+"""From the bytes of a table, however it was saved, to its lines, cells and numbers."""
+
+import codecs
+import csv
+import itertools
+import math
+import re
+import unicodedata
+from pathlib import Path
+
+import numpy as np
+
+from shsim import checks
+from shsim.checks import Array
+
+COMMENT = r"#(?!n/a|div/0!|value!|ref!|num!|name\?)|!|%|//"  # a spreadsheet's error is none
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+
+
+class TableError(ValueError):
+    def __init__(self, source: str, line: int, cause: str) -> None:
+        super().__init__(f"{source}, line {line}: {cause}")
+
+
+def read_text(path: Path) -> str:
+    checks.within_limit("table bytes", path.stat().st_size, "thin the scan out")
+    raw = path.read_bytes()
+    # Rows are counted in place, since splitting a huge file would take many times its size.
+    rows = re.finditer(rb"[\r\n][\0 \t\"',;|+.-]*\d", raw)
+    if next(itertools.islice(rows, checks.LIMITS["table rows"], None), None):
+        checks.within_limit(
+            "table rows", max(raw.count(b"\n"), raw.count(b"\r")), "thin the scan out"
+        )
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")):
+        raise TableError(str(path), 1, "this is a workbook or a binary file. Save it as CSV.")
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:  # a code page: numbers are safe, and a garbled unit is refused
+        text = raw.decode("cp1252", errors="replace")
+    return text
+
+
+def normalise(text: str) -> str:
+    """In lower case, and with plain characters for typographic ones."""
+    text = unicodedata.normalize("NFKC", text).lower()
+    return re.sub("[\ufeff\u200b]", "", re.sub("[\u2212\u2013]", "-", text))
+
+
+def numbered_lines(text: str) -> dict[int, str]:
+    """The lines that are not empty, by their numbers."""
+    lines = enumerate(re.split(r"\r*\n|\r", normalise(text)), 1)
+    return {n: line for n, line in lines if line.strip(" \t,;|\"'\x1a")}
+
+
+def without_comment(line: str) -> str:
+    return re.split(rf"(?:^\"?|\s)(?:{COMMENT})", line)[0]
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,' ’]*(?:[ed][+-]?\d+)?", cell))
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [word.strip("\"'") for word in re.findall(r'"[^"]*"|\S+', line)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip(" \t\"'\x1a") for cell in cells]
+
+
+def find_delimiter(row: str, header: str, count: int) -> str:
+    """The header's own if the rows have it; a commented header often has only spaces."""
+    for delimiter in ";\t,|":
+        if delimiter in header and delimiter in row and len(split_cells(row, delimiter)) >= count:
+            return delimiter
+    for delimiter in "; \t,|":
+        cells = split_cells(row, delimiter)
+        if count in (len(cells), sum(map(bool, cells))) and not cells[0].endswith(","):
+            return delimiter
+    return next((d for d in ";\t,|" if d in (header or row)), " ")
+
+
+def parse_numbers(source: str, rows: dict[int, list[str]]) -> Array:
+    """The decimal mark is whichever one some cell proves; a cell that goes against it is refused."""
+    marked = [
+        (n, cell, max(".,", key=cell.rfind))
+        for n, cells in rows.items()
+        for cell in cells
+        if re.search("[.,]", cell)
+    ]
+    decimal = "."
+    if commas := [(n, cell) for n, cell, mark in marked if mark == ","]:
+        proven = [mark for _, cell, mark in marked if not GROUPED.fullmatch(cell)]
+        if not proven:
+            n, cell = commas[0]
+            raise TableError(
+                source, n, f"the comma in {cell!r} may mark decimals or thousands. Use points."
+            )
+        decimal = max(".,", key=proven.count)
+        for n, cell, mark in marked:
+            if mark != decimal:
+                cause = (
+                    f"{cell!r} has {mark!r} where other cells have the decimal mark {decimal!r}."
+                )
+                raise TableError(
+                    source, n, f"{cause} Use one mark throughout, and none for thousands."
+                )
+    thousands = re.compile(rf"(?<=\d)[{',' if decimal == '.' else '.'} '’](?=\d{{3}}(?!\d))")
+
+    def number(n: int, cell: str) -> float:
+        try:
+            value = float(thousands.sub("", cell).replace(",", ".").replace("d", "e"))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise TableError(
+                source, n, f"{cell[:40]!r} is not a finite number. Mend the row or start it with #."
+            )
+        return value
+
+    return np.array([[number(n, cell) for cell in cells] for n, cells in rows.items()], ndmin=2)
