@@ -1,4 +1,6 @@
 import math
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import shsim
 from helpers import allow_trapped, assert_within, channels, events
 from shsim.models.adiabats import pairs
 from shsim.models.builtin import BUILT_IN
+from shsim.models.packet import Incoming
 
 METHODS = ["exact", "fssh", "virtual"]
 
@@ -138,17 +141,32 @@ def test_a_wall_at_one_bound_is_no_slope_to_complain_of():
 
 
 @pytest.mark.parametrize("method", ["fssh", "virtual", "ehrenfest"])
-def test_crossings_closer_than_a_usual_step_are_told_apart_or_reported(method):
-    def model(splitting):
-        return shsim.Model(
-            lambda x: np.diag([0.01 * math.tanh(x - 0.1234), 0, splitting]), 2000, (-6, 6)
-        )
+@pytest.mark.parametrize("splitting", [1e-4, 1e-6, 0])
+def test_a_diabat_is_kept_through_crossings_closer_than_a_usual_step(method, splitting):
+    model = shsim.Model(
+        lambda x: np.diag([0.01 * math.tanh(x - 0.1234), 0, splitting]), 2000, (-6, 6)
+    )
+    result = shsim.scatter(model, [20, 30], method, initial="wigner")
+    assert result.transmitted[:, 2] == pytest.approx(1, abs=5e-3)
 
-    assert shsim.scatter(model(1e-4), [20, 30], method, initial="wigner").transmitted[
-        :, 2
-    ] == pytest.approx(1, abs=5e-3)
-    with pytest.warns(shsim.AccuracyWarning, match="cross at one point"):
-        shsim.scatter(model(0), 30, method)
+
+def test_a_hamiltonian_may_return_any_kind_of_number():
+    model = shsim.Model(
+        lambda x: [[Fraction(1, 100), Decimal("0.001")], [0.001, Fraction(x) / 1000]]
+    )
+    assert model.hamiltonian(3) == pytest.approx(np.array([[0.01, 0.001], [0.001, 0.003]]))
+
+
+def test_a_tall_wall_does_not_hide_a_narrow_coupling_from_the_step():
+    def model(left):
+        def hamiltonian(x):
+            wall, coupling = 80 * math.exp(-x), 0.002 * math.exp(-(((x - 12) / 0.15) ** 2))
+            return [[wall, coupling], [coupling, wall + 0.002]]
+
+        return shsim.Model(hamiltonian, 2000, (left, 22))
+
+    tall, low = (Incoming(model(left), -15, 1, 0).step for left in (0, 6))
+    assert tall == pytest.approx(low, rel=0.2)
 
 
 def test_the_step_does_not_alias_the_phase_in_a_very_adiabatic_passage():

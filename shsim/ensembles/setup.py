@@ -68,8 +68,8 @@ class Setup:
         assert isinstance(self.method, TrajectoryMethod)
         if self.model.crossing_distance == 0:
             checks.warn(
-                "Three states of this model cross at one point, where a trajectory can take the "
-                "wrong one. Split their degeneracy, drop the uncoupled one, or use method='exact'."
+                "Crossings of this model lie too close together to tell apart, so a trajectory can "
+                "take the wrong state. Narrow the bounds, or use method='exact'."
             )
         shared = line(self.model), self.model.bounds, self.method
         runs = [

@@ -6,6 +6,8 @@ import numpy as np
 
 from shsim.checks import Array
 
+APART = 6  # cells between the crossings that stand for one of several states
+
 
 class Adiabats(NamedTuple):
     """Adiabatic quantities on an even grid. Pairs count (0, 1), (0, 2), (1, 2), (0, 3), ..."""
@@ -39,11 +41,52 @@ def diagonalise(x: Array, matrices: Array, slopes: Array) -> Adiabats:
     energies, vectors = np.linalg.eigh(matrices)
     vectors = _continuous(vectors)
     forces = -vectors.mT @ slopes @ vectors
-    turns = _logarithm(vectors[:-1].mT @ vectors[1:])
     low, high = pairs(matrices.shape[1])
-    angles = np.pad(np.cumsum(turns[:, low, high], axis=0), ((1, 0), (0, 0)))
+    turns = _logarithm(vectors[:-1].mT @ vectors[1:])[:, low, high]
+    _untangle(turns, vectors)
+    angles = _accumulated(turns).T
     columns = energies, np.einsum("knn->kn", forces), forces[:, low, high], angles
     return Adiabats(x, *(np.ascontiguousarray(column.T) for column in columns))
+
+
+def tangled(angles: Array, cells: int) -> Array:
+    """For each stretch of so many cells, whether some state turns far towards two others within it."""
+    states = int(np.sqrt(2 * len(angles))) + 1
+    members = sum(np.eye(states)[:, side] for side in pairs(states))
+    return (members @ (np.abs(angles[:, cells:] - angles[:, :-cells]) > 0.3)).max(axis=0) > 1
+
+
+def _accumulated(turns: Array) -> Array:
+    return np.pad(np.cumsum(turns, axis=0), ((1, 0), (0, 0))).T
+
+
+def _untangle(turns: Array, vectors: Array) -> None:
+    """Where several states cross at one point, let them cross one pair at a time, a few cells apart.
+
+    Trajectories turn the pairs of a step in no particular order, which matters for large turns.
+    """
+    knots = np.flatnonzero(tangled(_accumulated(turns), 2))
+    for cells in np.split(knots, np.flatnonzero(np.diff(knots) > 4) + 1) if knots.size else ():
+        first, last = cells[0], cells[-1] + 2
+        rotations = _plane_rotations(vectors[first].T @ vectors[last])
+        large = np.cumsum([abs(angle) > 0.01 for _, angle in rotations])
+        places = (first + last) // 2 + APART * (np.maximum(large, 1) - (large[-1] + 1) // 2)
+        if places[0] >= 0 and places[-1] < len(turns):
+            turns[first:last] = 0
+            for place, (pair, angle) in zip(places, rotations, strict=True):
+                turns[place, pair] += angle
+
+
+def _plane_rotations(rotation: Array) -> list[tuple[int, float]]:
+    """The pairs and angles of the Givens rotations whose product, in this order, is `rotation`."""
+    rest, steps = rotation.copy(), []
+    for low in range(len(rest) - 1):
+        for high in low + 1 + np.argsort(-np.abs(rest[low + 1 :, low])):
+            angle = np.arctan2(-rest[high, low], rest[low, low])
+            cos, sin = np.cos(angle), np.sin(angle)
+            rest[[low, high]] = np.array([[cos, -sin], [sin, cos]]) @ rest[[low, high]]
+            steps.append((high * (high - 1) // 2 + low, angle))
+    return steps
 
 
 def _continuous(vectors: Array) -> Array:

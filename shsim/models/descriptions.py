@@ -52,12 +52,22 @@ def resolve(model: Any) -> Model:
     if "upper_triangle" not in arguments:
         return BUILT_IN[checks.choice("model", arguments.pop("name", None), BUILT_IN)](**arguments)
     upper = checks.array("upper_triangle", arguments.pop("upper_triangle"))
-    states = int(np.sqrt(2 * len(upper)))
+    states = count_states(model)
     samples = np.zeros((upper.shape[1], states, states))
     rows, columns = np.triu_indices(states)
     samples[:, rows, columns] = samples[:, columns, rows] = upper.T
     (left, right), cells = arguments["bounds"], len(samples) - 1
     return Model(lambda x: samples[round((x - left) / (right - left) * cells)], **arguments)
+
+
+def count_states(description: dict[str, Any]) -> int:
+    if "upper_triangle" in description:
+        return int(np.sqrt(2 * len(description["upper_triangle"])))
+    return (
+        len(description["constant"])
+        if "constant" in description
+        else _default(description["name"]).states
+    )
 
 
 @functools.cache

@@ -1,73 +1,124 @@
 """Check that a model is flat and uncoupled enough at its bounds for the packets sent through it."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from shsim import checks
-from shsim.checks import Array
+from shsim.models import tails
 from shsim.models.adiabats import pairs
+from shsim.models.degeneracy import resolution
 from shsim.models.packet import Incoming
 
 # Each draws a warning, and is refused when it is REFUSED times as large.
 MIXING = 3e-3  # the amplitude that the coupling beyond a bound would still transfer
 SLOPE = 3e-3  # the energy still to be gained or lost there, over the incoming kinetic energy
 REFUSED = 6
-STRIPS = 40
+
+WIDEN = (
+    "Widen the bounds (or the scan) until the surfaces are flat and uncoupled, or, if they are meant "
+    "to stop there, make the model with flat_outside=True."
+)
+ADD_TAILS = (
+    "Such a tail is too long for any bounds. Use model.with_tails(), which levels it off at its "
+    "limit, and give it the limits if you know them."
+)
+
+
+class Finding(NamedTuple):
+    refused: bool
+    excess: float  # the bias, over what is tolerated
+    message: str
 
 
 def check_edges(packets: list[Incoming]) -> None:
     model = packets[0].model
     if model.flat_outside:
         return
-    excess, finding = max(_findings(packet, end) for packet in packets for end in (0, -1))
-    message = (
-        f"The bounds {model.bounds} bias the result: {finding}. Widen the bounds (or the scan) "
-        "until the surfaces are flat and uncoupled, or, if they are meant to stop there, make the "
-        "model with flat_outside=True."
-    )
-    if excess > REFUSED:
-        raise ValueError(message)
-    if excess > 1:
+    findings = [
+        finding
+        for packet in packets
+        for end in (0, -1)
+        for check in (_slopes, _cut_walls, _couplings)
+        for finding in check(packet, end)
+        if finding.excess > 1
+    ]
+    if findings:
+        worst = max(findings)
+        message = f"The bounds {model.bounds} bias the result: {worst.message}"
+        if worst.refused:
+            raise ValueError(message)
         checks.warn(message)
 
 
-def _findings(packet: Incoming, end: int) -> tuple[float, str]:
-    """The worst bias at one end, relative to what is tolerated, and what it is."""
-    model, table = packet.model, packet.model.adiabats
-    where = f"at x = {model.bounds[end]:g}, for momentum {packet.momentum:g}"
-    levels, (rise, _) = table.energies[:, end], _beyond(table.energies, end)
+def _where(packet: Incoming, end: int) -> str:
+    return f"at x = {packet.model.bounds[end]:g}, for momentum {packet.momentum:g}"
+
+
+def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
+    """A slope matters where it sets the incoming energy, or could open or close a channel."""
+    model, energies = packet.model, packet.model.adiabats.energies
+    levels, long = energies[:, end], tails.power_law_rest(energies, end)
+    rises = np.where(np.isnan(long), tails.geometric_rest(energies, end)[0], long)
     slowest, fastest = packet.energy(-3), packet.energy(3)
-
-    # A slope matters where it sets the incoming energy, or could open or close a channel.
-    matters = (np.minimum(levels, levels + rise) < fastest) & (
-        np.maximum(levels, levels + rise) > slowest
+    within = (np.minimum(levels, levels + rises) < fastest) & (
+        np.maximum(levels, levels + rises) > slowest
     )
-    matters[packet.state] |= end == packet.entry
-    slope = matters * np.abs(rise) * 2 * model.mass / packet.momentum**2 / SLOPE
-    n = slope.argmax()
+    entering = (np.arange(model.states) == packet.state) & (end == packet.entry)
+    for n in np.flatnonzero(within | entering):
+        excess = abs(rises[n]) * 2 * model.mass / packet.momentum**2 / SLOPE
+        sloping = f"state {n} is still sloping {_where(packet, end)}"
+        if not np.isnan(long[n]):
+            limit = levels[n] + rises[n] + model.zero
+            message = f"{sloping}, like a power of 1/R, towards {limit:.5g} hartree. {ADD_TAILS}"
+            yield Finding(excess > 2 * REFUSED, excess, message)
+        elif (
+            entering[n]
+            and excess > REFUSED
+            and min(s[n] for s in tails.steepening(energies, end)) > 0
+            and levels[n] > energies[n, -1 - end]
+        ):
+            side = "right" if end == 0 else "left"
+            yield Finding(
+                True,
+                np.inf,
+                f"{sloping}, where the packet would start on a wall. To send it in from the {side}, "
+                f"use the momentum {-packet.momentum:g}. Otherwise: {WIDEN}",
+            )
+        else:
+            message = f"{sloping} (by some {abs(rises[n]):.1g} hartree beyond). {WIDEN}"
+            yield Finding(excess > REFUSED, excess, message)
 
-    low, high = pairs(model.states)
-    angle, coupling = _beyond(table.angles, end)
-    speed = np.sqrt(2 * np.maximum(fastest - levels[low], 0) / model.mass)
-    strip = (model.bounds[1] - model.bounds[0]) / STRIPS
-    massey = speed * np.abs(coupling) / strip / (levels[high] - levels[low] + 1e-300)
-    mixing = np.minimum(np.abs(angle), massey) / MIXING
+
+def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
+    """An open channel that curves upward at the far bound may be a wall that was cut short."""
+    energies = packet.model.adiabats.energies
+    if end == packet.entry or energies[0].max() > packet.energy(3):
+        return
+    room = packet.energy(-3) - energies[:, end]
+    slope, curvature = tails.steepening(energies, end)
+    for n in np.flatnonzero((room > 0) & (curvature > 0)):
+        excess = (slope[n] + curvature[n]) / (packet.energy() - energies[n, end])
+        yield Finding(
+            excess > 1 and slope[n] > room[n] / 5,
+            excess,
+            f"state {n} is turning upward {_where(packet, end)}, but is cut off under the packet's "
+            "energy, so the packet would leave through the wall. Extend the bounds (or the scan) until "
+            f"it is above {packet.energy(3) + packet.model.zero:.5g} hartree, or, if it is meant to stop "
+            "there, make the model with flat_outside=True.",
+        )
+
+
+def _couplings(packet: Incoming, end: int) -> Iterator[Finding]:
+    model, table = packet.model, packet.model.adiabats
+    (low, high), levels = pairs(model.states), table.energies[:, end]
+    angle, coupling = tails.geometric_rest(table.angles, end)
+    speed = np.sqrt(2 * np.maximum(packet.energy(3) - levels[low], 0) / model.mass)
+    strip, gaps = np.ptp(model.bounds) / tails.STRIPS, levels[high] - levels[low]
+    massey = speed * np.abs(coupling) / strip / (gaps + 1e-300)
+    split = gaps > (high - low) * resolution(model.mass, model.bounds)  # else they are the diabats
+    mixing = split * np.minimum(np.abs(angle), massey) / MIXING
     k = mixing.argmax()
-    return max(
-        (
-            slope[n],
-            f"state {n} is still sloping {where} (by some {abs(rise[n]):.1g} hartree beyond)",
-        ),
-        (mixing[k], f"states {low[k]} and {high[k]} are still coupled {where}"),
-    )
-
-
-def _beyond(curves: Array, end: int) -> tuple[Array, Array]:
-    """How much each curve would still change past an end, and did over the last strip before it.
-
-    The last two strips are continued as a geometric series, for half the bounds' length at most.
-    """
-    strip = (curves.shape[1] - 1) // STRIPS
-    outer, middle, inner = (curves if end == 0 else curves[:, ::-1])[:, : 2 * strip + 1 : strip].T
-    last, before = outer - middle, middle - inner
-    slowing = np.maximum(np.abs(before) - np.abs(last), 1e-100)
-    return last * np.minimum(np.abs(last) / slowing, STRIPS / 2), last
+    message = f"states {low[k]} and {high[k]} are still coupled {_where(packet, end)}. {WIDEN}"
+    yield Finding(mixing[k] > REFUSED, mixing[k], message)

@@ -1,8 +1,6 @@
 """A one-dimensional scattering problem."""
 
-import os
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,11 @@ from scipy.interpolate import CubicSpline
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.models.adiabats import Adiabats, diagonalise, pairs
+from shsim.models import tails
+from shsim.models.adiabats import Adiabats, diagonalise, tangled
+from shsim.models.columns import source_name
+from shsim.models.degeneracy import lift_degeneracy, resolution
+from shsim.models.plausibility import check_model
 from shsim.models.scan import read_scan
 from shsim.models.tabulate import Hamiltonian, tabulate
 
@@ -47,6 +49,7 @@ class Model:
             flat_outside=checks.flag("flat_outside", flat_outside),
         )
         vars(self)["samples"] = checks.array("hamiltonian", tabulate(hamiltonian, self.bounds))
+        check_model(self.mass, self.samples[:: len(self.samples) // 1024])
 
     mass: float
     bounds: tuple[float, float]
@@ -57,15 +60,75 @@ class Model:
 
     @classmethod
     def from_table(
-        cls, path: str | os.PathLike[str], mass: float = 2000, *, flat_outside: bool = False
+        cls,
+        path: Any,
+        mass: float = 2000,
+        *,
+        columns: Any = None,
+        units: Any = None,
+        flat_outside: bool = False,
     ) -> "Model":
-        """A model from a text file with the columns x,H11,H22,H12,... or x,E1,E2,d12.
+        """A model from a scan with the columns x,H11,H22,H12,... or x,E1,E2,d12,...
 
-        Units may stand in the header, as in `x [angstrom]` or `E1 (eV)`; see docs/files.md.
+        path: a text file or a DataFrame, or a list of them that hold different columns.
+        columns: the names of the columns in order, in place of a header, with None for one to pass
+            over. For a list of files, it is a list of such lists.
+        units: by kind or by column, as in {"length": "angstrom", "energy": "eV"}. They may instead
+            follow the names, as in `x [angstrom]` or `E1 (eV)`. See docs/files.md.
         """
-        file = Path(path).expanduser()
-        hamiltonian, bounds = read_scan(file)
-        return cls(hamiltonian, mass, bounds, name=file.name, flat_outside=flat_outside)
+        hamiltonian, bounds = read_scan(path, columns, units)
+        return cls(hamiltonian, mass, bounds, name=source_name(path), flat_outside=flat_outside)
+
+    def with_tails(self, left: Any = None, right: Any = None) -> "Model":
+        """A wider model, in which surfaces that end like 1/R^n level off at their limits.
+
+        `left` and `right` are the limits of the adiabatic states at that bound, from the lowest up.
+        Where they are not given they are extrapolated, and an end with no such tail is left alone.
+        Momenta and thresholds are then those at infinity. The tail is shorter than the true one, so
+        times spent on it, and the positions of resonances in it, are not.
+        """
+        table, span = self.adiabats, self.bounds[1] - self.bounds[0]
+        bounds, beyond = list(self.bounds), {}
+        for end, name, limits in ((0, "left", left), (-1, "right", right)):
+            levels, states = np.linalg.eigh(self.samples[end])
+            rises = tails.power_law_rest(table.energies, end)
+            if limits is not None:
+                if len(limits := checks.numbers(name, limits)) != self.states:
+                    raise ValueError(
+                        f"{name} must have one energy for each of the {self.states} states."
+                    )
+                rises = limits - levels
+            elif np.isnan(rises).all():
+                continue
+            if np.abs(tails.geometric_rest(table.angles, end)[0]).max() > 0.02:
+                checks.warn(
+                    f"The states are still coupled at x = {self.bounds[end]:g}, but not in the tail "
+                    "that is added there. Widen the bounds (or the scan) first."
+                )
+            rises = np.where(np.isnan(rises), tails.geometric_rest(table.energies, end)[0], rises)
+            outward = -1 if end == 0 else 1
+            curves = tails.levelling_off(-outward * table.forces[:, end], rises, 0.35 * span)
+            beyond[end], bounds[end] = (levels, states, curves), bounds[end] + outward * span / 2
+        if not beyond:
+            raise ValueError(
+                "No surface of this model ends like a power of 1/R. If one does, its last digits are "
+                "too few to tell: give the limits, as in with_tails(right=[0, 0.076])."
+            )
+
+        def hamiltonian(x: float) -> Array:
+            end = 0 if x < self.bounds[0] else -1
+            if self.bounds[0] <= x <= self.bounds[1] or end not in beyond:
+                return self.hamiltonian(x)
+            levels, states, curves = beyond[end]
+            return states * (levels + curves(abs(x - self.bounds[end]))) @ states.T
+
+        return Model(
+            hamiltonian,
+            self.mass,
+            (bounds[0], bounds[1]),
+            name=self.name,
+            flat_outside=self.flat_outside,
+        )
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Model cannot be changed: make a new one with the {name} you want.")
@@ -86,9 +149,17 @@ class Model:
 
     @cached_property
     def spline(self) -> CubicSpline:
-        """The matrix between the bounds, with `zero` taken off its diagonal."""
-        x = np.linspace(*self.bounds, len(self.samples))
-        return CubicSpline(x, self.samples - self.zero * np.eye(self.states))
+        """The matrix between the bounds, with `zero` taken off its diagonal and degeneracy lifted."""
+        matrices, rounding = (
+            self.samples - self.zero * np.eye(self.states),
+            np.spacing(np.median(np.abs(self.samples).max(axis=(1, 2)))),
+        )
+        lifted = lift_degeneracy(matrices, resolution(self.mass, self.bounds), rounding)
+        return CubicSpline(np.linspace(*self.bounds, len(lifted)), lifted)
+
+    @cached_property
+    def _plain_spline(self) -> CubicSpline:
+        return CubicSpline(np.linspace(*self.bounds, len(self.samples)), self.samples)
 
     @cached_property
     def adiabats(self) -> Adiabats:
@@ -99,8 +170,11 @@ class Model:
     @cached_property
     def length_scale(self) -> float:
         """The distance over which the slope of a matrix element changes, at its shortest."""
-        span = self.bounds[1] - self.bounds[0]
-        coarse = self.spline(np.linspace(*self.bounds, 1025))
+        return self.length_scale_within(self.bounds)
+
+    def length_scale_within(self, ends: tuple[float, float]) -> float:
+        span = ends[1] - ends[0]
+        coarse = self.spline(np.linspace(*ends, 1025))
         slope, bend = (np.abs(np.diff(coarse, n, axis=0)).max(axis=0) for n in (1, 2))
         matters = slope > 1e-3 * slope.max() + 1e-13
         shortest = 1 / (bend[matters] / slope[matters]).max(initial=1e-9)
@@ -109,13 +183,9 @@ class Model:
     @cached_property
     def crossing_distance(self) -> float:
         """A distance within which no state turns far towards two others; 0 if there is none."""
-        table, (low, high) = self.adiabats, pairs(self.states)
-        members = 1.0 * (np.arange(self.states)[:, None] == low) + (
-            np.arange(self.states)[:, None] == high
-        )
-        for cells in 2 ** np.arange(1, 9):
-            turning = np.abs(table.angles[:, cells:] - table.angles[:, :-cells]) > 0.3
-            if (members @ turning).max() > 1:
+        table = self.adiabats
+        for cells in (2**k for k in range(1, 9)):
+            if tangled(table.angles, cells).any():
                 return float(table.x[cells // 2] - table.x[0]) if cells > 2 else 0.0
         return np.inf
 
@@ -125,7 +195,7 @@ class Model:
 
     def hamiltonian(self, x: Any) -> Array:
         """The diabatic matrix at one position or many."""
-        return self.potential(x) + self.zero * np.eye(self.states)
+        return self._plain_spline(np.clip(x, *self.bounds))
 
     def energies(self, x: Any) -> Array:
         """The adiabatic energies at one position or many, (..., states)."""

@@ -58,6 +58,18 @@ class Incoming(NamedTuple):
         return CROSSINGS * float(np.ptp(self.model.bounds)) * self.model.mass / abs(self.momentum)
 
     @property
+    def length_scale(self) -> float:
+        """The model's, or less if a wall far above the packet's energy hides its finer features."""
+        model, table = self.model, self.model.adiabats
+        low = table.energies[0] < 10 * self.energy(2) - 9 * table.energies.min()
+        if low[0] and low[-1]:
+            return model.length_scale
+        first, last = table.x[low][[0, -1]]
+        return min(
+            model.length_scale, model.length_scale_within((first, last)) if last > first else np.inf
+        )
+
+    @property
     def step(self) -> float:
         """A converged time step for a trajectory.
 
@@ -66,9 +78,10 @@ class Incoming(NamedTuple):
         does not alias it where they are coupled at all.
         """
         model, table = self.model, self.model.adiabats
+        scale = self.length_scale
         speed = self.top_momentum(2) / model.mass
         gaps, couplings = table.gaps, np.abs(table.couplings) * (table.energies[0] < self.energy(2))
         coupled = gaps.max(where=speed * couplings > 1e-3 * gaps, initial=1e-300)
-        faint = gaps.max(where=couplings * model.length_scale > 1e-4, initial=1e-300)
-        length = min(0.06 * model.length_scale, 0.5 * model.crossing_distance or np.inf)
+        faint = gaps.max(where=couplings * scale > 1e-4, initial=1e-300)
+        length = min(0.06 * scale, 0.5 * model.crossing_distance or np.inf)
         return float(min(length / speed, 0.25 / coupled, 3 / faint))

@@ -59,7 +59,9 @@ def _matrix(hamiltonian: Hamiltonian, x: float, states: int | None) -> Array:
         ) from error
     try:
         matrix = np.asarray(value)
-    except ValueError:
+        if matrix.dtype == object:  # such as the numbers of sympy or mpmath
+            matrix = np.vectorize(complex, [complex])(matrix)
+    except (TypeError, ValueError):
         matrix = np.empty(0)
     if matrix.dtype.kind == "c" and matrix.imag.any():
         raise ValueError(f"hamiltonian(x) is not real at x = {x:.6g}. Use a real diabatic basis.")
