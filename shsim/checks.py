@@ -43,12 +43,21 @@ class AccuracyWarning(UserWarning):
     """The result was computed, but something stands between it and the converged answer."""
 
 
-def warn(message: str) -> None:
-    """Issue an AccuracyWarning that points at the first caller outside the package."""
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Issue a warning that points at the first caller outside the package."""
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def announce_wait(seconds: float, remedy: str) -> None:
+    """Say in advance that a solver with no progress bar has a long job, by a rough estimate."""
+    if seconds > 30:
+        warn(
+            f"The exact result will take a minute or more here. To shorten that, {remedy}.",
+            UserWarning,
+        )
 
 
 def within_limit(what: str, amount: float, remedy: str) -> None:

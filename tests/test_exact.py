@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -127,3 +128,30 @@ def test_a_free_packet_moves_and_spreads_as_it_should():
     assert np.average((packet.x - mean) ** 2, weights=density) == pytest.approx(
         (1 + (time / 2000) ** 2) / 2, rel=1e-4
     )
+
+
+def test_a_very_fast_or_very_narrow_packet_needs_few_plane_waves():
+    """Fast, it keeps its diabat. Narrow, it is nearly two fast halves, of which one flies away."""
+    assert shsim.scatter("sac", 3000, "exact").transmitted[0, 1] == pytest.approx(1, abs=1e-3)
+    result = shsim.scatter("sac", 20, "exact", width=3e-3)
+    away = math.erfc(20 * 3e-3) / 2
+    assert result.reflected[0, 0] == pytest.approx(away + 4.5 * 3e-3 / math.sqrt(math.pi), abs=2e-3)
+
+
+def test_a_long_wait_is_announced_before_it_begins():
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match="a minute or more"),
+    ):
+        shsim.relax("pyrazine", np.arange(3000), "exact", state=1, initial="wigner")
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match="a minute or more"),
+    ):
+        shsim.scatter("sac", 2000, SPLIT, dt=1e-3)
+
+
+def test_a_chosen_grid_that_has_not_converged_is_reported():
+    narrow = shsim.Model(lambda x: np.diag([0.03 * math.exp(-((x / 0.02) ** 2)), 0.1]))
+    with pytest.warns(shsim.AccuracyWarning, match="points=500 leaves an error"):
+        shsim.scatter(narrow, 6, shsim.Exact(points=500))

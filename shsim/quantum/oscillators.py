@@ -1,10 +1,14 @@
 """Exact dynamics of a vibronic model in a basis of oscillator states, for a few modes.
 
-The basis holds every product state up to a cut in energy, which is raised until the populations
-have converged. The propagator is a Chebyshev series of the sparse Hamiltonian.
+The basis holds every product state up to a cut in energy. The cut is raised until the adiabatic and
+the diabatic populations have both converged, and the packet stays clear of the cut. The propagator
+is a Chebyshev series of the sparse Hamiltonian.
 """
 
+import functools
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,45 +23,148 @@ from shsim.models.vibronic import VibronicModel
 
 TOLERANCE = 1e-2  # between one cut and the next; on pyrazine the error left is under 1e-3
 NODES = 2**19  # of the grid on which adiabatic populations are measured, if the basis is smaller
+MOST_NODES = 1000  # in one mode, likewise
+SAMPLES = 8  # within each cell of that grid, if the crossing is narrower than a cell
 BLOCK = 32  # Chebyshev vectors held at a time
+HELD = 2**24  # numbers in the wave functions held at a time
+PROBES = 12  # times at which the convergence of the adiabatic populations is checked
+REMEDY = "the exact method suits a few modes; use a trajectory method"
 
 
 def populations(model: VibronicModel, times: Array, state: int) -> Array:
     """(2, 2, times): adiabatic, then diabatic, from the vibrational ground state on a diabat."""
+    model = _without_spectators(model)
+    grid = min(MOST_NODES ** len(model.frequencies), 2 * NODES)
+    checks.announce_wait(len(times) * grid / 1e7, "ask for fewer times")
+    basis, probed = _converged_basis(model, times, state)
+    doubt, projector = _checked_projector(basis, probed, 1)
+    if doubt > TOLERANCE / 4:
+        averaged = _checked_projector(basis, probed, SAMPLES)
+        doubt, projector = averaged if averaged[0] < doubt else (doubt, projector)
+    if doubt > 2 * TOLERANCE:
+        checks.warn(
+            f"The crossing is so sharp that the exact adiabatic populations may be off by "
+            f"{doubt:.2f}. The diabatic ones are converged."
+        )
+    rows = [(projector.upper_population(psi), _second(psi)) for psi in basis.evolve(state, times)]
+    second = np.transpose(rows)
+    return np.stack([1 - second, second], axis=1)
+
+
+def _without_spectators(model: VibronicModel) -> VibronicModel:
+    """A mode that no term couples stays in its ground state. One mode is always kept."""
+    pairs = model.quadratic_terms[0]
+    coupled = model.linear.any(axis=(1, 2)) | np.isin(np.arange(len(model.linear)), pairs)
+    kept = np.flatnonzero(coupled) if coupled.any() else np.array([0])
+    quadratic = model.quadratic
+    if quadratic is not None:
+        quadratic = quadratic[kept] if quadratic.ndim == 3 else quadratic[np.ix_(kept, kept)]
+    return VibronicModel(model.frequencies[kept], model.constant, model.linear[kept], quadratic)
+
+
+def _second(psi: Array) -> float:
+    """The population of diabat 1."""
+    return float(np.sum(np.abs(psi[1]) ** 2))
+
+
+def _converged_basis(
+    model: VibronicModel, times: Array, state: int
+) -> tuple["_Basis", list[Array]]:
+    """The basis, and the wave function in it at a few times.
+
+    It is judged at even times as well as at those asked for: by one of those, a packet may have
+    met the cut and come back.
+    """
     shifts = np.linalg.norm(model.linear, 2, axis=(1, 2)) / model.frequencies
     cut = (
         np.ptp(np.linalg.eigvalsh(model.constant)) + np.sum(shifts**2) + 4 * model.frequencies.max()
     )
-    previous = np.array(np.inf)
+    # Left on its diabat, the packet would swing through twice its displacement.
+    swing = (
+        2
+        * model.linear[:, state, state]
+        / model.frequencies
+        * np.sin(np.minimum(model.frequencies * times[-1], np.pi) / 2)
+    )
+    cut = max(cut, np.sum(swing**2) / 2)
+    probes = np.union1d(np.linspace(0, times[-1], 37), times[:: len(times) // 12 + 1])
+    previous, stride = np.array(np.inf), -(-len(probes) // PROBES)
+    before: tuple[_Basis, list[Array]] | None = None
     while True:
-        basis = _Basis(model, cut)
-        states = _propagate(basis.hamiltonian(), state * basis.size, times)
-        diabatic = (states**2).reshape(len(times), 2, 2, -1).sum(axis=(1, 3))
-        if np.abs(diabatic - previous).max() < TOLERANCE:
-            upper = basis.upper_populations(states)
-            some = slice(None, None, len(times) // 4 + 1)
-            doubt = np.abs(basis.upper_populations(states[some], extra=1) - upper[some]).max()
-            if doubt > 2 * TOLERANCE:
-                checks.warn(
-                    f"The crossing is so sharp that the exact adiabatic populations may be off by "
-                    f"{doubt:.2f}. The diabatic ones are converged."
-                )
-            return np.array([[1 - upper, upper], diabatic.T])
-        previous, cut = diabatic, 1.12 * cut + model.frequencies.max()
+        basis, diabatic, at_the_cut, probed = _Basis(model, cut), [], 0.0, []
+        for count, psi in enumerate(basis.evolve(state, probes), 1 - len(probes)):
+            diabatic.append(_second(psi))
+            at_the_cut = max(at_the_cut, np.sum(np.abs(psi[:, basis.outermost]) ** 2))
+            if count % stride == 0:
+                probed.append(psi.copy())
+        if before and at_the_cut < TOLERANCE and np.abs(diabatic - previous).max() < TOLERANCE:
+            projector = basis.projector(nodes=NODES // 16)
+            change = [
+                projector.upper_population(psi)
+                - projector.upper_population(basis.adopt(before[0], old))
+                for psi, old in zip(probed, before[1], strict=True)
+            ]
+            if np.abs(change).max() < TOLERANCE:
+                return basis, probed
+        previous, before = np.array(diabatic), (basis, probed)
+        cut = 1.12 * cut + model.frequencies.max()
+
+
+def _checked_projector(
+    basis: "_Basis", states: list[Array], samples: int
+) -> tuple[float, "_Projector"]:
+    """How much the upper population changes with one more node in each mode, and the projector."""
+    first, second = (basis.projector(extra, samples) for extra in (0, 1))
+    return max(
+        abs(first.upper_population(psi) - second.upper_population(psi)) for psi in states[::3]
+    ), first
+
+
+class _Projector(NamedTuple):
+    """The adiabatic states depend on q, so they are measured where each mode's q is diagonal."""
+
+    kept: Array
+    turns: list[Array]  # for each mode, from its oscillator states to its nodes
+    cos: Array  # of twice the mixing angle, at every point of the grid
+    sin: Array
+
+    def upper_population(self, psi: Array) -> float:
+        checkpoint()
+        grid = np.zeros((math.prod(map(len, self.turns)), 4))
+        grid[self.kept] = np.vstack([psi.real, psi.imag]).T
+        for turn in self.turns:  # each pass turns the first axis and moves it to the end
+            grid = grid.reshape(len(turn), -1).T @ turn
+        upper = 0.5
+        for first, second in grid.reshape(2, 2, -1):
+            upper += self.cos @ (first * first - second * second) / 2 + self.sin @ (first * second)
+        return upper
 
 
 class _Basis:
     def __init__(self, model: VibronicModel, cut: float) -> None:
         self.model = model
         self.shape = tuple(int(cut / frequency) + 1 for frequency in model.frequencies)
-        remedy = "the exact method suits a few modes; use a trajectory method"
-        checks.within_limit("oscillator states", min(math.prod(self.shape), 10**18), remedy)
-        checks.within_limit("array elements", max(self.shape) ** 2, remedy)
+        checks.within_limit("oscillator states", min(math.prod(self.shape), 10**18), REMEDY)
+        checks.within_limit("array elements", max(self.shape) ** 2, REMEDY)
         energy = np.zeros(1)
         for frequency, count in zip(model.frequencies, self.shape, strict=True):
             energy = np.add.outer(energy, frequency * np.arange(count)).ravel()
         self.kept = np.flatnonzero(energy <= cut)  # places in the full product
         self.energy, self.size = energy[self.kept], len(self.kept)
+        self.outermost = self.energy > cut - model.frequencies.max()
+        per_state = (
+            2 + 2 * np.count_nonzero(model.linear) + 4 * np.count_nonzero(model.quadratic_terms[1])
+        )
+        checks.within_limit(
+            "array elements", self.size * int(per_state), REMEDY
+        )  # of the Hamiltonian
+
+    def adopt(self, smaller: "_Basis", psi: Array) -> Array:
+        """A wave function of a smaller basis, in this one."""
+        places = np.ravel_multi_index(np.unravel_index(smaller.kept, smaller.shape), self.shape)
+        result = np.zeros((2, self.size), dtype=complex)
+        result[:, np.searchsorted(self.kept, places)] = psi
+        return result
 
     def position(self, mode: int) -> sparse.csr_array:
         """q = (a + a^T) / sqrt(2 w). Lowering a kept state always gives a kept state."""
@@ -84,68 +191,82 @@ class _Basis:
             sparse.kron(sparse.csr_array(matrix), operator, "csr") for matrix, operator in terms
         )
 
-    def upper_populations(self, states: Array, extra: int = 0) -> Array:
-        """The adiabatic states depend on q, so go to a basis in which each mode's q is diagonal.
+    def projector(self, extra: int = 0, samples: int = 1, nodes: int = NODES) -> _Projector:
+        """The states may turn sharply, so the grid is as large as is cheap, plus `extra` nodes a mode.
 
-        They may turn sharply, so that basis is as large as is cheap, plus `extra` nodes a mode.
+        With several `samples`, the projector is averaged over each cell, along the mode in which
+        the gap changes fastest. That resolves a crossing that is narrower than a cell.
         """
-        padding = max((NODES / math.prod(self.shape)) ** (1 / len(self.shape)), 1)
-        grids, turns = [], []
-        for mode, (frequency, count) in enumerate(
-            zip(self.model.frequencies, self.shape, strict=True)
-        ):
-            size = max(min(int(padding * count), 2000), count) + extra
-            nodes, vectors = eigh_tridiagonal(
-                np.zeros(size), np.sqrt(np.arange(1, size) / (2 * frequency))
+        model, grids, turns = self.model, [], []
+        padding = max((nodes / math.prod(self.shape)) ** (1 / len(self.shape)), 1)
+        for frequency, count in zip(model.frequencies, self.shape, strict=True):
+            size = max(min(int(padding * count), MOST_NODES), count) + extra
+            points, vectors = (
+                _hermite_grid(size) if size <= MOST_NODES + 1 else _hermite_grid.__wrapped__(size)
             )
-            grids.append(nodes.reshape([-1] + [1] * (len(self.shape) - mode - 1)))
+            grids.append(points / math.sqrt(frequency))
             turns.append(vectors[:count].copy())
-        terms = [(self.model.constant, 1.0), *zip(self.model.linear, grids, strict=True)]
-        terms += [
-            (m, grids[j] * grids[k]) for (j, k), m in zip(*self.model.quadratic_terms, strict=True)
-        ]
-        z = sum((m[0, 0] - m[1, 1]) / 2 * q for m, q in terms)
-        theta = np.arctan2(sum(m[0, 1] * q for m, q in terms), z).ravel() / 2
-        cos, sin, upper = np.cos(theta), np.sin(theta), []
-        for psi in states:
-            checkpoint()
-            grid = np.zeros((math.prod(self.shape), 4))
-            grid[self.kept] = psi.reshape(4, -1).T
-            for turn in turns:  # each pass turns the first axis and moves it to the end
-                grid = grid.reshape(len(turn), -1).T @ turn
-            first, second = grid.reshape(2, 2, -1).swapaxes(0, 1)
-            upper.append(((cos * first + sin * second) ** 2).sum())
-        return np.array(upper)
+        slopes = np.abs(model.linear[:, 0, 0] - model.linear[:, 1, 1])
+        sharpest = np.argmax(slopes * [np.diff(x).min() for x in grids])
+        cos = sin = np.zeros(1)
+        for offset in (np.arange(samples) + 0.5) / samples - 0.5:
+            q = np.ix_(
+                *(x + (k == sharpest) * offset * np.gradient(x) for k, x in enumerate(grids))
+            )
+            terms = [(model.constant, 1.0), *zip(model.linear, q, strict=True)]
+            terms += [(m, q[j] * q[k]) for (j, k), m in zip(*model.quadratic_terms, strict=True)]
+            z = sum((m[0, 0] - m[1, 1]) / 2 * factor for m, factor in terms)
+            angle = np.arctan2(sum(m[0, 1] * factor for m, factor in terms), z).ravel()
+            cos, sin = cos + np.cos(angle) / samples, sin + np.sin(angle) / samples
+        return _Projector(self.kept, turns, cos, sin)
+
+    def evolve(self, state: int, times: Array) -> Iterator[Array]:
+        """The wave function (2, size) at each time, up to a phase. A few are held at a time."""
+        hamiltonian, size = self.hamiltonian(), 2 * self.size
+        one = sparse.eye_array(size, format="csr")
+        hamiltonian = hamiltonian - hamiltonian.diagonal().min() * one
+        ends = eigsh(
+            hamiltonian,
+            2,
+            which="BE",
+            tol=1e-3,
+            v0=np.cos(np.arange(size)),
+            return_eigenvectors=False,
+        )
+        radius = 0.52 * np.ptp(ends)
+        twice = (hamiltonian - ends.mean() * one) * (2 / radius)
+        checks.within_limit("steps", radius * times[-1], "ask for shorter times")
+        psi, now = np.eye(1, size, state * self.size)[0], 0.0
+        for some in np.array_split(times, min(math.ceil(len(times) * size / HELD), len(times))):
+            angles = radius * (some - now)
+            states = _chebyshev(twice, psi.real, angles)
+            if np.iscomplexobj(psi):
+                states += _chebyshev(twice, psi.imag, angles) * 1j
+            yield from states.reshape(len(some), 2, -1)
+            psi, now = states[-1], some[-1]
 
 
-def _propagate(hamiltonian: sparse.csr_array, start: int, times: Array) -> Array:
-    """The basis state `start` at every time, (times, 2, size), up to a phase.
+@functools.lru_cache(maxsize=16)
+def _hermite_grid(size: int) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of q among `size` states of an oscillator of frequency 1."""
+    return eigh_tridiagonal(np.zeros(size), np.sqrt(np.arange(1, size) / 2))
+
+
+def _chebyshev(twice: sparse.csr_array, start: Array, angles: Array) -> Array:
+    """exp(-i a H) applied to a real vector for each angle a, where `twice` is 2 H and |H| < 1.
 
     exp(-i a H) = sum_k (2 - [k = 0]) (-i)^k J_k(a) T_k(H). The vectors T_k(H) psi are real and the
-    same for all times, so they are computed once.
+    same for all angles, so they are computed once.
     """
-    size = hamiltonian.shape[0]
-    checks.within_limit("array elements", len(times) * size, "ask for fewer times")
-    one = sparse.eye_array(size, format="csr")
-    hamiltonian = hamiltonian - hamiltonian.diagonal().min() * one
-    ends = eigsh(
-        hamiltonian, 2, which="BE", tol=1e-3, v0=np.cos(np.arange(size)), return_eigenvectors=False
-    )
-    radius = 0.52 * np.ptp(ends)
-    twice = (hamiltonian - ends.mean() * one) * (2 / radius)
-    checks.within_limit("steps", radius * times[-1], "ask for shorter times")
-    angle = radius * times[-1]
-    states = np.zeros((2, len(times), size))  # real and imaginary parts
-    older, last = np.zeros(size), np.eye(1, size, start)[0]
-    for first in range(0, int(angle + 8 * angle ** (1 / 3)) + 6, BLOCK):
+    states = np.zeros((len(angles), len(start)), dtype=complex)
+    older, last = np.zeros(len(start)), start
+    for first in range(0, int(angles[-1] + 8 * angles[-1] ** (1 / 3)) + 6, BLOCK):
         checkpoint()
-        order, vectors = np.arange(first, first + BLOCK), np.empty((BLOCK, size))
+        order, vectors = np.arange(first, first + BLOCK), np.empty((BLOCK, len(start)))
         for k in order:
             vectors[k - first] = last
             older, last = last, twice @ last - older if k else twice @ last / 2
-        weights = (
-            (2 - (order == 0)) * (-1) ** ((order + 1) // 2) * jv(order, radius * times[:, None])
-        )
-        states[0] += weights[:, 0::2] @ vectors[0::2]
-        states[1] += weights[:, 1::2] @ vectors[1::2]
-    return states.swapaxes(0, 1)
+        weights = (2 - (order == 0)) * (-1) ** ((order + 1) // 2) * jv(order, angles[:, None])
+        states.real += weights[:, 0::2] @ vectors[0::2]
+        states.imag += weights[:, 1::2] @ vectors[1::2]
+    return states

@@ -14,7 +14,7 @@ from scipy import fft
 from shsim import checks
 from shsim.checks import Array
 from shsim.interrupts import checkpoint
-from shsim.models.packet import Incoming
+from shsim.models.packet import CROSSINGS, Incoming
 
 TOLERANCE = 5e-4  # between a step and its half; the error left is a third of that
 LEFT_OVER = 1e-4  # the run ends when this much is still under way
@@ -84,6 +84,8 @@ def evolve(
     channels, waves = np.zeros((2, model.states)), np.zeros_like(psi)
     steps = math.ceil((packet.arrival + max_time) / dt)
     checks.within_limit("steps", steps, "raise dt or lower max_time")
+    crossing = packet.arrival + packet.time_limit / CROSSINGS
+    checks.announce_wait(min(crossing / dt, steps) * psi.size / 2e7, REMEDY)
     for step in range(steps + 1):
         density = psi.real**2 + psi.imag**2
         if step % every == 0 or step == steps:
@@ -112,7 +114,7 @@ def _grid(packet: Incoming, points: int | None, padding: float) -> tuple[Array, 
     length, top = right - left + 2 * absorber, packet.top_momentum(6)
     least = math.ceil(1.12 * top * length / math.pi)
     if points is None:
-        wanted = (1.25 * top + 10 / model.length_scale) * length / math.pi
+        wanted = (1.25 * top + 10 / packet.length_scale) * length / math.pi
         checks.within_limit("grid points", wanted, REMEDY)
         points = fft.next_fast_len(math.ceil(wanted))
     elif points < least:

@@ -18,6 +18,7 @@ from shsim.models.packet import Incoming
 
 TOLERANCE = 2e-4  # between a grid and one of half its spacing; the error left is 15 times less
 REACH = 5  # standard deviations of the momentum that are covered
+AFFORDABLE = 3e7  # plane waves times grid points, for one packet
 REMEDY = "use a lower momentum, a wider packet or narrower bounds"
 
 
@@ -30,8 +31,14 @@ def probabilities(packets: list[Incoming], points: int | None = None) -> Array:
             raise ValueError(
                 f"points={points} is too coarse for this momentum: use {least} or more."
             )
-        return _average(packets, points)
-    points = max(least, math.ceil(16 * span / packets[0].model.length_scale))
+        result = _average(packets, points)
+        change = np.abs(result - _average(packets, 2 * points)).max()
+        if change > 10 * TOLERANCE:
+            checks.warn(
+                f"points={points} leaves an error of {change:.1g}: use more, or points=None."
+            )
+        return result
+    points = max(least, math.ceil(16 * span / min(packet.length_scale for packet in packets)))
     checks.within_limit("grid points", 2 * points, REMEDY)
     coarse = _average(packets, points)
     while True:
@@ -52,19 +59,22 @@ def _average(packets: list[Incoming], points: int) -> Array:
     solve = _plane_wave_solver(packets[0], points)
     if math.isinf(packets[0].width):
         return solve(np.abs([packet.momentum for packet in packets]))
-    k, values = _resolve(solve, packets)
+    k, values = _resolve(solve, packets, points)
     results = np.array([np.tensordot(_weights(k, packet), values, 1) for packet in packets])
     for result, packet in zip(results, packets, strict=True):  # the part that flies away at once
         result[1, packet.state] += ndtr(-abs(packet.momentum) / packet.spread)
     return results
 
 
-def _resolve(solve: Callable[[Array], Array], packets: list[Incoming]) -> tuple[Array, Array]:
+def _resolve(
+    solve: Callable[[Array], Array], packets: list[Incoming], points: int
+) -> tuple[Array, Array]:
     """Plane-wave results on momenta that all packets share, bisected at thresholds and resonances."""
     centres, spreads = np.array([(abs(p.momentum), p.spread) for p in packets]).T
     fringe = math.pi / np.ptp(packets[0].model.bounds)  # the fastest oscillation in k
+    # Where a fast or narrow packet has too many fringes to afford, bisection finds those that show.
+    fringe = np.maximum(fringe, 2 * REACH * spreads / max(AFFORDABLE / points, 40))
     spacings = 2.0 ** np.floor(np.log2(np.minimum(spreads / 2, fringe)))
-    checks.within_limit("grid points", (2 * REACH * spreads / spacings).max(), REMEDY)
     k = np.empty(0)
     for centre, spread, h in zip(centres, spreads, spacings, strict=True):
         lattice = np.arange((centre - REACH * spread) // h, (centre + REACH * spread) // h + 2) * h
@@ -132,7 +142,12 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
         return flux / step_near.imag[:, state, None, None]
 
     size = max(16, 2048 // model.states**2)
-    return lambda k: np.concatenate([block(k[i : i + size]) for i in range(0, len(k), size)])
+
+    def solve(k: Array) -> Array:
+        checks.announce_wait(len(k) * points * model.states**3 / 4e8, REMEDY)
+        return np.concatenate([block(k[i : i + size]) for i in range(0, len(k), size)])
+
+    return solve
 
 
 def _wave_step(levels: Array, energy: Array) -> Array:
