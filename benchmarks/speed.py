@@ -151,6 +151,7 @@ def scaling() -> Rows:
 
 def modes() -> Rows:
     """The cost of a step alone: the difference between a long and a short run."""
+    warnings.simplefilter("ignore", shsim.AccuracyWarning)
     for method in ("fssh", "virtual", "markov"):
         each = []
         for count in (10, 100, 1000):

@@ -5,6 +5,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 allow_trapped = pytest.mark.filterwarnings("ignore:.*still trapped:shsim.AccuracyWarning")
+allow_markov = pytest.mark.filterwarnings("ignore:.*outside its limits:shsim.AccuracyWarning")
 
 
 def channels(result):

@@ -6,13 +6,17 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
+from scipy.special import erf
 
 import shsim
+from helpers import allow_markov
 from shsim import VibronicModel
-from shsim.ensembles.relaxation import RelaxationRun, momentum_spread
+from shsim.ensembles.relaxation import momentum_spread, prepare
+from shsim.ensembles.relaxation_run import RelaxationRun
 from shsim.ensembles.sampling import Batch
 from shsim.kernels import hops, modes, nuclei
 from shsim.methods.base import METHODS, Clock
+from shsim.quantum import oscillators
 from shsim.units import FEMTOSECOND
 
 Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
@@ -211,6 +215,81 @@ def test_exact_adiabatic_populations_resolve_a_sharp_crossing(tunnelling):
     assert run.adiabatic[0, 1] == pytest.approx(quad(upper, -6, 6, points=[-0.2])[0], abs=1e-3)
 
 
+@pytest.mark.parametrize("shift", [2, 4, 6])
+def test_exact_follows_a_coherent_state_through_a_whole_period(shift):
+    """With next to no coupling the packet swings on its diabat, which is the upper one for q > -1."""
+    times = np.array([0.7, np.pi, 2 * np.pi])
+    model = VibronicModel([1], shift * Z + 0.001 * X, [shift * Z])
+    truth = (1 + erf(1 + shift * (np.cos(times) - 1))) / 2
+    for some in (slice(None), slice(2, 3)):
+        run = shsim.relax(model, times[some], "exact", initial="wigner")
+        assert run.adiabatic[:, 1] == pytest.approx(truth[some], abs=2e-3)
+
+
+def test_exact_holds_few_wave_functions_at_a_time(monkeypatch):
+    model, times = VibronicModel([1], 0.2 * Z + 0.3 * X, [0.5 * Z]), np.linspace(0, 9, 200)
+    whole = shsim.relax(model, times, "exact", initial="wigner")
+    monkeypatch.setattr(oscillators, "HELD", 500)
+    in_parts = shsim.relax(model, times, "exact", initial="wigner")
+    assert in_parts.to_frame().to_numpy() == pytest.approx(whole.to_frame().to_numpy(), abs=1e-8)
+
+
+def test_exact_refuses_a_packet_that_will_swing_too_far_before_it_starts(monkeypatch):
+    monkeypatch.setattr(oscillators._Basis, "hamiltonian", lambda _: pytest.fail("it started"))
+    with pytest.raises(ValueError, match="suits a few modes"):
+        shsim.relax(VibronicModel([1] * 3, X, [7 * Z] * 3), [4], "exact", initial="wigner")
+
+
+def test_a_very_soft_mode_does_not_shrink_the_step():
+    pyrazine, times = shsim.models.pyrazine(), np.array([120 * FEMTOSECOND])
+    quadratic = np.pad(pyrazine.quadratic, ((0, 1), (0, 1), (0, 0), (0, 0)))
+    frequencies = [*pyrazine.frequencies, 0.5 * shsim.units.WAVENUMBER]
+    soft = VibronicModel(frequencies, pyrazine.constant, [*pyrazine.linear, 1e-5 * Z], quadratic)
+    plain, found = (
+        prepare(m, times, shsim.FSSH(), 1, 0.0, 0.0, True, None).dt for m in (pyrazine, soft)
+    )
+    assert 0.8 * plain < found <= plain
+
+
+@pytest.mark.parametrize(
+    ("model", "times", "options", "cause"),
+    [
+        (
+            shsim.models.spin_boson(20, "debye", bias=0, tunnelling=1, strength=0.1),
+            [0, 3],
+            {"initial": "wigner"},
+            "coherence between",
+        ),
+        (
+            shsim.models.spin_boson(20, "debye", bias=0, tunnelling=1, strength=0.1),
+            [6],
+            {"initial": "wigner"},
+            "coherence between",
+        ),
+        (
+            shsim.models.spin_boson(20, "debye", bias=1, tunnelling=1, cutoff=3, strength=0.9),
+            [60],
+            {"initial": "wigner"},
+            "zero-point",
+        ),
+        (VibronicModel([0.5], 0.15 * X, [np.diag([0, 2])]), [20], {"friction": 0.5}, "not fast"),
+        (shsim.models.spin_boson(20, tunnelling=0), [50], {}, "narrow crossings"),
+    ],
+)
+def test_markov_says_when_it_is_outside_its_limits(model, times, options, cause):
+    with pytest.warns(shsim.AccuracyWarning, match=f"{cause}.*Use method='virtual'") as caught:
+        shsim.relax(model, times, temperature=1, trajectories=512, **options)
+    assert caught[0].filename == __file__
+
+
+def test_markov_is_silent_and_right_across_a_wide_gap():
+    model = shsim.models.spin_boson(10, bias=3, tunnelling=0.3, strength=0.3)
+    markov, mash = (
+        shsim.relax(model, [0, 5, 50], method, friction=1) for method in ("markov", "mash")
+    )
+    assert (np.abs(markov.diabatic - mash.diabatic) < 0.01 + 5 * mash.diabatic_error).all()
+
+
 def test_the_built_in_spectra_have_their_reorganisation_energies():
     for spectrum, expected in (("ohmic", 2 * 0.3 * 1.5), ("debye", 4 * 0.3)):
         model = shsim.models.spin_boson(999, spectrum, cutoff=1.5, strength=0.3)
@@ -227,6 +306,7 @@ def test_halving_the_default_step_changes_nothing():
     assert default.diabatic == pytest.approx(halved.diabatic, abs=3e-3)
 
 
+@allow_markov
 def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
     options = {"model": random_model(), "times": np.linspace(0, 3, 30), "friction": 0.5, "seed": 4}
     run = shsim.relax(**options, workers=1)

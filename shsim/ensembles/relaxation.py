@@ -2,7 +2,7 @@
 
 import math
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from shsim import checks, methods
 from shsim.checks import Array
 from shsim.ensembles.ensemble import Ensemble, check_step
+from shsim.ensembles.markov_limits import check_limits
 from shsim.ensembles.parallel import Pool
-from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
-from shsim.interrupts import checkpoint
-from shsim.kernels import nuclei
-from shsim.kernels.modes import Modes, adiabatic_basis, modes
-from shsim.methods.base import Clock, Method, Start, TrajectoryMethod
+from shsim.ensembles.relaxation_run import RelaxationRun
+from shsim.kernels.modes import Modes, modes
+from shsim.methods.base import Method, TrajectoryMethod
 from shsim.models import descriptions
+from shsim.models.plausibility import check_temperature
 from shsim.models.vibronic import VibronicModel
 from shsim.quantum import oscillators
 from shsim.results.relaxation import Relaxation
@@ -60,25 +60,16 @@ def relax(
         _temperature(model, temperature, wigner),
         checks.positive("friction", friction, zero=True),
     )
+    check_temperature(temperature, model.frequencies, model.constant)
     dt = checks.optional("dt", dt)
 
     if isinstance(method, TrajectoryMethod):
-        surfaces = modes(model, temperature, friction)
-        spread = momentum_spread(model.frequencies, temperature, wigner)
-        converged = _converged_step(surfaces, spread)
-        check_step(dt or converged, converged)
-        checks.within_limit(
-            "steps", times[-1] / (dt or converged), "ask for shorter times or raise dt"
-        )
-        # The paper's sigma^2 = 1 / 2 <p^2>. A thermostat soon makes any start a classical one.
-        settled = momentum_spread(
-            model.frequencies, temperature, wigner and not friction * temperature
-        )
-        run = RelaxationRun(
-            surfaces, method, spread, math.sqrt(0.5) / settled, state, times, dt or converged
-        )
-        (tally,) = ensemble.tally([run.tally], batch_size=min(max(2**16 // len(spread), 64), 512))
+        run = prepare(model, times, method, state, temperature, friction, wigner, dt)
+        batch_size = min(max(2**16 // len(model.frequencies), 64), 512)
+        (tally,) = ensemble.tally([run.tally], batch_size)
         mean, error = tally.mean, tally.error
+        if isinstance(method, methods.Markov):
+            check_limits(run, ensemble.settings["trajectories"], ensemble.settings["seed"])
     elif wigner and temperature == friction == 0:
         mean = oscillators.populations(model, times, state)
         error = np.zeros_like(mean)
@@ -107,6 +98,28 @@ def relax(
     )
 
 
+def prepare(
+    model: VibronicModel,
+    times: Array,
+    method: TrajectoryMethod,
+    state: int,
+    temperature: float,
+    friction: float,
+    wigner: bool,
+    dt: float | None,
+) -> RelaxationRun:
+    """The run for arguments that have been checked."""
+    surfaces = modes(model, temperature, friction)
+    spread = momentum_spread(model.frequencies, temperature, wigner)
+    converged = _converged_step(surfaces, spread, times[-1])
+    check_step(dt or converged, converged)
+    checks.within_limit("steps", times[-1] / (dt or converged), "ask for shorter times or raise dt")
+    # The paper's sigma^2 = 1 / 2 <p^2>. A thermostat soon makes any start a classical one.
+    settled = momentum_spread(model.frequencies, temperature, wigner and not friction * temperature)
+    width = math.sqrt(0.5) / settled
+    return RelaxationRun(surfaces, method, spread, width, state, times, dt or converged)
+
+
 def _temperature(model: VibronicModel, given: Any, wigner: bool) -> float:
     if given is not None:
         return checks.positive(
@@ -115,7 +128,7 @@ def _temperature(model: VibronicModel, given: Any, wigner: bool) -> float:
     if not wigner and model.frequencies.max() < 0.05:
         raise ValueError(
             "The default temperature of 1 hartree does not suit a molecule's frequencies: give a "
-            "temperature (300 K is 9.5e-4), or initial='wigner' for the ground state."
+            "temperature (such as 300 * shsim.units.KELVIN), or initial='wigner' for the ground state."
         )
     return 0.0 if wigner else 1.0
 
@@ -129,10 +142,11 @@ def momentum_spread(frequencies: Array, temperature: float, wigner: bool) -> Arr
     )
 
 
-def _converged_step(surfaces: Modes, spread: Array) -> float:
+def _converged_step(surfaces: Modes, spread: Array, duration: float) -> float:
     """It resolves the widest gap that a trajectory meets, the modes, and the friction."""
     frequencies = surfaces.frequencies
     swing = 2 * np.linalg.norm(surfaces.linear, axis=1) / frequencies**2  # about a moved minimum
+    swing *= np.sin(np.minimum(frequencies * duration, np.pi) / 2) ** 2  # a slow mode gets part way
     thermal, reach = 2 * spread / frequencies, swing + 2 * spread / frequencies
     slopes, curvatures = np.hypot(*surfaces.linear.T[1:]), np.hypot(*surfaces.quadratic.T[1:])
     field = np.hypot(*surfaces.constant[1:]) + slopes @ swing + np.linalg.norm(slopes * thermal)
@@ -140,49 +154,3 @@ def _converged_step(surfaces: Modes, spread: Array) -> float:
     squared = np.average(frequencies**2, weights=(swing * frequencies) ** 2 + 1e-300)
     typical = math.sqrt(squared + 2 * np.abs(surfaces.quadratic).max(initial=0))
     return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * surfaces.friction))
-
-
-class RelaxationRun(NamedTuple):
-    """The trajectories of one run. It holds arrays and numbers alone, so any worker can run it."""
-
-    surfaces: Modes
-    method: TrajectoryMethod
-    spread: Array
-    width: Array
-    state: int
-    times: Array
-    dt: float
-
-    def launch(self, batch: Batch) -> Any:
-        wanted, spread = self.method.draws(2), self.spread[:, None]
-        points, keys = draw(batch, wanted + 2 * len(spread))
-        position = gaussian(points[wanted::2], 0, spread / self.surfaces.frequencies[:, None])
-        packets = nuclei.new_packets(
-            self.surfaces, position, gaussian(points[wanted + 1 :: 2], 0, spread), 0, keys
-        )
-        start = Start(packets, adiabatic_basis(packets), self.state, points[:wanted])
-        return self.method.start(self.surfaces, start)
-
-    def tally(self, batch: Batch) -> Tally:
-        """The batch's tally, (2, states, times): adiabatic, then diabatic populations."""
-        swarm, tallies, step = self.launch(batch), [], 0
-        work = sum(batch.sizes) * (len(self.spread) + len(self.surfaces.pairs) + 10)
-        stride = max(2**24 // work, 1)  # so that Ctrl-C is never kept waiting
-        for interval in np.diff(self.times, prepend=0).tolist():
-            steps = math.ceil(interval / self.dt * (1 - 1e-12))
-            for first in range(step, step + steps, stride):
-                checkpoint()
-                clock = Clock(interval / steps, first, min(first + stride, step + steps))
-                self.method.advance(self.surfaces, swarm, clock, self.width)
-            step += steps
-            density, basis = self.method.density(swarm), adiabatic_basis(swarm.packets)
-            both = (
-                np.einsum("nni->ni", density),
-                np.einsum("mai,mni,nai->ai", basis, density, basis),
-            )
-            if not np.abs(swarm.packets.momentum / self.spread[:, None]).max() < 1e6:
-                raise ValueError(
-                    "A trajectory ran away: quadratic makes a surface unbound, or dt is too long."
-                )
-            tallies.append(Tally.of(np.array(both), batch))
-        return Tally.stack(tallies)

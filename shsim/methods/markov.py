@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.hops import (
@@ -16,13 +18,18 @@ from shsim.kernels.hops import (
 from shsim.kernels.jit import kernel
 from shsim.kernels.modes import COUPLING, Modes, update_coupling_direction, width_along_coupling
 from shsim.kernels.nuclei import Packets, momentum_along_coupling, verlet
-from shsim.kernels.rates import markov_rate
+from shsim.kernels.rates import decoherence_time, markov_rate
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 
 
 class MarkovSwarm(NamedTuple):
     packets: Packets
     thresholds: HopThresholds
+    # What `ensembles/markov_limits.py` judges the rates by, each summed along the path:
+    transitions: Array  # (n,) the two rates times dt
+    trusted: Array  # (n,) the same, as far as decoherence was fast
+    narrow: Array  # (n,) crossings that were passed within one step
+    phase: Array  # (n,) the gap times dt
 
 
 @dataclass(frozen=True)
@@ -38,28 +45,27 @@ class Markov(TrajectoryMethod):
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
     def start(self, surfaces: Modes, start: Start) -> MarkovSwarm:
-        return MarkovSwarm(start.occupy(surfaces), draw_thresholds(start.draws[:-1]))
+        sums = np.zeros((4, start.draws.shape[1]))
+        return MarkovSwarm(start.occupy(surfaces), draw_thresholds(start.draws[:-1]), *sums)
 
     def advance(self, surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
-        _advance(
-            surfaces, swarm.packets, swarm.thresholds, clock, width, self.momentum == "conserving"
-        )
+        _advance(surfaces, swarm, clock, width, self.momentum == "conserving")
 
 
 @kernel
 def _advance(
     surfaces: Modes,
-    packets: Packets,
-    thresholds: HopThresholds,
+    swarm: MarkovSwarm,
     clock: Clock,
     width: Array,
     pay: bool,
 ) -> None:
+    packets, thresholds = swarm.packets, swarm.thresholds
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
         update_coupling_direction(surfaces, packets, 0, packets.state.size)
         for i in range(packets.state.size):
-            thresholds.survival[i] *= 1 - _hop_probability(packets, i, width, clock.dt)
+            thresholds.survival[i] *= 1 - _hop_probability(swarm, i, width, clock.dt)
             if thresholds.survival[i] < 1:
                 if pay:
                     attempt_hop(surfaces, packets, i, 1 - packets.state[i], 0.0, False)
@@ -69,11 +75,18 @@ def _advance(
 
 
 @kernel
-def _hop_probability(packets: Packets, i: int, width: Array, dt: float) -> float:
+def _hop_probability(swarm: MarkovSwarm, i: int, width: Array, dt: float) -> float:
     """The rate equation solved over one step, which keeps detailed balance however long that is."""
+    packets = swarm.packets
     speed, gap = abs(momentum_along_coupling(packets, i)) + 1e-100, packets.levels[1, i]
     coupling, sigma = speed * packets.local[COUPLING, i], width_along_coupling(packets, i, width)
     drop = gap if packets.state[i] else -gap
     out = markov_rate(drop, coupling, gap / speed, 1.0, sigma)
     both = out + markov_rate(-drop, coupling, gap / speed, 1.0, sigma)
+    # d tau_dec is small where decoherence is fast. Where it is large the rate itself is too high.
+    slowness = coupling * decoherence_time(gap / speed, 1.0, sigma)
+    swarm.transitions[i] += both * dt / (1 + slowness)
+    swarm.trusted[i] += both * dt / (1 + slowness) ** 3
+    swarm.narrow[i] += abs(packets.turn[0, i]) > math.pi / 4
+    swarm.phase[i] += gap * dt
     return float(out / both) * (1 - math.exp(-both * dt)) if both > 0 else 0.0

@@ -1,0 +1,91 @@
+"""Whether the assumptions behind the Markov rates held in a run, and what it costs if they did not.
+
+The rates assume that there is no coherence at the start, and that decoherence is fast against the
+transitions. Some of the run's trajectories are followed once more to measure both.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from shsim import checks
+from shsim.checks import Array
+from shsim.ensembles.relaxation_run import RelaxationRun
+from shsim.ensembles.sampling import Batch
+from shsim.kernels.modes import adiabatic_basis
+
+TOLERATED = 0.1
+SAMPLE = 512  # trajectories, at most
+PROBES = 40
+
+
+class Doubts(NamedTuple):
+    """Estimates of the error of a population, one for each cause, at each of the run's times."""
+
+    coherence: Array
+    slow_decoherence: Array
+    narrow_crossings: Array
+    zero_point_energy: Array
+
+    @property
+    def total(self) -> Array:
+        return np.minimum(np.sum(self, axis=0), 1)
+
+
+def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
+    """The share of the transitions that had fast decoherence sets a slower, trusted clock.
+
+    The doubt from that is what the populations did between the trusted time and that one, less its
+    noise. Once both clocks have reached equilibrium, none is left.
+    """
+    count = min(trajectories, SAMPLE)
+    probes = np.append(0, run.times[-1] * np.geomspace(1e-4, 1, PROBES))
+    rows: list[list[float]] = []
+    for swarm, populations in run._replace(times=probes).history(
+        Batch(seed, "random", 0, (count,))
+    ):
+        if not rows:
+            mixed = np.prod(adiabatic_basis(swarm.packets)[:, run.state] ** 2, axis=0)
+        rows.append([*populations[:, 1].mean(axis=-1), *_other_doubts(run, swarm, 2 * mixed)])
+    share = swarm.trusted.sum() / (swarm.transitions.sum() + 1e-300)
+    now, trusted = (
+        np.array([np.interp(times, probes, column) for column in np.transpose(rows)])
+        for times in (run.times, share * run.times)
+    )
+    noise = np.sqrt((now[:2] * (1 - now[:2]) + trusted[:2] * (1 - trusted[:2]) + 1 / count) / count)
+    moved = (np.abs(now[:2] - trusted[:2]) - 2 * noise).max(axis=0)
+    return Doubts(now[2], np.maximum(moved, 0), now[3], now[4])
+
+
+def _other_doubts(run: RelaxationRun, swarm: Any, coherence: Array) -> tuple[float, float, float]:
+    """Of the three other causes. `coherence` is each trajectory's share in it at the start."""
+    unerased = np.exp(-swarm.trusted)
+    in_phase = abs(np.mean(coherence * np.exp(1j * swarm.phase))) - coherence.mean() / np.sqrt(
+        len(coherence)
+    )
+    narrow = unerased * (1 - np.exp(-2 * swarm.narrow)) / 2
+    # The rates lead to the temperature 1 / 2 sigma^2, with the width taken along the coupling.
+    felt = np.sum((swarm.packets.direction / run.width[:, None]) ** 2, axis=0) / 2
+    ours, true = (
+        expit(-swarm.packets.levels[1] / (t + 1e-100)) for t in (felt, run.surfaces.temperature)
+    )
+    too_hot = (ours - true) * (1 - np.exp(-swarm.transitions))
+    return max((coherence * unerased).mean(), in_phase), narrow.mean(), abs(too_hot.mean())
+
+
+def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
+    found = doubts(run, trajectories, seed)
+    worst = int(found.total.argmax())
+    if found.total[worst] > TOLERATED:
+        causes = (
+            "the start has a coherence between the adiabatic states, which it cannot hold",
+            "decoherence is not fast against the transitions",
+            "trajectories pass narrow crossings, where its rates do not apply",
+            "the zero-point energy of the modes acts in its rates as a temperature",
+        )
+        cause = causes[int(np.argmax([doubt[worst] for doubt in found]))]
+        checks.warn(
+            f"method='markov' is outside its limits here: {cause}. Its populations may be off by "
+            f"{found.total[worst]:.1g} at t = {run.times[worst]:.4g}. Use method='virtual' or 'mash'."
+        )
