@@ -43,13 +43,14 @@ def test_the_phase_correction_puts_stueckelberg_oscillations_in_step():
     assert np.abs(channels(shsim.scatter("dac", momenta, "fssh")) - channels(exact)).max() > 0.08
 
 
-def test_edc_decays_at_its_published_rate():
-    history = shsim.trace("sac", 20, shsim.EnergyDecoherence(constant=0.7), seed=1)
+@pytest.mark.parametrize(("options", "power"), [({}, 2), ({"damps": "populations"}, 1)])
+def test_edc_decays_at_its_published_rate(options, power):
+    history = shsim.trace("sac", 20, shsim.EnergyDecoherence(constant=0.7, **options), seed=1)
     past = history.position > 6
     inactive = history.populations[past, 1 - history.state[-1]]
     lifetime = (1 + 0.7 / (history.momentum[-1] ** 2 / 4000)) / 0.02
     assert np.polyfit(history.time[past], np.log(inactive), 1)[0] == pytest.approx(
-        -2 / lifetime, rel=1e-3
+        -power / lifetime, rel=1e-3
     )
     assert history.populations.sum(axis=1) == pytest.approx(1)
 

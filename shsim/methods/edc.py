@@ -21,14 +21,20 @@ from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
 @dataclass(frozen=True)
 class EnergyDecoherence(FSSH):
-    """`constant` is C, in hartree."""
+    """`constant` is C, in hartree.
+
+    `damps` is "amplitudes", as the 2007 paper prints it, or "populations", as SHARC and ABIN have
+    it: there the factor exp(-dt / tau_n) applies to |c_n|^2, so coherence lasts twice as long.
+    """
 
     name = "edc"
     constant: float = option(0.1, checks.positive)
+    damps: str = option("amplitudes", checks.choice, ("amplitudes", "populations"))
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         kinetic, lost = np.empty((2, swarm.packets.state.size))
-        _advance(surfaces, swarm, clock, self.reverse, self.constant, kinetic, lost)
+        share = 1.0 if self.damps == "amplitudes" else 0.5  # of the rate that an amplitude gets
+        _advance(surfaces, swarm, clock, self.reverse, self.constant, share, kinetic, lost)
 
 
 @kernel
@@ -38,13 +44,14 @@ def _advance(
     clock: Clock,
     reverse: bool,
     constant: float,
+    share: float,
     kinetic: Array,
     lost: Array,
 ) -> None:
     precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        _decohere(surfaces, swarm, clock.dt, constant, kinetic, lost)
+        _decohere(surfaces, swarm, share * clock.dt, constant, kinetic, lost)
         precess(swarm.amplitudes, swarm.packets.levels, until_next_move(clock, step))
 
 
