@@ -120,18 +120,44 @@ def points(axis: Axes, x: Any, y: Any, error: Any, label: str, style: dict[str, 
 
 
 def labels(results: Sequence[Any]) -> list[str]:
-    """Each result's method, with the settings that tell it from others of the same method."""
-    flat = [result.settings | result.settings["method"] for result in results]
+    """Each result's method, with the model and the settings that tell it from the others."""
+    flat = [
+        {f"model {key}": value for key, value in r.settings["model"].items()}
+        | r.settings
+        | r.settings["method"]
+        for r in results
+    ]
+    several_models = len({settings["model name"] for settings in flat}) > 1
     names = []
     for mine in flat:
-        twins = [other for other in flat if other["name"] == mine["name"]]
+        twins = [
+            t for t in flat if (t["name"], t["model name"]) == (mine["name"], mine["model name"])
+        ]
         differ = [
-            f"{key}={value}"
+            f"{key.removeprefix('model ')}={value}"
             for key, value in mine.items()
             if not isinstance(value, dict | list) and any(twin.get(key) != value for twin in twins)
         ]
-        names.append(", ".join([mine["name"], *differ]))
-    return names
+        title = mine["name"] + f" on {mine['model name']}" * several_models
+        names.append(", ".join([title, *differ[:3]]) + ", ..." * (len(differ) > 3))
+    return [
+        name + f" ({names[:k].count(name) + 1})" * (names.count(name) > 1)
+        for k, name in enumerate(names)
+    ]
+
+
+def gather(first: Any, others: Sequence[Any]) -> list[Any]:
+    """The results to draw together. They may have been passed one by one, or in lists."""
+    results = [first]
+    for other in others:
+        results += other if isinstance(other, list | tuple) else [other]
+    for result in results:
+        if type(result) is not type(first):
+            raise ValueError(
+                f"plot draws {type(first).__name__} results together, but was given a "
+                f"{type(result).__name__}. Plot that by itself."
+            )
+    return results
 
 
 def draw_channel(
@@ -142,6 +168,8 @@ def draw_channel(
     for result, method, name, style in zip(
         results, methods, names or labels(results), looks(methods), strict=True
     ):
+        if state >= result.transmitted.shape[1]:
+            continue
         order = result.momenta.argsort()
         x, y = result.momenta[order], getattr(result, side)[order, state]
         if method == "exact" and len(x) > 1:
@@ -156,8 +184,8 @@ def plot_scattering(results: Sequence[Scattering]) -> Figure:
     channels = [
         (side, state)
         for side in ("transmitted", "reflected")
-        for state in range(results[0].transmitted.shape[1])
-        if any(getattr(result, side)[:, state].max() > 1e-3 for result in results)
+        for state in range(max(result.transmitted.shape[1] for result in results))
+        if any((getattr(result, side)[:, state : state + 1] > 1e-3).any() for result in results)
     ]
     count = len(channels) + any(result.unfinished.max() > 1e-3 for result in results)
     columns = 2 if count == 4 else min(count, 3)

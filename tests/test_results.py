@@ -1,6 +1,7 @@
 import json
 import math
 import os
+import re
 
 import numpy as np
 import pytest
@@ -71,6 +72,11 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
         (lambda text: text[:200], "cut short"),
         (lambda text: "[1, 2]", "not a shsim result"),
         (lambda text: text.replace('"version": 1', '"version": 9'), "version 9.*Upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged.*its version is"),
+        (lambda text: text.replace("0.8445196964879057", "7"), "between 0 and 1"),
+        (lambda text: text.replace("0.8445196964879057", "0.5"), "sum to 1"),
+        (lambda text: re.sub(r"\[([^][,]+), [^][,]+\](?=, \[|\])", r"[\1]", text), "shape"),
+        (lambda text: text.replace('"momenta": [10.0, ', '"momenta": [11.0, ', 1), "not those of"),
         (lambda text: text.replace('"reflected":', '"other":'), "damaged"),
         (lambda text: text.replace('"momenta": [10.0, ', '"momenta": [', 1), "damaged"),
     ],
@@ -97,6 +103,48 @@ def test_results_show_and_plot_their_numbers():
         "virtual, zeta=0.01",
         "virtual, zeta=0.001",
     ]
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    (path := tmp_path / "kept.json").write_text("precious")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="kept.json: it is read-only"):
+        shsim.scatter("sac", 20, "exact").save(path)
+    assert path.read_text() == "precious"
+
+
+def test_a_read_only_folder_is_reported_by_the_name_that_was_given(tmp_path, monkeypatch):
+    def denied(path, *_, **__):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    result = shsim.scatter("sac", 20, "exact")
+    monkeypatch.setattr(type(tmp_path), "open", denied)  # permissions do not bind the superuser
+    with pytest.raises(PermissionError, match=r"result.json: Permission denied") as caught:
+        result.save(tmp_path / "result.json")
+    assert "partial" not in str(caught.value)
+
+
+@pytest.mark.parametrize("method", ["mash", "fssh", "virtual"])
+def test_estimates_that_rightly_leave_0_to_1_still_load(method, tmp_path):
+    run = shsim.relax("spin_boson", np.arange(30), method, trajectories=1)
+    run.save(tmp_path / "run.json")
+    assert np.abs(shsim.load(tmp_path / "run.json").diabatic - 0.5).max() > 0.5
+
+
+def test_every_curve_of_a_plot_has_its_own_label():
+    models = "sac", "dac", shsim.models.sac(c=0.002), "model_x", "dac"
+    first, *others = (shsim.scatter(model, [20, 25], "exact") for model in models)
+    for figure in (first.plot(others), first.plot(*others)):
+        assert [text.get_text() for text in figure.legends[0].texts] == [
+            "exact on sac, c=0.005",
+            "exact on dac (1)",
+            "exact on sac, c=0.002",
+            "exact on model_x",
+            "exact on dac (2)",
+        ]
+    assert "Transmitted on state 2" in [axis.get_ylabel() for axis in figure.axes]
+    with pytest.raises(ValueError, match="was given a Trajectory"):
+        first.plot(shsim.trace("sac", 20))
 
 
 def test_histories_plot_themselves():

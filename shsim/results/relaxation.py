@@ -22,6 +22,6 @@ class Relaxation(Result):
 
     def plot(self, *others: "Relaxation", time_unit: str = "a.u.") -> Any:
         """A matplotlib figure, `others` drawn alongside. `time_unit` is "a.u." or "fs"."""
-        from shsim.plots import plot_relaxation
+        from shsim.plots import gather, plot_relaxation
 
-        return plot_relaxation([self, *others], time_unit)
+        return plot_relaxation(gather(self, others), time_unit)

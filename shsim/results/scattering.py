@@ -24,6 +24,6 @@ class Scattering(Result):
 
     def plot(self, *others: "Scattering") -> Any:
         """A matplotlib figure with a panel for each channel, `others` drawn alongside."""
-        from shsim.plots import plot_scattering
+        from shsim.plots import gather, plot_scattering
 
-        return plot_scattering([self, *others])
+        return plot_scattering(gather(self, others))

@@ -1,5 +1,6 @@
 """Results on disk: one JSON document, described in docs/files.md."""
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from shsim.models.descriptions import plain
+from shsim.models.descriptions import count_states, plain
 from shsim.results.base import Result
 from shsim.version import __version__
 
@@ -37,6 +38,11 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         )
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot save to {path}: it is not a file. Give a name such as result.json.")
+    # Replacing a file needs only its folder's permission, so the file's own is asked for here.
+    if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
+        raise PermissionError(
+            f"Cannot save to {path}: it is read-only. Give another name, or make it writable."
+        )
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         with partial.open("x", encoding="utf-8") as file:
@@ -46,8 +52,14 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
         if target.exists():
             shutil.copymode(target, partial)
         partial.replace(target)
+    except OSError as error:
+        cause = error.strerror or error
+        raise type(error)(
+            f"Cannot save to {path}: {cause}. Choose a folder that is writable and has room."
+        ) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            partial.unlink()
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -58,12 +70,14 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(f"{path} is not a shsim result, or it was cut short: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a shsim result: load reads what result.save wrote.")
-    if document.get("version") != VERSION:
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
         raise ValueError(
-            f"{path} has format version {document.get('version')}, and this shsim reads version "
-            f"{VERSION}. Upgrade shsim."
+            f"{path} has format version {version}, and this shsim reads version {VERSION}. Upgrade shsim."
         )
     try:
+        if version != VERSION:
+            raise ValueError(f"its version is {version!r}, not a whole number from 1 up")
         kind = {cls.__name__.lower(): cls for cls in Result.__subclasses__()}[document["kind"]]
         arrays = {
             name: np.array(document["data"][name], dtype=float) for name in _array_names(kind)
@@ -71,10 +85,33 @@ def load(path: str | os.PathLike[str]) -> Any:
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("a number is missing")
         result = kind(settings=document["settings"], **arrays)
+        _check_whole(result)
         repr(result)  # this reads every column and the settings, so damage shows here, not later
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). Restore it, or run it again.") from None
     return result
+
+
+def _check_whole(result: Result) -> None:
+    """Every array must fit the settings, and hold probabilities that sum to 1."""
+    axis, model = getattr(result, result.axis[0]), result.settings["model"]
+    if not np.array_equal(axis, result.settings[result.axis[0]]):
+        raise ValueError(f"its {result.axis[0]} are not those of its settings")
+    values = {name: getattr(result, name) for name in result.quantities}
+    for name, array in values.items():
+        shape = (len(axis),) if name == "unfinished" else (len(axis), count_states(model))
+        error = getattr(result, f"{name}_error")
+        if not array.shape == error.shape == shape or (error < 0).any():
+            raise ValueError(
+                f"{name} and its errors should have the shape {shape}, and errors no sign"
+            )
+    # A single trajectory's estimate may leave [0, 1]: far in MASH, and by up to 1/2 through coherences.
+    bounded = result.settings["method"]["name"] != "mash"
+    wholes = [np.column_stack(list(values.values()))] if "unfinished" in values else values.values()
+    for whole in wholes:
+        slack = (0.01 if "unfinished" in values else 0.51) if bounded else whole.shape[1]
+        if np.abs(whole.sum(axis=1) - 1).max() > 0.01 or np.abs(whole - 0.5).max() > 0.5 + slack:
+            raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")
 
 
 def _array_names(kind: type[Result]) -> list[str]:
