@@ -97,3 +97,14 @@ def test_editing_any_source_file_moves_the_kernel_cache(tmp_path, monkeypatch):
         file.write("# edited\n")
     assert jit.cache_folder(package) not in (before, None)
     assert hops.attempt_hop.stats.cache_path.startswith(jit.CACHE)
+
+
+def test_two_writers_of_one_cache_never_claim_the_same_file(tmp_path, monkeypatch):
+    """Both read the index while it is empty, as racing processes do."""
+    files = hops.attempt_hop._cache._cache_file
+    monkeypatch.setattr(files, "_cache_path", str(tmp_path))
+    monkeypatch.setattr(files, "_index_path", str(tmp_path / "index"))
+    monkeypatch.setattr(files, "_load_index", dict)
+    files.save("for a line", "one kernel")
+    files.save("for many modes", "another")
+    assert len(list(tmp_path.glob("*.nbc"))) == 2

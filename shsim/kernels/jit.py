@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import secrets
 import sys
 import tempfile
 from collections.abc import Callable
@@ -51,9 +52,22 @@ def kernel(function: F) -> F:
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, CACHE
     try:
-        return cast(F, numba.njit(cache=cache, **OPTIONS)(function))
+        compiled = numba.njit(cache=cache, **OPTIONS)(function)
     finally:
         config.CACHE_DIR = before
+    _name_files_at_random(compiled)
+    return cast(F, compiled)
+
+
+def _name_files_at_random(compiled: Any) -> None:
+    """Keep two processes that fill one cache from writing different kernels under one name.
+
+    numba numbers its files, and takes no lock between choosing a number and using it. With random
+    numbers the worst that a race can do is to lose an entry, which is then compiled again.
+    """
+    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if files is not None and (numbered := getattr(files, "_data_name", None)):
+        files._data_name = lambda _: numbered(secrets.randbits(60))
 
 
 def inner(function: F) -> F:
@@ -79,7 +93,13 @@ def per_geometry(signature: F) -> F:
     @overload(signature, jit_options=OPTIONS, strict=False)
     def choose(surfaces: Any, *arguments: Any) -> Any:
         version = _VERSIONS[signature, surfaces.instance_class]
-        return lambda surfaces, *arguments: version(surfaces, *arguments)
+
+        def call(surfaces: Any, *arguments: Any) -> Any:
+            return version(surfaces, *arguments)
+
+        # Compiled code is linked by name, and different processes may have compiled its parts.
+        call.__qualname__ = f"call_{signature.__name__}"
+        return call
 
     return signature
 

@@ -21,7 +21,7 @@ SHARP = 4.0  # sigma |p| at which a momentum is sharp enough for half of the sem
 
 class Phases(NamedTuple):
     total: Array  # (pairs, sides, n) Phi
-    offsets: Array  # (states, n) the total energy that each state's packet was born with, less the active one's
+    offsets: Array  # (states, n) the energy that each packet was born with, less the active one's
 
 
 class Precession(NamedTuple):
