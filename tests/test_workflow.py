@@ -78,6 +78,15 @@ def test_parameters_are_read_as_people_type_them():
     assert parsed == {"momenta": [10, 20], "zeta": "1e-3", "model": "my model", "seed": 3}
     with pytest.raises(ValueError, match="name=value"):
         execute.parse("zeta 1e-3")
+    assert execute.parse("seed=010 model=no gap=0.5 momenta=None") == {
+        "seed": 10,
+        "model": "no",
+        "gap": 0.5,
+        "momenta": None,
+    }
+    for text in ("momenta=10:30", "momenta=[10:30:2]", "momenta=1:30.5"):
+        with pytest.raises(ValueError, match="write a range out as a list"):
+            execute.parse(text)
 
 
 @pytest.fixture
@@ -97,6 +106,13 @@ def project(tmp_path):
     execute.scrub(notebook)
     nbformat.write(notebook, root / "notebooks/toy.ipynb")
     return root
+
+
+def test_a_long_temporary_folder_does_not_stop_a_notebook(project, monkeypatch):
+    (folder := project / ("long" * 25)).mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    assert start_make(project, "figures").wait(timeout=300) == 0
+    assert (project / "figures/toy.csv").exists()
 
 
 def start_make(root, *arguments):

@@ -25,12 +25,34 @@ def parse(text: str) -> dict[str, Any]:
     for word in words:
         name, equals, value = word.replace("\0", " ").partition("=")
         try:
-            parameters[name] = yaml.safe_load(value)
+            parameters[name] = _typed(name, yaml.load(value, yaml.BaseLoader))
         except yaml.YAMLError:
             equals = ""
         if not (equals and value):
             raise ValueError(f"Cannot read {word!r} in PARAMS: write each as name=value.")
     return parameters
+
+
+def _typed(name: str, value: Any) -> Any:
+    """YAML supplies only the lists. Its own numbers would make 630 of 10:30, and 8 of 010."""
+    if isinstance(value, list):
+        return [_typed(name, item) for item in value]
+    if isinstance(value, dict) or re.search(r"\d\s*:", value or ""):
+        raise ValueError(
+            f"Cannot read {name} in PARAMS: write a range out as a list, as in {name}=[10, 20, 30]."
+        )
+    if re.fullmatch(r"[+-]?\d+", value or ""):
+        return int(value)
+    if re.fullmatch(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?", value or ""):
+        return float(value)
+    words = {"none": None, "null": None, "~": None, "true": True, "false": False}
+    return words.get(str(value).lower(), value)
+
+
+def _short_folder() -> str | None:
+    """A temporary folder for the kernel's sockets, whose paths may have only about 100 bytes."""
+    folders = (tempfile.gettempdir(), "/tmp", "/var/tmp")
+    return next((f for f in folders if len(os.fsencode(f)) < 60 and os.access(f, os.W_OK)), None)
 
 
 def assign(notebooks: list[Path], parameters: dict[str, Any]) -> dict[Path, dict[str, Any]]:
@@ -66,7 +88,9 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool
         (into / folder).mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=into / "build", prefix="running-") as name,
-        tempfile.TemporaryDirectory() as sockets,  # the kernel needs no network port
+        tempfile.TemporaryDirectory(
+            dir=_short_folder()
+        ) as sockets,  # the kernel needs no network port
     ):
         scratch = Path(name).resolve()
         os.environ.update(
