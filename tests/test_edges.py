@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import shsim
@@ -85,12 +86,42 @@ def test_a_wall_that_is_cut_short_is_refused(left):
         shsim.scatter(morse(left), -15, "exact")
 
 
-def test_a_scan_that_stops_at_the_bottom_of_its_well_draws_a_warning():
+@pytest.mark.parametrize("left", [3.0, 3.2])
+def test_a_scan_that_stops_at_the_bottom_of_its_well_draws_a_warning(left):
     with pytest.warns(shsim.AccuracyWarning, match="leave through the wall"):
-        shsim.scatter(morse(3.0), -15, "exact")
+        shsim.scatter(morse(left), -15, "exact")
 
 
 def test_a_packet_that_would_start_on_the_wall_is_told_to_turn_round():
     with pytest.raises(ValueError, match="start on a wall.*use the momentum -15"):
         shsim.scatter(morse(1.5), 15, "exact")
     assert shsim.scatter(morse(1.5), -15, "exact").reflected.sum() == pytest.approx(1)
+
+
+def rounded_scan(right, digits):
+    r = np.arange(2, right, 0.1)
+    columns = {"R": r, "H11": 3 * np.exp(-r), "H22": 0.0763 - 1 / r + 30 * np.exp(-1.5 * r)}
+    columns["H12"] = 0.002 * np.exp(-0.2 * (r - 13.1) ** 2)
+    return Model.from_table(pd.DataFrame(columns).round(digits), MASS)
+
+
+@pytest.mark.parametrize(("right", "digits"), [(22, 5), (30, 4), (26, 6), (25, 5)])
+def test_rounding_neither_hides_a_tail_nor_moves_its_limit(right, digits):
+    model = rounded_scan(right, digits)
+    with pytest.raises(ValueError, match="with_tails"):
+        shsim.scatter(model, -math.sqrt(2 * MASS * 1.9 * EV), "fssh")
+    assert model.with_tails().energies(1e3)[1] == pytest.approx(0.0763, abs=3e-4)
+
+
+def test_doubtful_limits_of_a_tail_draw_a_warning():
+    with pytest.warns(shsim.AccuracyWarning, match="far from where the surfaces lead"):
+        rounded_scan(25, 8).with_tails(right=[0, 2.075])
+    shifted = Model(lambda x: np.diag([-0.1, -1 / (x + 30)]), 2000, (-10, 20))
+    with pytest.warns(shsim.AccuracyWarning, match="uncertain by"):
+        assert shifted.with_tails().energies(1e3)[1] == pytest.approx(0, abs=0.002)
+
+
+def test_a_wall_that_is_cut_near_its_foot_draws_a_warning():
+    model = Model(lambda x: np.diag([0, 0.02]) + 0.05 / x**2 * np.eye(2), 2000, (3, 20))
+    with pytest.warns(shsim.AccuracyWarning, match="leave through the wall"):
+        shsim.scatter(model, -15, "exact")

@@ -59,7 +59,7 @@ def _where(packet: Incoming, end: int) -> str:
 def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
     """A slope matters where it sets the incoming energy, or could open or close a channel."""
     model, energies = packet.model, packet.model.adiabats.energies
-    levels, long = energies[:, end], tails.power_law_rest(energies, end)
+    levels, long = energies[:, end], model.long_tails[end][0]
     rises = np.where(np.isnan(long), tails.geometric_rest(energies, end)[0], long)
     slowest, fastest = packet.energy(-3), packet.energy(3)
     within = (np.minimum(levels, levels + rises) < fastest) & (
@@ -74,10 +74,7 @@ def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
             message = f"{sloping}, like a power of 1/R, towards {limit:.5g} hartree. {ADD_TAILS}"
             yield Finding(excess > 2 * REFUSED, excess, message)
         elif (
-            entering[n]
-            and excess > REFUSED
-            and min(s[n] for s in tails.steepening(energies, end)) > 0
-            and levels[n] > energies[n, -1 - end]
+            entering[n] and excess > REFUSED and rises[n] > 0 and levels[n] > energies[n, -1 - end]
         ):
             side = "right" if end == 0 else "left"
             yield Finding(
@@ -98,11 +95,14 @@ def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
         return
     room = packet.energy(-3) - energies[:, end]
     slope, curvature = tails.steepening(energies, end)
-    for n in np.flatnonzero((room > 0) & (curvature > 0)):
-        excess = (slope[n] + curvature[n]) / (packet.energy() - energies[n, end])
+    for n in np.flatnonzero(
+        (room > 0) & (curvature > 0) & np.isnan(packet.model.long_tails[end][0])
+    ):
+        # A surface that already rises is a wall in the making. One that still falls may just level off.
+        growth = slope[n] + curvature[n] if slope[n] > 0 else curvature[n] / 10
         yield Finding(
-            excess > 1 and slope[n] > room[n] / 5,
-            excess,
+            slope[n] > room[n] / 5 and growth > room[n] / 2,
+            growth / (packet.energy() - energies[n, end]) / (REFUSED * SLOPE),
             f"state {n} is turning upward {_where(packet, end)}, but is cut off under the packet's "
             "energy, so the packet would leave through the wall. Extend the bounds (or the scan) until "
             f"it is above {packet.energy(3) + packet.model.zero:.5g} hartree, or, if it is meant to stop "

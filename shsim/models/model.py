@@ -91,15 +91,27 @@ class Model:
         bounds, beyond = list(self.bounds), {}
         for end, name, limits in ((0, "left", left), (-1, "right", right)):
             levels, states = np.linalg.eigh(self.samples[end])
-            rises = tails.power_law_rest(table.energies, end)
+            rises, doubt = self.long_tails[end]
             if limits is not None:
                 if len(limits := checks.numbers(name, limits)) != self.states:
                     raise ValueError(
                         f"{name} must have one energy for each of the {self.states} states."
                     )
+                if (np.abs(limits - levels - rises) > np.abs(rises) + 3 * doubt).any() or np.abs(
+                    limits - levels
+                ).max() > max(np.ptp(table.energies), 1):
+                    checks.warn(
+                        f"The limits {limits.tolist()} are far from where the surfaces lead. Give them "
+                        "in hartree, from the same zero as the Hamiltonian."
+                    )
                 rises = limits - levels
             elif np.isnan(rises).all():
                 continue
+            elif (doubt > 0.03 * np.abs(rises)).any():
+                checks.warn(
+                    f"The limits of the tails are uncertain by {np.nanmax(doubt):.1g} hartree. Give "
+                    f"them, as in with_tails({name}=[...]), or extend the scan."
+                )
             if np.abs(tails.geometric_rest(table.angles, end)[0]).max() > 0.02:
                 checks.warn(
                     f"The states are still coupled at x = {self.bounds[end]:g}, but not in the tail "
@@ -166,6 +178,13 @@ class Model:
         """Adiabatic energies (above `zero`), forces and couplings between the bounds."""
         x = np.linspace(*self.bounds, 2 * len(self.samples) - 1)
         return diagonalise(x, self.spline(x), self.spline(x, 1))
+
+    @cached_property
+    def long_tails(self) -> list[tuple[Array, Array]]:
+        """At each bound, what is left of each surface that ends like 1/R^n, and its uncertainty."""
+        return [
+            tails.power_law_rest(self.adiabats.energies, end, self.adiabats.x) for end in (0, -1)
+        ]
 
     @cached_property
     def length_scale(self) -> float:
