@@ -66,6 +66,10 @@ SAVED = {
     "kcal": text("x [bohr],H11 [kcal/mol],H22 (kcal mol⁻¹),H12_kcal/mol", in_units(1, 627.50947)),
     "a timestamp": "# created 3:15 PM by Håkan\n" + text(),
     "a comment on the header": text("# R H11 H22 H12 ! bohr, hartree", between=" "),
+    "words that are no units": "# crossing in Rydberg states. Units: atomic. Model A\n" + text(),
+    "unused columns": text(
+        "x,H11,H22,H12,D1,tau(fs),nac", np.column_stack([X, ELEMENTS, ELEMENTS])
+    ),
     "one index on the diagonal": text("R,V1,V2,V12"),
     "a row of units": text("x,H11,H22,H12\nbohr,eV,eV,eV", in_units(1, EV)),
 }
@@ -102,6 +106,7 @@ def test_files_as_people_save_them(form, tmp_path):
                 "in Rydberg",
                 "R in A, E in hartree",
                 "r (A)",
+                "R in A   E in hartree",
                 "distances in Ångström",
                 "x in nanometres",
             )
@@ -206,6 +211,8 @@ def test_a_faint_valley_between_two_couplings_is_never_misread(spacing, second, 
         "# run_07_eV\n" + text(),
         "# the gap is 0.54 eV\n" + text(),
         "# units: A, hartree\n" + text(),
+        "# Units: A hartree\n" + text(),
+        text("x,H11,H22,H12\n# [A] [Eh] [Eh] [Eh]"),
     ],
 )
 def test_a_doubtful_unit_draws_a_warning_until_it_is_stated(content, tmp_path):
@@ -256,6 +263,8 @@ def test_the_caller_can_name_columns_and_units(form, options, tmp_path):
         (BARE, {"columns": "x H11 H22 H12", "units": "furlong"}, "unknown unit 'furlong'"),
         (BARE, {"columns": "x H11 H22 H12", "units": {"enrgy": "eV"}}, "Did you mean 'energy'"),
         (with_line(1, "-5.3,nan,1,0", BARE), {"columns": "x H11 H22 H12"}, "line 1: 'nan'"),
+        (with_line(1, ",0,1,0", BARE), {"columns": "x H11 H22 H12"}, "line 1: ''"),
+        (text("R/A,a,b,c"), {"columns": "x H11 H22 H12"}, "unit of x is in doubt"),
         (SAVED["angstrom and eV"], {"units": "cm-1"}, "is in ev here, but in cm-1"),
     ],
 )
@@ -266,7 +275,7 @@ def test_names_and_units_that_do_not_fit_are_refused(content, options, message, 
 
 def test_a_dataframe_is_a_scan():
     frame = pd.DataFrame(ELEMENTS * EV, pd.Index(X, name="R"), ["H11", "H22", "H12"])
-    unnamed = pd.DataFrame(np.column_stack([X, X, ELEMENTS]))
+    unnamed = pd.DataFrame(np.column_stack([X, X, ELEMENTS]), columns=[1, 2, 3, 5, 8])
     for model in (
         Model.from_table(frame, units=("bohr", "eV")),
         Model.from_table(unnamed, columns=["x", None, "H11", "H22", "H12"]),

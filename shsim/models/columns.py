@@ -82,11 +82,12 @@ def source_name(source: Any) -> str:
     return "DataFrame" if hasattr(source, "to_csv") else Path(source).name
 
 
-def _text_of(source: Any) -> tuple[str, str]:
+def _text_of(source: Any, named: bool) -> tuple[str, str]:
     """A name for messages, and the text. A DataFrame is read as the CSV file that it would make."""
     if hasattr(source, "to_csv"):
         checks.within_limit("table rows", len(source), "thin the scan out")
-        return "DataFrame", source.to_csv(index=source.index.name is not None)
+        # Where the caller names the columns, their labels are only a comment, even if they are numbers.
+        return "DataFrame", "# " * named + source.to_csv(index=source.index.name is not None)
     if not isinstance(source, str | os.PathLike):
         raise ValueError(
             f"A scan is a file's path, a DataFrame or a list of those, not {source!r:.60}. Wrap an "
@@ -97,7 +98,7 @@ def _text_of(source: Any) -> tuple[str, str]:
 
 
 def _read_table(given: Any, columns: Any, least: int) -> Table:
-    source, text = _text_of(given)
+    source, text = _text_of(given, columns is not None)
     lines = numbered_lines(text)
     if columns is None:
         header, names = _find_header(source, lines, least)
@@ -113,9 +114,11 @@ def _read_table(given: Any, columns: Any, least: int) -> Table:
     body = {n: line for n, line in body.items() if line.strip() and lines[n] != lines.get(header)}
     checks.within_limit("table rows", len(body), "thin the scan out")
     if not body:
-        raise TableError(source, header, f"there are no rows of {len(names)} cells from here on.")
+        raise TableError(
+            source, header or 1, f"there are no rows of {len(names)} cells from here on."
+        )
 
-    delimiter = find_delimiter(body[max(body)], heading, len(names))
+    delimiter = find_delimiter(list(body.values())[len(body) // 2], heading, len(names))
     rows = {n: split_cells(line, delimiter) for n, line in body.items()}
     while columns is not None and all(len(c) > len(names) and not c[0] for c in rows.values()):
         rows = {n: cells[1:] for n, cells in rows.items()}  # a spreadsheet's empty first column
@@ -204,9 +207,11 @@ def _last_title(lines: dict[int, str], count: int, used: int) -> int:
     for n, line in lines.items():
         line = without_comment(line)
         if line.strip():
-            cells = [cell for cell in split_cells(line, find_delimiter(line, "", count)) if cell]
+            cells = split_cells(line, find_delimiter(line, "", count))
             numbers = sum(map(is_number, cells))
-            counting = cells == [str(k) for k in range(count)]  # pandas' header where it has none
+            counting = list(filter(None, cells)) == [
+                str(k) for k in range(count)
+            ]  # pandas' header where it has none
             if not counting and (numbers >= used or (len(cells) == count and numbers > count / 2)):
                 break
         title = n
@@ -222,7 +227,9 @@ def _identify(source: str, header: int, names: list[str]) -> dict[str, tuple[int
     """The place and the unit of each known column. Others, such as a row number, are passed over."""
     matches = {k: match for k, name in enumerate(names) if (match := HEADING.match(name))}
     own = {k: match for k, match in matches.items() if not re.match(ALIAS, match[1])}
-    if any(match[1][0] == "d" for match in own.values()):
+    if any(re.fullmatch(r"h(\d+)_(?!\1$)\d+", _key(match[1])) for match in own.values()):
+        matches = {k: match for k, match in own.items() if match[1][0] != "d"}  # it is diabatic
+    elif any(match[1][0] == "d" for match in own.values()):
         matches = own  # beside a d, another name is something else
     used: dict[str, tuple[int, str]] = {}
     for column, match in matches.items():

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import itertools
-import math
 import re
 import unicodedata
 from pathlib import Path
@@ -89,40 +88,25 @@ def find_delimiter(row: str, header: str, count: int) -> str:
 
 def parse_numbers(source: str, rows: dict[int, list[str]]) -> Array:
     """The decimal mark is whichever one some cell proves; a cell that goes against it is refused."""
-    marked = [
-        (n, cell, max(".,", key=cell.rfind))
-        for n, cells in rows.items()
-        for cell in cells
-        if re.search("[.,]", cell)
-    ]
-    decimal = "."
-    if commas := [(n, cell) for n, cell, mark in marked if mark == ","]:
-        proven = [mark for _, cell, mark in marked if not GROUPED.fullmatch(cell)]
-        if not proven:
-            n, cell = commas[0]
-            raise TableError(
-                source, n, f"the comma in {cell!r} may mark decimals or thousands. Use points."
-            )
-        decimal = max(".,", key=proven.count)
-        for n, cell, mark in marked:
-            if mark != decimal:
-                cause = (
-                    f"{cell!r} has {mark!r} where other cells have the decimal mark {decimal!r}."
-                )
-                raise TableError(
-                    source, n, f"{cause} Use one mark throughout, and none for thousands."
-                )
+    import pandas as pd
+
+    cells = pd.Series(rows, dtype=object).explode().astype(str)  # by line
+    marks, decimal = cells.str.extract(r"([.,])[^.,]*$")[0], "."
+    if (marks == ",").any():
+        proven = marks[~cells.str.fullmatch(GROUPED)].dropna().tolist()
+        for n, cell in cells[marks == ","].items() if not proven else ():
+            cause = f"the comma in {cell!r} may mark decimals or thousands. Use points."
+            raise TableError(source, n, cause)
+        decimal, other = sorted(".,", key=proven.count, reverse=True)
+        for n, cell in cells[marks == other].items():
+            cause = f"{cell!r} has {other!r} where other cells have the decimal mark {decimal!r}."
+            raise TableError(source, n, f"{cause} Use one mark throughout, and none for thousands.")
     thousands = re.compile(rf"(?<=\d)[{',' if decimal == '.' else '.'} '’](?=\d{{3}}(?!\d))")
-
-    def number(n: int, cell: str) -> float:
-        try:
-            value = float(thousands.sub("", cell).replace(",", ".").replace("d", "e"))
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
-            raise TableError(
-                source, n, f"{cell[:40]!r} is not a finite number. Mend the row or start it with #."
-            )
-        return value
-
-    return np.array([[number(n, cell) for cell in cells] for n, cells in rows.items()], ndmin=2)
+    plain = cells.str.replace(thousands, "", regex=True).str.translate(str.maketrans(",d", ".e"))
+    for n, cell in cells[~np.isfinite(pd.to_numeric(plain, errors="coerce"))].items():
+        raise TableError(
+            source, n, f"{cell[:40]!r} is not a finite number. Mend the row or start it with #."
+        )
+    return plain.to_numpy(dtype=object).astype(
+        float
+    )  # pandas' own conversion rounds the last digit

@@ -38,17 +38,20 @@ _POSITION = r"\b(?:x|r|distances?|lengths?|positions?|coordinates?)"
 PLAIN = {
     "length": re.compile(
         rf"{_NO_NUMBER}(?<![^\W_])(?:[aå]ngstr[oö]\w+|ang|nm|pm|å)\b|(?<=\bin )(?:{_LENGTH})\b"
-        rf"|{_POSITION}(?: in | ?[(\[/:=] ?)a(?= *(?:[^\w\s.]|\.?$|and\b))"
+        rf"|{_POSITION}(?: in | ?[(\[/:=] ?)a(?= *(?:[^\w\s.]|\.?$|and\b|\w+ in\b))"
     ),
     "energy": re.compile(
-        rf"{_NO_NUMBER}\b(?:m?ev|cm\^?-1|1/cm|kcal|kj|wavenumbers?)\b|(?<=\bin )(?:{_ENERGY})\b"
+        rf"{_NO_NUMBER}\b(?:m?ev|cm\^?-1|1/cm|kcal|kj|wavenumbers?)\b|(?<=\bin )(?:{_ENERGY})\b(?! states?\b)"
     ),
 }
 LOOSE = {
     "length": re.compile(
-        rf"(?<![a-z])(?:{_LENGTH})(?![a-z])|\bunits?\b.*\ba(?= *(?:[^\w\s.]|\.?$|and\b))"
+        rf"(?<![a-z])(?:{_LENGTH})(?![a-z])|\[a\]|\bunits?\W+(?:\w+\W+)?a\b"
+        rf"|(?:{_POSITION}|\bdist) ?[(\[/_] ?a\b"
     ),
-    "energy": re.compile(rf"(?<![a-z])(?:{_ENERGY})(?![a-z])|\benerg\w+ (?:in |[(\[])k\b"),
+    "energy": re.compile(
+        rf"(?<![a-z])(?:{_ENERGY})(?![a-z]| states?\b)|\benerg\w+ (?:in |[(\[])k\b"
+    ),
 }
 
 

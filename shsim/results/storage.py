@@ -107,9 +107,11 @@ def _check_whole(result: Result) -> None:
             )
     # A single trajectory's estimate may leave [0, 1]: far in MASH, and by up to 1/2 through coherences.
     bounded = result.settings["method"]["name"] != "mash"
-    wholes = [np.column_stack(list(values.values()))] if "unfinished" in values else values.values()
-    for whole in wholes:
-        slack = (0.01 if "unfinished" in values else 0.51) if bounded else whole.shape[1]
+    wholes = (
+        {"channels": np.column_stack(list(values.values()))} if "unfinished" in values else values
+    )
+    for name, whole in wholes.items():
+        slack = (0.51 if name == "diabatic" else 0.01) if bounded else whole.shape[1]
         if np.abs(whole.sum(axis=1) - 1).max() > 0.01 or np.abs(whole - 0.5).max() > 0.5 + slack:
             raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")
 
