@@ -274,6 +274,12 @@ def test_a_very_soft_mode_does_not_shrink_the_step():
         ),
         (VibronicModel([0.5], 0.15 * X, [np.diag([0, 2])]), [20], {"friction": 0.5}, "not fast"),
         (shsim.models.spin_boson(20, tunnelling=0), [50], {}, "narrow crossings"),
+        (
+            VibronicModel([1], 0.5 * Z, [0.02 * X]),
+            [60],
+            {"initial": "wigner"},
+            "coherent transitions",
+        ),
     ],
 )
 def test_markov_says_when_it_is_outside_its_limits(model, times, options, cause):

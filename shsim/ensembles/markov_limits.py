@@ -27,6 +27,7 @@ class Doubts(NamedTuple):
     slow_decoherence: Array
     narrow_crossings: Array
     zero_point_energy: Array
+    resonance: Array
 
     @property
     def total(self) -> Array:
@@ -55,11 +56,11 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     )
     noise = np.sqrt((now[:2] * (1 - now[:2]) + trusted[:2] * (1 - trusted[:2]) + 1 / count) / count)
     moved = (np.abs(now[:2] - trusted[:2]) - 2 * noise).max(axis=0)
-    return Doubts(now[2], np.maximum(moved, 0), now[3], now[4])
+    return Doubts(now[2], np.maximum(moved, 0), *now[3:])
 
 
-def _other_doubts(run: RelaxationRun, swarm: Any, coherence: Array) -> tuple[float, float, float]:
-    """Of the three other causes. `coherence` is each trajectory's share in it at the start."""
+def _other_doubts(run: RelaxationRun, swarm: Any, coherence: Array) -> tuple[float, ...]:
+    """Of the four other causes. `coherence` is each trajectory's share in it at the start."""
     unerased = np.exp(-swarm.trusted)
     in_phase = abs(np.mean(coherence * np.exp(1j * swarm.phase))) - coherence.mean() / np.sqrt(
         len(coherence)
@@ -71,7 +72,15 @@ def _other_doubts(run: RelaxationRun, swarm: Any, coherence: Array) -> tuple[flo
         expit(-swarm.packets.levels[1] / (t + 1e-100)) for t in (felt, run.surfaces.temperature)
     )
     too_hot = (ours - true) * (1 - np.exp(-swarm.transitions))
-    return max((coherence * unerased).mean(), in_phase), narrow.mean(), abs(too_hot.mean())
+    # To first order, the Schroedinger equation along the path moves |amplitude|^2.
+    coherent = np.sum(swarm.amplitude**2, axis=0)
+    missed = unerased * (np.exp(-swarm.transitions) - np.exp(-2 * coherent)) / 2
+    return (
+        max((coherence * unerased).mean(), in_phase),
+        narrow.mean(),
+        abs(too_hot.mean()),
+        max(missed.mean(), 0),
+    )
 
 
 def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
@@ -83,6 +92,7 @@ def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
             "decoherence is not fast against the transitions",
             "trajectories pass narrow crossings, where its rates do not apply",
             "the zero-point energy of the modes acts in its rates as a temperature",
+            "the modes drive coherent transitions that its rates miss",
         )
         cause = causes[int(np.argmax([doubt[worst] for doubt in found]))]
         checks.warn(

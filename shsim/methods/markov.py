@@ -8,6 +8,7 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.kernels.arithmetic import cos_sin
 from shsim.kernels.hops import (
     HopThresholds,
     attempt_hop,
@@ -30,6 +31,7 @@ class MarkovSwarm(NamedTuple):
     trusted: Array  # (n,) the same, as far as decoherence was fast
     narrow: Array  # (n,) crossings that were passed within one step
     phase: Array  # (n,) the gap times dt
+    amplitude: Array  # (2, n) the turn times exp(i phase): that of a coherent transition
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class Markov(TrajectoryMethod):
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
     def start(self, surfaces: Modes, start: Start) -> MarkovSwarm:
-        sums = np.zeros((4, start.draws.shape[1]))
-        return MarkovSwarm(start.occupy(surfaces), draw_thresholds(start.draws[:-1]), *sums)
+        packets, n = start.occupy(surfaces), start.draws.shape[1]
+        sums = *np.zeros((4, n)), np.zeros((2, n))
+        return MarkovSwarm(packets, draw_thresholds(start.draws[:-1]), *sums)
 
     def advance(self, surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, width, self.momentum == "conserving")
@@ -88,5 +91,8 @@ def _hop_probability(swarm: MarkovSwarm, i: int, width: Array, dt: float) -> flo
     swarm.transitions[i] += both * dt / (1 + slowness)
     swarm.trusted[i] += both * dt / (1 + slowness) ** 3
     swarm.narrow[i] += abs(packets.turn[0, i]) > math.pi / 4
+    cos, sin = cos_sin(swarm.phase[i])
+    swarm.amplitude[0, i] += packets.turn[0, i] * cos
+    swarm.amplitude[1, i] += packets.turn[0, i] * sin
     swarm.phase[i] += gap * dt
     return float(out / both) * (1 - math.exp(-both * dt)) if both > 0 else 0.0
