@@ -1,4 +1,5 @@
 import math
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -138,12 +139,22 @@ def test_a_very_fast_or_very_narrow_packet_needs_few_plane_waves():
     assert result.reflected[0, 0] == pytest.approx(away + 4.5 * 3e-3 / math.sqrt(math.pi), abs=2e-3)
 
 
+def test_too_many_times_are_refused_before_their_memory_is_taken():
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="ask for fewer times"):
+        shsim.relax("pyrazine", np.arange(3000), "exact", state=1, initial="wigner")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**28
+
+
 def test_a_long_wait_is_announced_before_it_begins():
+    two_modes = shsim.models.spin_boson(2, strength=0.1)
     with (
         warnings.catch_warnings(action="error"),
         pytest.raises(UserWarning, match="a minute or more"),
     ):
-        shsim.relax("pyrazine", np.arange(3000), "exact", state=1, initial="wigner")
+        shsim.relax(two_modes, np.linspace(0, 5, 5000), "exact", initial="wigner")
     with (
         warnings.catch_warnings(action="error"),
         pytest.raises(UserWarning, match="a minute or more"),

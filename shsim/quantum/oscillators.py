@@ -34,8 +34,6 @@ REMEDY = "the exact method suits a few modes; use a trajectory method"
 def populations(model: VibronicModel, times: Array, state: int) -> Array:
     """(2, 2, times): adiabatic, then diabatic, from the vibrational ground state on a diabat."""
     model = _without_spectators(model)
-    grid = min(MOST_NODES ** len(model.frequencies), 2 * NODES)
-    checks.announce_wait(len(times) * grid / 1e7, "ask for fewer times")
     basis, probed = _converged_basis(model, times, state)
     doubt, projector = _checked_projector(basis, probed, 1)
     if doubt > TOLERANCE / 4:
@@ -46,6 +44,7 @@ def populations(model: VibronicModel, times: Array, state: int) -> Array:
             f"The crossing is so sharp that the exact adiabatic populations may be off by "
             f"{doubt:.2f}. The diabatic ones are converged."
         )
+    checks.announce_wait(len(times) * projector.cos.size / 3e7, "ask for fewer times")
     rows = [(projector.upper_population(psi), _second(psi)) for psi in basis.evolve(state, times)]
     second = np.transpose(rows)
     return np.stack([1 - second, second], axis=1)
@@ -80,18 +79,14 @@ def _converged_basis(
         np.ptp(np.linalg.eigvalsh(model.constant)) + np.sum(shifts**2) + 4 * model.frequencies.max()
     )
     # Left on its diabat, the packet would swing through twice its displacement.
-    swing = (
-        2
-        * model.linear[:, state, state]
-        / model.frequencies
-        * np.sin(np.minimum(model.frequencies * times[-1], np.pi) / 2)
-    )
-    cut = max(cut, np.sum(swing**2) / 2)
+    reached = np.sin(np.minimum(model.frequencies * times[-1], np.pi) / 2)
+    cut = max(cut, 2 * np.sum((reached * model.linear[:, state, state] / model.frequencies) ** 2))
     probes = np.union1d(np.linspace(0, times[-1], 37), times[:: len(times) // 12 + 1])
     previous, stride = np.array(np.inf), -(-len(probes) // PROBES)
     before: tuple[_Basis, list[Array]] | None = None
     while True:
         basis, diabatic, at_the_cut, probed = _Basis(model, cut), [], 0.0, []
+        checks.within_limit("array elements", len(times) * 2 * basis.size, "ask for fewer times")
         for count, psi in enumerate(basis.evolve(state, probes), 1 - len(probes)):
             diabatic.append(_second(psi))
             at_the_cut = max(at_the_cut, np.sum(np.abs(psi[:, basis.outermost]) ** 2))
@@ -115,9 +110,8 @@ def _checked_projector(
 ) -> tuple[float, "_Projector"]:
     """How much the upper population changes with one more node in each mode, and the projector."""
     first, second = (basis.projector(extra, samples) for extra in (0, 1))
-    return max(
-        abs(first.upper_population(psi) - second.upper_population(psi)) for psi in states[::3]
-    ), first
+    changes = (first.upper_population(psi) - second.upper_population(psi) for psi in states[::3])
+    return max(map(abs, changes)), first
 
 
 class _Projector(NamedTuple):
