@@ -15,7 +15,10 @@ from shsim.checks import Array
 from shsim.results.scattering import Scattering
 from studies import curves, random_models
 
-METHODS = ["ehrenfest", "fssh", "pc-fssh", "edc", "mash", "bcsh", "virtual", "virtual-overlap"]
+NAMES = ["ehrenfest", "fssh", "pc-fssh", "edc", "mash", "bcsh", "virtual", "virtual-overlap"]
+METHODS: dict[str, Any] = {name: name for name in NAMES} | {
+    "edc": shsim.EnergyDecoherence(damps="populations")
+}
 MOMENTA = {  # of the standard models, from where tunnelling stops mattering
     "sac": np.arange(8, 36),
     "dac": np.arange(10, 51),
@@ -219,7 +222,7 @@ def failures(**options: Any) -> dict[str, curves.Curves]:
         method: curves.run(
             made.get(model, model),
             curves.grid(None, *span),
-            {method: method},
+            {method: METHODS[method]},
             initial=start,
             **options,
         )

@@ -109,15 +109,22 @@ def flux_ratio(gap: float, pay: bool) -> float:
     )
 
 
+def donor_and_acceptor(
+    drive: float, reorganisation: float, tunnelling: float
+) -> shsim.VibronicModel:
+    """One mode of frequency 0.5, which is in equilibrium with the donor, state 0, at q = 0."""
+    constant = np.array([[0, tunnelling], [tunnelling, reorganisation - drive]])
+    linear = np.diag([0, 0.5 * np.sqrt(2 * reorganisation)])
+    return shsim.VibronicModel(np.array([0.5]), constant, linear[None])
+
+
 def transfer_rates(
     drives: Any, methods: list[Any], reorganisation: float, tunnelling: float, **options: Any
 ) -> pd.DataFrame:
     """The forward rate from a donor in equilibrium, from the approach to the end point over a window."""
-    frequency, rows = 0.5, []
-    linear = [np.diag([0, frequency * np.sqrt(2 * reorganisation)])]
+    rows = []
     for drive in checks.numbers("drives", drives):
-        constant = np.array([[0, tunnelling], [tunnelling, reorganisation - drive]])
-        model = shsim.VibronicModel(np.array([frequency]), constant, np.array(linear))
+        model = donor_and_acceptor(drive, reorganisation, tunnelling)
         final = 1 / (1 + np.exp(-drive))
         for method in methods:
             run = shsim.relax(

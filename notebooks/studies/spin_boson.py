@@ -39,12 +39,15 @@ BATHS = {
 TIMES, EVERY = np.linspace(0, 12, 61), 5  # every fifth time has an exact value
 
 
-def run(coupling: str, method: Any, initial: str = "wigner", **options: Any) -> Relaxation:
+def model(coupling: str) -> shsim.VibronicModel:
     bias, strength, cutoff, _ = BATHS[coupling]
-    model = shsim.models.spin_boson(
+    return shsim.models.spin_boson(
         40, "debye", bias=bias, tunnelling=1, cutoff=cutoff, strength=strength
     )
-    return shsim.relax(model, TIMES, method, temperature=1, initial=initial, **options)
+
+
+def run(coupling: str, method: Any, initial: str = "wigner", **options: Any) -> Relaxation:
+    return shsim.relax(model(coupling), TIMES, method, temperature=1, initial=initial, **options)
 
 
 def misses(coupling: str, result: Relaxation) -> pd.Series:
