@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -217,6 +218,8 @@ def draw_population(
     ]
     styles = looks([run.settings["method"]["name"] for run in runs])
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
+        if state >= run.diabatic.shape[1]:
+            continue
         time, y, error = (
             run.times / unit,
             getattr(run, basis)[:, state],
@@ -233,9 +236,12 @@ def draw_population(
 
 
 def plot_relaxation(runs: Sequence[Relaxation], time_unit: str) -> Figure:
-    figure, axes = panels(1, 2)
-    for axis, basis in zip(axes, ("diabatic", "adiabatic"), strict=True):
-        draw_population(axis, runs, basis, time_unit)
+    """Of two states, the second says it all. More get a row each."""
+    count = max(run.diabatic.shape[1] for run in runs)
+    states = range(count == 2, count)
+    figure, axes = panels(len(states), 2)
+    for axis, (state, basis) in zip(axes, product(states, ("diabatic", "adiabatic")), strict=True):
+        draw_population(axis, runs, basis, time_unit, state=state)
     legend(figure)
     return figure
 

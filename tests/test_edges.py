@@ -9,24 +9,15 @@ import pytest
 import shsim
 from helpers import allow_trapped, channels
 from shsim import Model
-from shsim.units import AMU, ANGSTROM, EV
+from shsim.units import AMU, EV
 
 MASS = 22.990 * 126.904 / (22.990 + 126.904) * AMU
-
-
-def sodium_iodide(x):
-    """Engel and Metiu's surfaces, in eV and angstrom. The ion pair lies at 2.075 eV."""
-    r, e2 = x / ANGSTROM, 14.3996
-    ionic = (2760 + (2.398 / r) ** 8) * math.exp(-r / 0.3489) - e2 / r - 11.3 / r**6 + 2.075
-    ionic -= e2 * (0.408 + 6.431) / (2 * r**4) + 2 * e2 * 0.408 * 6.431 / r**7
-    coupling = 0.055 * math.exp(-0.6931 * (r - 6.93) ** 2)
-    return EV * np.array([[ionic, coupling], [coupling, 0.813 * math.exp(-4.08 * (r - 2.67))]])
 
 
 @allow_trapped
 @pytest.mark.parametrize("right", [25, 40, 60])
 def test_a_channel_that_closes_far_out_is_flagged_and_the_remedy_works(right):
-    model, momentum = Model(sodium_iodide, MASS, (3, right)), -math.sqrt(2 * MASS * 1.9 * EV)
+    model, momentum = shsim.models.nai(bounds=(3, right)), -math.sqrt(2 * MASS * 1.9 * EV)
     with pytest.raises(ValueError, match=r"like a power of 1/R.*with_tails\(\)"):
         shsim.scatter(model, momentum, "exact")
     whole = model.with_tails()
@@ -63,7 +54,7 @@ def test_with_tails_gives_the_result_of_far_wider_bounds(power, side):
 
 
 def test_the_limits_of_a_tail_can_be_given_and_are_asked_for_if_there_is_none():
-    model = Model(sodium_iodide, MASS, (3, 25)).with_tails(right=[0, 2.075 * EV])
+    model = shsim.models.nai(bounds=(3, 25)).with_tails(right=[0, 2.075 * EV])
     assert model.energies(model.bounds[1]) == pytest.approx([0, 2.075 * EV], abs=1e-9)
     with pytest.raises(ValueError, match="give the limits"):
         shsim.models.sac().with_tails()

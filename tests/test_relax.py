@@ -332,7 +332,7 @@ def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
     [
         ({"model": "pyrazin"}, "Did you mean 'pyrazine'"),
         ({"model": "pyrazine"}, "does not suit a molecule"),
-        ({"model": shsim.models.sac()}, "goes to scatter"),
+        ({"model": shsim.models.sac()}, "position and width"),
         ({"method": "bcsh"}, "does not apply to relax"),
         ({"method": "exact"}, "vibrational ground state"),
         ({"method": "exact", "initial": "wigner", "model": "spin_boson"}, "suits a few modes"),

@@ -8,6 +8,7 @@ from typing import Any
 from shsim import checks
 from shsim.ensembles.parallel import Pool
 from shsim.ensembles.sampling import Batch, Tally, batches
+from shsim.models.model import Model
 
 
 def checked_seed(seed: Any) -> int:
@@ -46,4 +47,12 @@ def check_step(dt: float, converged: float) -> None:
         checks.warn(
             f"dt = {dt:g} is too coarse to trust: a converged step here is {converged:.2g}. "
             "Lower it, or leave dt=None."
+        )
+
+
+def check_crossings(model: Model) -> None:
+    if model.crossing_distance == 0:
+        checks.warn(
+            "Crossings of this model lie too close together to tell apart, so a trajectory can "
+            "take the wrong state. Narrow the bounds, or use method='exact'."
         )

@@ -4,6 +4,7 @@ The rates assume that there is no coherence at the start, and that decoherence i
 transitions. Some of the run's trajectories are followed once more to measure both.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,6 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.ensembles.relaxation_run import RelaxationRun
 from shsim.ensembles.sampling import Batch
-from shsim.kernels.modes import adiabatic_basis
 
 TOLERATED = 0.1
 SAMPLE = 512  # trajectories, at most
@@ -43,11 +43,11 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     count = min(trajectories, SAMPLE)
     probes = np.append(0, run.times[-1] * np.geomspace(1e-4, 1, PROBES))
     rows: list[list[float]] = []
-    for swarm, populations in run._replace(times=probes).history(
+    for swarm, populations in replace(run, times=probes).history(
         Batch(seed, "random", 0, (count,))
     ):
         if not rows:
-            mixed = np.prod(adiabatic_basis(swarm.packets)[:, run.state] ** 2, axis=0)
+            mixed = np.prod(run.basis(swarm.packets)[:, run.state] ** 2, axis=0)
         rows.append([*populations[:, 1].mean(axis=-1), *_other_doubts(run, swarm, 2 * mixed)])
     share = swarm.trusted.sum() / (swarm.transitions.sum() + 1e-300)
     now, trusted = (

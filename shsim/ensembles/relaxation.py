@@ -1,4 +1,4 @@
-"""`relax`: electronic populations in time, with many nuclear modes."""
+"""`relax`: electronic populations in time, with many modes or on a line."""
 
 import math
 from concurrent.futures import Executor
@@ -9,22 +9,26 @@ from numpy.typing import ArrayLike
 
 from shsim import checks, methods
 from shsim.checks import Array
-from shsim.ensembles.ensemble import Ensemble, check_step
+from shsim.ensembles.ensemble import Ensemble, check_crossings, check_step
 from shsim.ensembles.markov_limits import check_limits
+from shsim.ensembles.packet_run import prepare_packet
 from shsim.ensembles.parallel import Pool
 from shsim.ensembles.relaxation_run import RelaxationRun
 from shsim.kernels.modes import Modes, modes
 from shsim.methods.base import Method, TrajectoryMethod
 from shsim.models import descriptions
+from shsim.models.edges import check_leavers
+from shsim.models.model import Model
+from shsim.models.packet import Placed
 from shsim.models.plausibility import check_temperature
 from shsim.models.vibronic import VibronicModel
-from shsim.quantum import oscillators
+from shsim.quantum import oscillators, split_operator
 from shsim.results.relaxation import Relaxation
 
 
 @checks.keywords
 def relax(
-    model: VibronicModel | str | dict[str, Any],
+    model: VibronicModel | Model | str | dict[str, Any],
     times: ArrayLike,
     method: Method | str | dict[str, Any] = "markov",
     *,
@@ -32,6 +36,9 @@ def relax(
     temperature: float | None = None,
     friction: float = 0.0,
     initial: str = "classical",
+    position: float | None = None,
+    momentum: float | None = None,
+    width: float | None = None,
     trajectories: int = 2500,
     seed: int | None = 0,
     sampling: str = "sobol",
@@ -40,29 +47,127 @@ def relax(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Relaxation:
-    """Start on the diabatic `state` at time 0, with the modes thermal about q = 0.
+    """The populations in time, after a start on the diabatic `state` at time 0.
 
     times: when to measure the populations, in rising order.
+    dt: the longest time step. None picks a converged one.
+
+    The modes of a `VibronicModel` start thermal about q = 0:
     temperature: k_B T, as an energy. None is 1 for a classical start and 0 for a Wigner one.
     friction: the rate of a Langevin thermostat on every mode, or 0 for none.
-    initial: "classical" or "wigner".
-    dt: the longest time step. None picks a converged one.
-    The other arguments are those of `scatter`. method="exact" needs a Wigner start at zero
-    temperature, no friction, and few modes.
+    initial: "classical" or "wigner". method="exact" needs a Wigner start at zero temperature, no
+        friction, and few modes.
+
+    On a one-dimensional `Model`, every method of `scatter` runs, from a Gaussian packet:
+    position, momentum, width: its centre, its momentum (None is 0), and its sigma_0.
+    initial: "wigner" samples the packet; "fixed" starts every trajectory at its centre.
+
+    The other arguments are those of `scatter`.
     """
     ensemble = Ensemble(trajectories, seed, sampling, Pool(workers, executor, progress))
-    method, model = methods.resolve(method, "relax"), descriptions.resolve_vibronic(model)
-    times, state = checks.numbers("times", times), checks.state(state, 2)
+    model, times = descriptions.resolve_any(model), checks.numbers("times", times)
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("times must rise, from 0 or later: sort them and drop any repeats.")
-    wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
-    temperature, friction = (
-        _temperature(model, temperature, wigner),
-        checks.positive("friction", friction, zero=True),
+    friction, dt = checks.positive("friction", friction, zero=True), checks.optional("dt", dt)
+    if isinstance(model, Model):
+        if temperature is not None or friction:
+            raise ValueError(
+                "A one-dimensional Model has no bath: leave out temperature and friction."
+            )
+        packet = _placed(model, state, position, momentum, width)
+        mean, error, own = _relax_packet(packet, times, method, initial, dt, ensemble)
+    elif position is momentum is width is None:
+        mean, error, own = _relax_modes(
+            model, times, method, state, temperature, friction, initial, dt, ensemble
+        )
+    else:
+        raise ValueError(
+            "position, momentum and width are for a one-dimensional Model. The modes of a "
+            "VibronicModel start about q = 0: shift them in the model instead."
+        )
+    settings = own | {"times": descriptions.plain(times), "initial": initial, "dt": dt}
+    return Relaxation(
+        times=times.copy(),
+        adiabatic=mean[0].T,
+        diabatic=mean[1].T,
+        adiabatic_error=error[0].T,
+        diabatic_error=error[1].T,
+        settings=settings | ensemble.settings,
     )
-    check_temperature(temperature, model.frequencies, model.constant)
-    dt = checks.optional("dt", dt)
 
+
+def _placed(model: Model, state: Any, position: Any, momentum: Any, width: Any) -> Placed:
+    if position is None or width is None:
+        raise ValueError(
+            "On a one-dimensional Model, relax needs the packet's position and width, as in "
+            "position=2.9, width=0.1. A packet that comes from outside goes to scatter."
+        )
+    packet = Placed(
+        model,
+        checks.number("momentum", 0 if momentum is None else momentum),
+        checks.positive("width", width),
+        checks.state(state, model.states),
+        checks.number("position", position),
+    )
+    if (
+        not model.bounds[0] + 3 * packet.width
+        <= packet.centre
+        <= model.bounds[1] - 3 * packet.width
+    ):
+        raise ValueError(
+            f"The packet at position={packet.centre:g} must lie three widths inside the bounds "
+            f"{model.bounds}. Move it, narrow it, or widen the bounds."
+        )
+    return packet
+
+
+def _relax_packet(
+    packet: Placed, times: Array, method: Any, initial: Any, dt: float | None, ensemble: Ensemble
+) -> tuple[Array, Array, dict[str, Any]]:
+    """The populations (2 or more, states, times), their errors, and the settings that are its own."""
+    method = methods.resolve(method, "scatter", "a one-dimensional Model")
+    wigner = checks.choice("initial for a Model", initial, ("wigner", "fixed")) == "wigner"
+    if isinstance(method, TrajectoryMethod):
+        check_crossings(packet.model)
+        (tally,) = ensemble.tally([prepare_packet(packet, times, method, wigner, dt).tally], 512)
+        mean, error = tally.mean, tally.error
+    else:
+        assert isinstance(method, methods.Exact)
+        check_step(dt or 0, packet.step)
+        mean = split_operator.populations(packet, times, method.points, method.padding, dt)
+        error = np.zeros_like(mean)
+    check_leavers(packet, times, mean[2:])
+    own = {
+        "model": descriptions.describe(packet.model),
+        "method": method.describe(),
+        "state": packet.state,
+    }
+    return (
+        mean,
+        error,
+        own | {"position": packet.centre, "momentum": packet.momentum, "width": packet.width},
+    )
+
+
+def _relax_modes(
+    model: VibronicModel,
+    times: Array,
+    method: Any,
+    state: Any,
+    temperature: Any,
+    friction: float,
+    initial: Any,
+    dt: float | None,
+    ensemble: Ensemble,
+) -> tuple[Array, Array, dict[str, Any]]:
+    """The same for a vibronic model."""
+    method, state = (
+        methods.resolve(method, "relax", "relax with a VibronicModel"),
+        checks.state(state, 2),
+    )
+    wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
+    temperature = _temperature(model, temperature, wigner)
+    check_temperature(temperature, model.frequencies, model.constant)
     if isinstance(method, TrajectoryMethod):
         run = prepare(model, times, method, state, temperature, friction, wigner, dt)
         batch_size = min(max(2**16 // len(model.frequencies), 64), 512)
@@ -78,24 +183,12 @@ def relax(
             "method='exact' starts from the vibrational ground state and has no thermostat: pass "
             "initial='wigner', temperature=0 and friction=0."
         )
-    settings = {
+    own = {
         "model": descriptions.describe_vibronic(model),
-        "times": descriptions.plain(times),
         "method": method.describe(),
         "state": state,
-        "temperature": temperature,
-        "friction": friction,
-        "initial": initial,
-        "dt": dt,
     }
-    return Relaxation(
-        times=times.copy(),
-        adiabatic=mean[0].T,
-        diabatic=mean[1].T,
-        adiabatic_error=error[0].T,
-        diabatic_error=error[1].T,
-        settings=settings | ensemble.settings,
-    )
+    return mean, error, own | {"temperature": temperature, "friction": friction}
 
 
 def prepare(

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from shsim import checks, methods
-from shsim.ensembles.ensemble import check_step
+from shsim.ensembles.ensemble import check_crossings, check_step
 from shsim.ensembles.scattering_run import ScatteringRun
 from shsim.kernels.line import line
 from shsim.methods.base import TrajectoryMethod
@@ -66,11 +66,7 @@ class Setup:
 
     def runs(self) -> list[ScatteringRun]:
         assert isinstance(self.method, TrajectoryMethod)
-        if self.model.crossing_distance == 0:
-            checks.warn(
-                "Crossings of this model lie too close together to tell apart, so a trajectory can "
-                "take the wrong state. Narrow the bounds, or use method='exact'."
-            )
+        check_crossings(self.model)
         shared = line(self.model), self.model.bounds, self.method
         runs = [
             ScatteringRun(

@@ -30,7 +30,7 @@ __all__ = [
 ]
 
 
-def resolve(method: Any, task: str) -> Method:
+def resolve(method: Any, task: str, problem: str = "") -> Method:
     """The method for a name, an object, or the description in a result's settings."""
     if isinstance(method, type) and issubclass(method, Method):
         method = method()
@@ -40,5 +40,7 @@ def resolve(method: Any, task: str) -> Method:
         method = kind.from_settings(options)
     if task not in method.runs_in:
         usable = ", ".join(name for name, kind in METHODS.items() if task in kind.runs_in)
-        raise ValueError(f"method {method.name!r} does not apply to {task}. Choose from: {usable}.")
+        raise ValueError(
+            f"method {method.name!r} does not apply to {problem or task}. Choose from: {usable}."
+        )
     return method

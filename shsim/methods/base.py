@@ -112,9 +112,13 @@ class TrajectoryMethod(Method):
         """Move the swarm on, in place. `width` is the packet's sigma in each mode."""
         raise NotImplementedError
 
+    def occupation(self, swarm: Any) -> Array:
+        """The weight of each surface in the force on each trajectory, (states, n)."""
+        return 1.0 * (np.arange(len(swarm.packets.levels))[:, None] == swarm.packets.state)
+
     def density(self, swarm: Any) -> Array:
         """Each trajectory's estimate of the real adiabatic density matrix, (states, states, n)."""
-        active = 1.0 * (np.arange(len(swarm.packets.levels))[:, None] == swarm.packets.state)
+        active = self.occupation(swarm)
         return active[:, None] * active[None]
 
     def observe(self, swarm: Any) -> dict[str, Any]:

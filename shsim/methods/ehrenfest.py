@@ -35,6 +35,9 @@ class Ehrenfest(TrajectoryMethod):
     ) -> None:
         _advance(surfaces, swarm.packets, swarm.amplitudes, clock)
 
+    def occupation(self, swarm: EhrenfestSwarm) -> Array:
+        return (swarm.amplitudes**2).sum(axis=1)
+
     def density(self, swarm: EhrenfestSwarm) -> Array:
         return density_of(swarm.amplitudes)
 

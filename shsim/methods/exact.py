@@ -15,6 +15,8 @@ def _points(name: str, value: Any) -> int | None:
 class Exact(Method):
     """The exact result. The options choose between two solvers for `scatter`, and tune them.
 
+    `relax` on a one-dimensional model always propagates the packet, with these `points` and `padding`.
+
     solver: "stationary" averages plane waves over the packet; "split-operator" propagates it.
     points: the size of the grid. None picks a converged one; one that is too coarse is refused.
     padding: scales the absorbing ends of the split-operator box.

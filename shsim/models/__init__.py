@@ -1,6 +1,16 @@
 """The built-in models. Each is a function of its parameters, and is also known by its name."""
 
-from shsim.models.builtin import dac, double_arch, dumbbell, ecr, model_x, sac, superexchange
+from shsim.models.builtin import (
+    dac,
+    double_arch,
+    dumbbell,
+    ecr,
+    model_x,
+    morse1,
+    nai,
+    sac,
+    superexchange,
+)
 from shsim.models.vibronic import pyrazine, spin_boson
 
 __all__ = [
@@ -9,6 +19,8 @@ __all__ = [
     "dumbbell",
     "ecr",
     "model_x",
+    "morse1",
+    "nai",
     "pyrazine",
     "sac",
     "spin_boson",

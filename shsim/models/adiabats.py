@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import expm
 
 from shsim.checks import Array
 
@@ -17,6 +18,7 @@ class Adiabats(NamedTuple):
     forces: Array  # (states, nodes) -<n|H'|n>
     cross_forces: Array  # (pairs, nodes) -<m|H'|n>
     angles: Array  # (pairs, nodes) the integral of <m|n'>; for two states, the mixing angle
+    vectors: Array  # (nodes, diabatic, adiabatic) the states, as those angles turn them
 
     @property
     def couplings(self) -> Array:
@@ -36,6 +38,14 @@ def pairs(states: int) -> tuple[Array, Array]:
     return low, high
 
 
+def generators(turns: Array) -> Array:
+    """The antisymmetric matrices (..., states, states) whose upper triangles are `turns` (..., pairs)."""
+    states = int(np.sqrt(2 * turns.shape[-1])) + 1
+    matrices = np.zeros((*turns.shape[:-1], states, states))
+    matrices[..., *pairs(states)] = turns
+    return matrices - matrices.mT
+
+
 def diagonalise(x: Array, matrices: Array, slopes: Array) -> Adiabats:
     """`matrices` and their derivatives `slopes` have the shape (nodes, states, states)."""
     energies, vectors = np.linalg.eigh(matrices)
@@ -46,7 +56,8 @@ def diagonalise(x: Array, matrices: Array, slopes: Array) -> Adiabats:
     _untangle(turns, vectors)
     angles = _accumulated(turns).T
     columns = energies, np.einsum("knn->kn", forces), forces[:, low, high], angles
-    return Adiabats(x, *(np.ascontiguousarray(column.T) for column in columns))
+    energies, own, cross, angles = (np.ascontiguousarray(column.T) for column in columns)
+    return Adiabats(x, energies, own, cross, angles, vectors)
 
 
 def tangled(angles: Array, cells: int) -> Array:
@@ -75,6 +86,8 @@ def _untangle(turns: Array, vectors: Array) -> None:
             turns[first:last] = 0
             for place, (pair, angle) in zip(places, rotations, strict=True):
                 turns[place, pair] += angle
+            for node in range(min(first, places[0]), max(last, places[-1] + 1)):
+                vectors[node + 1] = vectors[node] @ expm(generators(turns[node]))
 
 
 def _plane_rotations(rotation: Array) -> list[tuple[int, float]]:

@@ -1,4 +1,4 @@
-"""Standard scattering models. Each takes its parameters as arguments, with the usual letters."""
+"""Standard one-dimensional models. Each takes its parameters as arguments, with the usual letters."""
 
 import functools
 import inspect
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from math import copysign, exp, tanh
 from typing import Any, ParamSpec
 
-from shsim import checks
+from shsim import checks, units
 from shsim.models.model import Model
 
 P = ParamSpec("P")
@@ -185,5 +185,40 @@ def superexchange(
     def hamiltonian(x: float) -> Matrix:
         g = exp(-x * x / 2)
         return [[0, v12 * g, 0], [v12 * g, bridge, v23 * g], [0, v23 * g, acceptor]]
+
+    return Model(hamiltonian, mass, bounds)
+
+
+@built_in
+def morse1(*, mass: float = 20_000, bounds: Bounds = (2, 25)) -> Model:
+    """Three Morse states: model 1 of Coronado, Xing and Miller, Chem. Phys. Lett. 349, 521 (2001).
+
+    Its packet starts at rest on state 0, with position=2.9 and width=0.1.
+    """
+    wells = (0.003, 0.65, 5, 0), (0.004, 0.6, 4, 0.01), (0.003, 0.65, 6, 0.006)
+
+    def hamiltonian(x: float) -> Matrix:
+        v1, v2, v3 = (depth * (1 - exp(-b * (x - r))) ** 2 + c for depth, b, r, c in wells)
+        v12, v23 = (0.002 * exp(-16 * (x - centre) ** 2) for centre in (3.4, 4.8))
+        return [[v1, v12, 0], [v12, v2, v23], [0, v23, v3]]
+
+    return Model(hamiltonian, mass, bounds)
+
+
+@built_in
+def nai(
+    *, mass: float = 22.990 * 126.904 / 149.894 * units.AMU, bounds: Bounds = (3.5, 60)
+) -> Model:
+    """Sodium iodide in Engel and Metiu's form. State 0 is ionic, and state 1 covalent.
+
+    The formulas are in eV and angstrom, and the model is in atomic units.
+    """
+
+    def hamiltonian(x: float) -> Matrix:
+        r, e2, sodium, iodine = x / units.ANGSTROM, 14.3996, 0.408, 6.431  # two polarisabilities
+        ionic = (2760 + (2.398 / r) ** 8) * exp(-r / 0.3489) - e2 / r - 11.3 / r**6 + 2.075
+        ionic -= e2 * (sodium + iodine) / (2 * r**4) + 2 * e2 * sodium * iodine / r**7
+        covalent, coupling = 0.813 * exp(-4.08 * (r - 2.67)), 0.055 * exp(-0.6931 * (r - 6.93) ** 2)
+        return _two_states(ionic * units.EV, covalent * units.EV, coupling * units.EV)
 
     return Model(hamiltonian, mass, bounds)

@@ -79,11 +79,11 @@ def describe_vibronic(model: VibronicModel) -> dict[str, Any]:
     return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in vars(model).items()}
 
 
-def resolve_vibronic(model: Any) -> VibronicModel:
-    if isinstance(model, VibronicModel):
+def resolve_any(model: Any) -> Model | VibronicModel:
+    """A model of either kind, for itself, its name or its description."""
+    if isinstance(model, Model | VibronicModel):
         return model
     if isinstance(model, dict):
-        return VibronicModel(**model)
-    if isinstance(model, Model):
-        raise ValueError("model must be a shsim.VibronicModel; a shsim.Model goes to scatter.")
-    return VIBRONIC[checks.choice("model", model, VIBRONIC)]()
+        return VibronicModel(**model) if "frequencies" in model else resolve(model)
+    name = checks.choice("model", model, [*VIBRONIC, *BUILT_IN])
+    return VIBRONIC[name]() if name in VIBRONIC else resolve(name)

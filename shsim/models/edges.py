@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from shsim import checks
+from shsim.checks import Array
 from shsim.models import tails
 from shsim.models.adiabats import pairs
 from shsim.models.degeneracy import resolution
-from shsim.models.packet import Incoming
+from shsim.models.packet import Incoming, Placed
 
 # Each draws a warning, and is refused when it is REFUSED times as large.
 MIXING = 3e-3  # the amplitude that the coupling beyond a bound would still transfer
@@ -50,6 +51,27 @@ def check_edges(packets: list[Incoming]) -> None:
         if worst.refused:
             raise ValueError(message)
         checks.warn(message)
+
+
+def check_leavers(packet: Placed, times: Array, beyond: Array) -> None:
+    """Report what has passed a bound at which its surface is not flat, or is still coupled.
+
+    `beyond` (2, states, times) holds the adiabatic populations past the left and the right bound.
+    """
+    model, table = packet.model, packet.model.adiabats
+    for end in () if model.flat_outside else (0, -1):
+        long, levels = model.long_tails[end][0], table.energies[:, end]
+        rises = np.where(np.isnan(long), tails.geometric_rest(table.energies, end)[0], long)
+        doubtful = np.abs(rises) > SLOPE * (packet.energy() - levels).clip(1e-9)
+        coupled = np.abs(tails.geometric_rest(table.angles, end)[0]) > REFUSED * MIXING
+        doubtful[np.concatenate([side[coupled] for side in pairs(model.states)])] = True
+        share = beyond[end][doubtful].sum(axis=0)
+        if share.max() > 1e-3:
+            checks.warn(
+                f"From t = {times[np.argmax(share > 1e-3)]:.4g} on, up to {100 * share.max():.2g}% of the "
+                f"packet is past x = {model.bounds[end]:g}, where the surfaces are not flat and "
+                f"uncoupled. It stays on its state and never returns. {WIDEN}"
+            )
 
 
 def _where(packet: Incoming, end: int) -> str:

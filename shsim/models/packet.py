@@ -1,7 +1,7 @@
-"""The incoming Gaussian packet (the paper's Eq. 65), and the scales that it sets on a model."""
+"""Gaussian packets (the paper's Eq. 65), and the scales that they set on a model."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,31 +10,14 @@ from shsim.models.model import Model
 CROSSINGS = 40  # the default time limit, in free crossings of the bounds
 
 
-class Incoming(NamedTuple):
-    """exp(i p0 x - (x - centre)^2 / 2 width^2) on one adiabatic state, wholly outside the bounds."""
+@dataclass(frozen=True)
+class Packet:
+    """exp(i p0 x - (x - centre)^2 / 2 width^2) on one state."""
 
     model: Model
-    momentum: float  # p0; negative comes from the right
+    momentum: float  # p0
     width: float
     state: int
-
-    @property
-    def direction(self) -> int:
-        return 1 if self.momentum > 0 else -1
-
-    @property
-    def entry(self) -> int:
-        """The end that the packet comes from, as an index: 0 is the left, -1 the right."""
-        return 0 if self.momentum > 0 else -1
-
-    @property
-    def centre(self) -> float:
-        return self.model.bounds[self.entry] - self.direction * 4 * self.width
-
-    @property
-    def arrival(self) -> float:
-        """When the centre reaches the bounds."""
-        return 4 * self.width * self.model.mass / abs(self.momentum)
 
     @property
     def spread(self) -> float:
@@ -42,20 +25,17 @@ class Incoming(NamedTuple):
         return 1 / (math.sqrt(2) * self.width)
 
     def energy(self, spreads: float = 0) -> float:
-        """The total energy of the part that is `spreads` standard deviations faster than p0."""
-        momentum = max(abs(self.momentum) + spreads * self.spread, 0)
-        level = self.model.adiabats.energies[self.state, self.entry]
-        return float(level + momentum**2 / (2 * self.model.mass))
+        """The total energy of the part that is `spreads` standard deviations above the mean."""
+        raise NotImplementedError
+
+    def kinetic_energy(self, spreads: float) -> float:
+        return max(abs(self.momentum) + spreads * self.spread, 0) ** 2 / (2 * self.model.mass)
 
     def top_momentum(self, spreads: float) -> float:
         """The largest momentum that that part can have anywhere."""
         return math.sqrt(
             2 * self.model.mass * (self.energy(spreads) - self.model.adiabats.energies.min())
         )
-
-    @property
-    def time_limit(self) -> float:
-        return CROSSINGS * float(np.ptp(self.model.bounds)) * self.model.mass / abs(self.momentum)
 
     @property
     def length_scale(self) -> float:
@@ -85,3 +65,47 @@ class Incoming(NamedTuple):
         faint = gaps.max(where=couplings * scale > 1e-4, initial=1e-300)
         length = min(0.06 * scale, 0.5 * model.crossing_distance or np.inf)
         return float(min(length / speed, 0.25 / coupled, 3 / faint))
+
+
+class Incoming(Packet):
+    """On an adiabatic state, wholly outside the bounds. A negative momentum comes from the right."""
+
+    @property
+    def direction(self) -> int:
+        return 1 if self.momentum > 0 else -1
+
+    @property
+    def entry(self) -> int:
+        """The end that the packet comes from, as an index: 0 is the left, -1 the right."""
+        return 0 if self.momentum > 0 else -1
+
+    @property
+    def centre(self) -> float:
+        return self.model.bounds[self.entry] - self.direction * 4 * self.width
+
+    @property
+    def arrival(self) -> float:
+        """When the centre reaches the bounds."""
+        return 4 * self.width * self.model.mass / abs(self.momentum)
+
+    def energy(self, spreads: float = 0) -> float:
+        level = self.model.adiabats.energies[self.state, self.entry]
+        return float(level + self.kinetic_energy(spreads))
+
+    @property
+    def time_limit(self) -> float:
+        return CROSSINGS * float(np.ptp(self.model.bounds)) * self.model.mass / abs(self.momentum)
+
+
+@dataclass(frozen=True)
+class Placed(Packet):
+    """On a diabatic state, inside the bounds."""
+
+    centre: float
+
+    def energy(self, spreads: float = 0) -> float:
+        """On the highest adiabat that the packet populates, within so many spreads of its centre."""
+        x = self.centre + spreads * self.width / math.sqrt(2) * np.linspace(-1, 1, 25)
+        levels, vectors = np.linalg.eigh(self.model.potential(x))
+        populated = vectors[:, self.state] ** 2 > 1e-4
+        return float(levels[populated].max() + self.kinetic_energy(spreads))

@@ -5,7 +5,7 @@ absorber removes is credited to its side and to the adiabatic state that it was 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from scipy import fft
 from shsim import checks
 from shsim.checks import Array
 from shsim.interrupts import checkpoint
-from shsim.models.packet import CROSSINGS, Incoming
+from shsim.models.model import Model
+from shsim.models.packet import CROSSINGS, Incoming, Packet, Placed
 
 TOLERANCE = 5e-4  # between a step and its half; the error left is a third of that
 LEFT_OVER = 1e-4  # the run ends when this much is still under way
@@ -39,13 +40,52 @@ def probabilities(
             channels = frame.channels
         return channels
 
+    return _converged(final, packet, dt)
+
+
+def populations(
+    packet: Placed, times: Array, points: int | None, padding: float, dt: float | None
+) -> Array:
+    """(4, states, times): adiabatic, diabatic, and adiabatic beyond the left and the right bound."""
+    model, (left, right) = packet.model, packet.model.bounds
+    absorber = padding * max((right - left) / 6, 300 / packet.top_momentum(2))
+    x, damping = _grid(packet, left, right, absorber, points)
+    outside = np.stack([x < left, x > right], axis=1)
+
+    def history(longest: float) -> Array:
+        checks.within_limit("steps", times[-1] / longest, "ask for shorter times or raise dt")
+        checks.announce_wait(
+            times[-1] / longest * x.size * model.states / 2e7, "ask for shorter times"
+        )
+        grid, rows = _Propagator(model, x, damping, outside), []
+        psi = grid.vectors[packet.state] * _gaussian(packet, packet.centre, x)
+        for interval in np.diff(times, prepend=0).tolist():
+            steps = math.ceil(interval / longest * (1 - 1e-12))
+            grid.set_step(interval / max(steps, 1))
+            for step in range(steps):
+                psi = grid.step(psi)
+                if step % 50 == 0:
+                    grid.check()
+            density, gone = np.abs(psi) ** 2 * grid.dx, grid.absorbed
+            diabatic = (np.abs((grid.vectors * psi).sum(axis=1)) ** 2).sum(axis=1) * grid.dx
+            diabatic += np.einsum("ane,en->a", grid.vectors[..., [0, -1]] ** 2, gone)
+            rows.append(
+                [density.sum(axis=1) + gone.sum(axis=0), diabatic, *(gone + (density @ outside).T)]
+            )
+        return np.transpose(rows, (1, 2, 0))
+
+    return _converged(history, packet, dt)
+
+
+def _converged(solve: Callable[[float], Array], packet: Packet, dt: float | None) -> Array:
+    """The result for `dt` or, if that is None, for a step that has been halved until it is stable."""
     if dt is not None:
-        return final(dt)
+        return solve(dt)
     step = 2 * packet.step
-    coarse = final(step)
+    coarse = solve(step)
     for _ in range(6):
         step /= 2
-        fine = final(step)
+        fine = solve(step)
         if np.abs(fine - coarse).max() < TOLERANCE:
             return fine
         coarse = fine
@@ -53,6 +93,44 @@ def probabilities(
         f"The split-operator result has not converged at dt = {step:.2g}: set a smaller dt."
     )
     return fine
+
+
+class _Propagator:
+    """It advances a wave function (states, points) that is held on the adiabatic states."""
+
+    def __init__(self, model: Model, x: Array, damping: Array, sides: Array) -> None:
+        """`sides` (points, 2) says to which of two sides an absorber's point belongs."""
+        self.dx, self.k = x[1] - x[0], 2 * np.pi * fft.fftfreq(len(x), x[1] - x[0])
+        self.energies, vectors = np.linalg.eigh(model.potential(x))
+        self.vectors = vectors.transpose(1, 2, 0).copy()  # (diabatic, adiabatic, points)
+        self.mass, self.damping, self.sides = model.mass, damping, sides
+        self.absorbed, self.waves = np.zeros((2, model.states)), np.zeros((1, len(x)))
+
+    def set_step(self, dt: float) -> None:
+        self.kinetic = np.exp(-0.5j * dt * self.k * self.k / self.mass)
+        self.half = np.exp(-0.5j * dt * self.energies.T)
+        self.surviving = np.exp(-dt * self.damping)
+        self.absorbing = self.dx * (1 - self.surviving**2)[:, None] * self.sides
+
+    def step(self, psi: Array) -> Array:
+        self.absorbed += ((psi.real**2 + psi.imag**2) @ self.absorbing).T
+        self.waves = fft.fft((self.vectors * (psi * self.half * self.surviving)).sum(axis=1))
+        return self.half * (self.vectors * fft.ifft(self.kinetic * self.waves)[:, None]).sum(axis=0)
+
+    def check(self) -> None:
+        """Look for Ctrl-C, and for aliasing."""
+        checkpoint()
+        points, highest = len(self.k), np.abs(self.k) > 0.9 * np.abs(self.k).max()
+        if (np.abs(self.waves[:, highest]) ** 2).sum() * self.dx / points > 1e-5:
+            raise ValueError(
+                f"The packet has reached the highest momenta of a grid of {points} points, "
+                f"which is too coarse: use points={2 * points} or more."
+            )
+
+
+def _gaussian(packet: Packet, centre: float, x: Array) -> Array:
+    wave = np.exp(1j * packet.momentum * x - 0.5 * ((x - centre) / packet.width) ** 2)
+    return wave / (np.pi * packet.width**2) ** 0.25
 
 
 def evolve(
@@ -66,51 +144,35 @@ def evolve(
     """A frame `every` so many steps, until the packet has gone or `max_time` after its arrival."""
     if math.isinf(packet.width):
         raise ValueError("width=inf is a plane wave, which needs the stationary solver.")
-    model = packet.model
-    x, damping = _grid(packet, points, padding)
-    dx, k = x[1] - x[0], 2 * np.pi * fft.fftfreq(len(x), x[1] - x[0])
-    energies, vectors = np.linalg.eigh(model.potential(x))
-    vectors = vectors.transpose(1, 2, 0).copy()  # (diabatic, adiabatic, points)
-    kinetic = np.exp(-0.5j * dt * k * k / model.mass)
-    half = np.exp(-0.5j * dt * energies.T)
-    surviving = np.exp(-dt * damping)
+    model, (left, right) = packet.model, packet.model.bounds
+    behind = packet.centre - packet.direction * 4 * packet.width
+    absorber = padding * max((right - left) / 3, 150 / abs(packet.momentum))
+    x, damping = _grid(packet, min(left, behind), max(right, behind), absorber, points)
     far = packet.direction * (x - model.bounds[-1 - packet.entry]) > 0
-    absorbing = dx * (1 - surviving**2)[:, None] * np.stack([far, ~far], axis=1)
-    highest = np.abs(k) > 0.9 * np.abs(k).max()
-
-    gaussian = np.exp(1j * packet.momentum * x - 0.5 * ((x - packet.centre) / packet.width) ** 2)
-    projection = np.einsum("anx,a->nx", vectors, vectors[:, packet.state, packet.entry])
-    psi = projection * gaussian / (np.pi * packet.width**2) ** 0.25  # on the adiabatic states
-    channels, waves = np.zeros((2, model.states)), np.zeros_like(psi)
+    grid = _Propagator(model, x, damping, np.stack([far, ~far], axis=1))
+    grid.set_step(dt)
+    projection = np.einsum("anx,a->nx", grid.vectors, grid.vectors[:, packet.state, packet.entry])
+    psi = projection * _gaussian(packet, packet.centre, x)
     steps = math.ceil((packet.arrival + max_time) / dt)
     checks.within_limit("steps", steps, "raise dt or lower max_time")
     crossing = packet.arrival + packet.time_limit / CROSSINGS
     checks.announce_wait(min(crossing / dt, steps) * psi.size / 2e7, REMEDY)
     for step in range(steps + 1):
-        density = psi.real**2 + psi.imag**2
         if step % every == 0 or step == steps:
-            checkpoint()
-            if (np.abs(waves[:, highest]) ** 2).sum() * dx / len(x) > 1e-5:
-                raise ValueError(
-                    f"The packet has reached the highest momenta of a grid of {len(x)} points, "
-                    f"which is too coarse: use points={2 * len(x)} or more."
-                )
-            gone = channels + [dx * density[:, far].sum(axis=1), np.zeros(model.states)]
+            grid.check()
+            density = psi.real**2 + psi.imag**2
+            gone = grid.absorbed + [grid.dx * density[:, far].sum(axis=1), np.zeros(model.states)]
             yield Frame(step * dt, x, density, gone)
             if 1 - gone.sum() < LEFT_OVER:
                 return
-        channels += (density @ absorbing).T
-        waves = fft.fft((vectors * (psi * half * surviving)).sum(axis=1))
-        psi = half * (vectors * fft.ifft(kinetic * waves)[:, None]).sum(axis=0)
+        psi = grid.step(psi)
 
 
-def _grid(packet: Incoming, points: int | None, padding: float) -> tuple[Array, Array]:
-    """Positions, and the absorbers' rate of damping at each."""
+def _grid(
+    packet: Packet, left: float, right: float, absorber: float, points: int | None
+) -> tuple[Array, Array]:
+    """Positions, and the rate of damping at each, with an absorber outside `left` and `right`."""
     model = packet.model
-    left, right = model.bounds
-    behind = packet.centre - packet.direction * 4 * packet.width
-    absorber = padding * max((right - left) / 3, 150 / abs(packet.momentum))
-    left, right = min(left, behind), max(right, behind)
     length, top = right - left + 2 * absorber, packet.top_momentum(6)
     least = math.ceil(1.12 * top * length / math.pi)
     if points is None:
