@@ -113,6 +113,6 @@ def test_doubtful_limits_of_a_tail_draw_a_warning():
 
 
 def test_a_wall_that_is_cut_near_its_foot_draws_a_warning():
-    model = Model(lambda x: np.diag([0, 0.02]) + 0.05 / x**2 * np.eye(2), 2000, (3, 20))
+    model = Model(lambda x: np.diag([0, 0.2]) + 0.05 / x**2 * np.eye(2), 2000, (3, 20))
     with pytest.warns(shsim.AccuracyWarning, match="leave through the wall"):
         shsim.scatter(model, -15, "exact")
