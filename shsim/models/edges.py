@@ -60,8 +60,7 @@ def check_leavers(packet: Placed, times: Array, beyond: Array) -> None:
     """
     model, table = packet.model, packet.model.adiabats
     for end in () if model.flat_outside else (0, -1):
-        long, levels = model.long_tails[end][0], table.energies[:, end]
-        rises = np.where(np.isnan(long), tails.geometric_rest(table.energies, end)[0], long)
+        rises, levels = model.rises_beyond(end), table.energies[:, end]
         doubtful = np.abs(rises) > SLOPE * (packet.energy() - levels).clip(1e-9)
         coupled = np.abs(tails.geometric_rest(table.angles, end)[0]) > REFUSED * MIXING
         doubtful[np.concatenate([side[coupled] for side in pairs(model.states)])] = True
@@ -82,7 +81,7 @@ def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
     """A slope matters where it sets the incoming energy, or could open or close a channel."""
     model, energies = packet.model, packet.model.adiabats.energies
     levels, long = energies[:, end], model.long_tails[end][0]
-    rises = np.where(np.isnan(long), tails.geometric_rest(energies, end)[0], long)
+    rises = model.rises_beyond(end)
     slowest, fastest = packet.energy(-3), packet.energy(3)
     within = (np.minimum(levels, levels + rises) < fastest) & (
         np.maximum(levels, levels + rises) > slowest

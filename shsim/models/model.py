@@ -117,7 +117,7 @@ class Model:
                     f"The states are still coupled at x = {self.bounds[end]:g}, but not in the tail "
                     "that is added there. Widen the bounds (or the scan) first."
                 )
-            rises = np.where(np.isnan(rises), tails.geometric_rest(table.energies, end)[0], rises)
+            rises = self.rises_beyond(end) if limits is None else rises
             outward = -1 if end == 0 else 1
             curves = tails.levelling_off(-outward * table.forces[:, end], rises, 0.35 * span)
             beyond[end], bounds[end] = (levels, states, curves), bounds[end] + outward * span / 2
@@ -185,6 +185,11 @@ class Model:
         return [
             tails.power_law_rest(self.adiabats.energies, end, self.adiabats.x) for end in (0, -1)
         ]
+
+    def rises_beyond(self, end: int) -> Array:
+        """How much each surface would still change past a bound, by a power law if it follows one."""
+        long = self.long_tails[end][0]
+        return np.where(np.isnan(long), tails.geometric_rest(self.adiabats.energies, end)[0], long)
 
     @cached_property
     def length_scale(self) -> float:
