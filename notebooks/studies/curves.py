@@ -12,6 +12,7 @@ from scipy.signal import find_peaks
 import shsim
 from shsim import checks, plots
 from shsim.checks import Array
+from shsim.results.base import Result
 from shsim.results.scattering import Scattering
 
 Curves = Mapping[str, Scattering]
@@ -80,7 +81,7 @@ def lag(curves: Curves, name: str, low: float, high: float) -> float:
     return float(360 * abs(shifts[misfit.argmin()]) / (peaks[1] - peaks[0]))
 
 
-def data(curves: Curves) -> pd.DataFrame:
+def data(curves: Mapping[str, Result]) -> pd.DataFrame:
     frames = {name: result.to_frame() for name, result in curves.items()}
     return pd.concat(frames, names=["curve"]).reset_index(level=0)
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import shsim
 from shsim import plots
 from shsim.results.relaxation import Relaxation
-from studies.curves import letter
+from studies.curves import data, letter
 
 Runs = Mapping[str, Relaxation]
 
@@ -48,17 +48,12 @@ def draw_diabats(
     return figure, pd.concat(frames)
 
 
-def _data(runs: Runs) -> pd.DataFrame:
-    frames = {name: run.to_frame() for name, run in runs.items()}
-    return pd.concat(frames, names=["curve"]).reset_index(level=0)
-
-
 def draw_morse(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     figure, axes = plots.panels(1, 3, height=3.6)
     for state, axis in enumerate(axes):
         plots.draw_population(axis, list(runs.values()), "diabatic", "a.u.", list(runs), state)
     letter(figure)
-    return figure, _data(runs)
+    return figure, data(runs)
 
 
 def draw_staircase(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -67,4 +62,4 @@ def draw_staircase(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     plots.draw_population(axis, list(runs.values()), "adiabatic", "fs", list(runs), 0)
     axis.set(ylabel="Population of the lower adiabatic state")
     letter(figure)
-    return figure, _data(runs)
+    return figure, data(runs)
