@@ -1,7 +1,7 @@
 """Whether the assumptions behind the Markov rates held in a run, and what it costs if they did not.
 
 The rates assume that there is no coherence at the start, and that decoherence is fast against the
-transitions. Some of the run's trajectories are followed once more to measure both.
+transitions. A small sample of trajectories with the run's settings is followed to measure both.
 """
 
 from dataclasses import replace
