@@ -50,7 +50,7 @@ def test_forces_and_coupling_vectors_match_finite_differences():
     model, h = random_model(), 1e-5
     run, swarm = launch(model, "fssh", 6)
     packets = swarm.packets
-    modes.update_coupling_direction(run.surfaces, packets, 0, 6)
+    modes.update_coupling_direction(run.surfaces, packets, nuclei.NO_STATE, 0, 6)
     for i, q in enumerate(packets.position.T):
         energies, vectors = np.linalg.eigh(model.hamiltonian(q))
         slopes = np.array(
@@ -354,7 +354,9 @@ def test_relax_refuses_bad_input(arguments, message):
     [
         (([1, 0], Z, [Z, Z]), "frequencies must be positive, but mode 1"),
         (([1, 2], Z, [Z]), r"linear must have the shape \(2, 2, 2\)"),
-        (([1], np.eye(3), [Z]), "there are two states"),
+        (([1], np.eye(3), [Z]), r"linear must have the shape \(1, 3, 3\)"),
+        (([1], [[1]], [[[1]]]), "two states or more"),
+        (([1], np.eye(33), [np.eye(33)]), "33 states exceed"),
         (([1, 2], Z, [Z, np.triu(X)]), r"linear is not symmetric at \[1\]"),
         (([1], Z * math.nan, [Z]), "constant must be finite"),
     ],

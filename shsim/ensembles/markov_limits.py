@@ -8,12 +8,14 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import softmax
 
 from shsim import checks
 from shsim.checks import Array
 from shsim.ensembles.relaxation_run import RelaxationRun
 from shsim.ensembles.sampling import Batch
+from shsim.kernels.modes import update_coupling_direction
+from shsim.kernels.nuclei import NO_STATE
 
 TOLERATED = 0.1
 SAMPLE = 512  # trajectories, at most
@@ -47,38 +49,40 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
         Batch(seed, "random", 0, (count,))
     ):
         if not rows:
-            mixed = np.prod(run.basis(swarm.packets)[:, run.state] ** 2, axis=0)
-        rows.append([*populations[:, 1].mean(axis=-1), *_other_doubts(run, swarm, 2 * mixed)])
+            weights = run.basis(swarm.packets)[:, run.state] ** 2
+        rows.append([*_other_doubts(run, swarm, weights), *populations.mean(axis=-1).ravel()])
     share = swarm.trusted.sum() / (swarm.transitions.sum() + 1e-300)
     now, trusted = (
         np.array([np.interp(times, probes, column) for column in np.transpose(rows)])
         for times in (run.times, share * run.times)
     )
-    noise = np.sqrt((now[:2] * (1 - now[:2]) + trusted[:2] * (1 - trusted[:2]) + 1 / count) / count)
-    moved = (np.abs(now[:2] - trusted[:2]) - 2 * noise).max(axis=0)
-    return Doubts(now[2], np.maximum(moved, 0), *now[3:])
+    noise = np.sqrt((now[4:] * (1 - now[4:]) + trusted[4:] * (1 - trusted[4:]) + 1 / count) / count)
+    moved = (np.abs(now[4:] - trusted[4:]) - 2 * noise).max(axis=0)
+    return Doubts(now[0], np.maximum(moved, 0), *now[1:4])
 
 
-def _other_doubts(run: RelaxationRun, swarm: Any, coherence: Array) -> tuple[float, ...]:
-    """Of the four other causes. `coherence` is each trajectory's share in it at the start."""
-    unerased = np.exp(-swarm.trusted)
-    in_phase = abs(np.mean(coherence * np.exp(1j * swarm.phase))) - coherence.mean() / np.sqrt(
-        len(coherence)
-    )
+def _other_doubts(run: RelaxationRun, swarm: Any, weights: Array) -> tuple[float, ...]:
+    """Of the four other causes. `weights` (states, n) are the adiabatic populations at the start."""
+    unerased, (low, high) = np.exp(-swarm.trusted), np.triu_indices(len(weights), 1)
+    coherence = 2 * weights[low] * weights[high]
+    beats = np.mean(coherence * np.exp(1j * (swarm.phase[high] - swarm.phase[low])), axis=1)
+    in_phase = np.sum(np.abs(beats) - coherence.mean(axis=1) / np.sqrt(len(unerased)))
     narrow = unerased * (1 - np.exp(-2 * swarm.narrow)) / 2
     # The rates lead to the temperature 1 / 2 sigma^2, with the width taken along the coupling.
+    update_coupling_direction(run.surfaces, swarm.packets, NO_STATE, 0, len(unerased))
     felt = np.sum((swarm.packets.direction / run.width[:, None]) ** 2, axis=0) / 2
     ours, true = (
-        expit(-swarm.packets.levels[1] / (t + 1e-100)) for t in (felt, run.surfaces.temperature)
+        softmax(-swarm.packets.levels / (t + 1e-100), axis=0)
+        for t in (felt, run.surfaces.temperature)
     )
     too_hot = (ours - true) * (1 - np.exp(-swarm.transitions))
     # To first order, the Schroedinger equation along the path moves |amplitude|^2.
-    coherent = np.sum(swarm.amplitude**2, axis=0)
+    coherent = np.sum(swarm.amplitude**2, axis=(0, 1))
     missed = unerased * (np.exp(-swarm.transitions) - np.exp(-2 * coherent)) / 2
     return (
-        max((coherence * unerased).mean(), in_phase),
+        max((coherence.sum(axis=0) * unerased).mean(), in_phase),
         narrow.mean(),
-        abs(too_hot.mean()),
+        np.abs(too_hot.mean(axis=1)).max(),
         max(missed.mean(), 0),
     )
 

@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
-from shsim import checks
 from shsim.checks import Array
-from shsim.ensembles.ensemble import check_step
-from shsim.ensembles.relaxation_run import RelaxationRun
+from shsim.ensembles.relaxation_run import RelaxationRun, checked_step
 from shsim.ensembles.sampling import gaussian
 from shsim.kernels.line import line
 from shsim.kernels.nuclei import Packets
@@ -49,9 +47,7 @@ class PacketRun(RelaxationRun):
 def prepare_packet(
     packet: Placed, times: Array, method: TrajectoryMethod, wigner: bool, dt: float | None
 ) -> PacketRun:
-    model, converged = packet.model, packet.step
-    check_step(dt or converged, converged)
-    checks.within_limit("steps", times[-1] / (dt or converged), "ask for shorter times or raise dt")
+    model = packet.model
     return PacketRun(
         line(model),
         method,
@@ -59,7 +55,7 @@ def prepare_packet(
         np.array([packet.width]),
         packet.state,
         times,
-        dt or converged,
+        checked_step(dt, packet.step, times[-1]),
         packet.centre,
         packet.momentum,
         wigner,

@@ -13,8 +13,8 @@ from shsim.ensembles.ensemble import Ensemble, check_crossings, check_step
 from shsim.ensembles.markov_limits import check_limits
 from shsim.ensembles.packet_run import prepare_packet
 from shsim.ensembles.parallel import Pool
-from shsim.ensembles.relaxation_run import RelaxationRun
-from shsim.kernels.modes import Modes, modes
+from shsim.ensembles.relaxation_run import RelaxationRun, checked_step
+from shsim.kernels.modes import modes
 from shsim.methods.base import Method, TrajectoryMethod
 from shsim.models import descriptions
 from shsim.models.edges import check_leavers
@@ -163,14 +163,14 @@ def _relax_modes(
     """The same for a vibronic model."""
     method, state = (
         methods.resolve(method, "relax", "relax with a VibronicModel"),
-        checks.state(state, 2),
+        checks.state(state, model.states),
     )
     wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
     temperature = _temperature(model, temperature, wigner)
     check_temperature(temperature, model.frequencies, model.constant)
     if isinstance(method, TrajectoryMethod):
         run = prepare(model, times, method, state, temperature, friction, wigner, dt)
-        batch_size = min(max(2**16 // len(model.frequencies), 64), 512)
+        batch_size = min(max(2**16 // (len(model.frequencies) + 4 * model.states**2), 128), 512)
         (tally,) = ensemble.tally([run.tally], batch_size)
         mean, error = tally.mean, tally.error
         if isinstance(method, methods.Markov):
@@ -204,13 +204,11 @@ def prepare(
     """The run for arguments that have been checked."""
     surfaces = modes(model, temperature, friction)
     spread = momentum_spread(model.frequencies, temperature, wigner)
-    converged = _converged_step(surfaces, spread, times[-1])
-    check_step(dt or converged, converged)
-    checks.within_limit("steps", times[-1] / (dt or converged), "ask for shorter times or raise dt")
+    dt = checked_step(dt, _converged_step(model, spread, friction, times[-1]), times[-1])
     # The paper's sigma^2 = 1 / 2 <p^2>. A thermostat soon makes any start a classical one.
     settled = momentum_spread(model.frequencies, temperature, wigner and not friction * temperature)
     width = math.sqrt(0.5) / settled
-    return RelaxationRun(surfaces, method, spread, width, state, times, dt or converged)
+    return RelaxationRun(surfaces, method, spread, width, state, times, dt)
 
 
 def _temperature(model: VibronicModel, given: Any, wigner: bool) -> float:
@@ -235,15 +233,23 @@ def momentum_spread(frequencies: Array, temperature: float, wigner: bool) -> Arr
     )
 
 
-def _converged_step(surfaces: Modes, spread: Array, duration: float) -> float:
+def _converged_step(model: VibronicModel, spread: Array, friction: float, duration: float) -> float:
     """It resolves the widest gap that a trajectory meets, the modes, and the friction."""
-    frequencies = surfaces.frequencies
-    swing = 2 * np.linalg.norm(surfaces.linear, axis=1) / frequencies**2  # about a moved minimum
+    frequencies, (pairs, quadratic) = model.frequencies, model.quadratic_terms
+    (shifts, slopes), (stiffening, curvatures) = map(_middle_and_radius, (model.linear, quadratic))
+    swing = 2 * np.hypot(shifts, slopes) / frequencies**2  # about a moved minimum
     swing *= np.sin(np.minimum(frequencies * duration, np.pi) / 2) ** 2  # a slow mode gets part way
     thermal, reach = 2 * spread / frequencies, swing + 2 * spread / frequencies
-    slopes, curvatures = np.hypot(*surfaces.linear.T[1:]), np.hypot(*surfaces.quadratic.T[1:])
-    field = np.hypot(*surfaces.constant[1:]) + slopes @ swing + np.linalg.norm(slopes * thermal)
-    field += np.linalg.norm(curvatures * reach[surfaces.pairs].prod(axis=1))
+    field = (
+        _middle_and_radius(model.constant)[1] + slopes @ swing + np.linalg.norm(slopes * thermal)
+    )
+    field += np.linalg.norm(curvatures * reach[pairs].prod(axis=1))
     squared = np.average(frequencies**2, weights=(swing * frequencies) ** 2 + 1e-300)
-    typical = math.sqrt(squared + 2 * np.abs(surfaces.quadratic).max(initial=0))
-    return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * surfaces.friction))
+    typical = math.sqrt(squared + 2 * np.abs([stiffening, curvatures]).max(initial=0))
+    return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * friction))
+
+
+def _middle_and_radius(matrices: Array) -> tuple[Array, Array]:
+    """Of each matrix's range of eigenvalues."""
+    values = np.linalg.eigvalsh(matrices)
+    return (values[..., -1] + values[..., 0]) / 2, (values[..., -1] - values[..., 0]) / 2

@@ -7,12 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from shsim import checks
 from shsim.checks import Array
+from shsim.ensembles.ensemble import check_step
 from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
 from shsim.interrupts import checkpoint
 from shsim.kernels import nuclei
 from shsim.kernels.modes import adiabatic_basis
 from shsim.methods.base import Clock, Start, TrajectoryMethod
+
+
+def checked_step(given: float | None, converged: float, duration: float) -> float:
+    dt = given or converged
+    check_step(dt, converged)
+    checks.within_limit("steps", duration / dt, "ask for shorter times or raise dt")
+    return dt
 
 
 @dataclass(frozen=True)
@@ -43,7 +52,7 @@ class RelaxationRun:
     def measure(self, swarm: Any) -> Array:
         """Each trajectory's adiabatic and diabatic populations, (2, states, n)."""
         density, basis = self.method.density(swarm), self.basis(swarm.packets)
-        diabatic = np.einsum("mai,mni,nai->ai", basis, density, basis)
+        diabatic = np.sum(basis * np.einsum("mni,nai->mai", density, basis), axis=0)
         return np.array([np.einsum("nni->ni", density), diabatic])
 
     def launch(self, batch: Batch) -> Any:
@@ -60,7 +69,7 @@ class RelaxationRun:
     def history(self, batch: Batch) -> Iterator[tuple[Any, Array]]:
         """At each time, the swarm and what `measure` finds in it."""
         swarm, step = self.launch(batch), 0
-        terms = len(self.spread) + len(getattr(self.surfaces, "pairs", ())) + 10
+        terms = len(getattr(self.surfaces, "terms", ())) + 10 + self.surfaces.states**2
         work = sum(batch.sizes) * terms * self.surfaces.states**2
         stride = max(2**26 // work, 1)  # so that Ctrl-C is never kept waiting
         for interval in np.diff(self.times, prepend=0).tolist():

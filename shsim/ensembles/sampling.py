@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from shsim.checks import Array
 
 REPLICATES = 8  # at least; more once each would be larger than a batch
+MANY = 100  # dimensions
 _SOBOL_SETUP = threading.Lock()  # scipy loads its direction numbers on first use, unguarded
 
 
@@ -43,7 +44,7 @@ def batches(trajectories: int, seed: int, sampling: str, batch_size: int) -> Ite
 
 def draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
     """Points (dimensions, n) strictly inside the unit cube, and a key (n,) for each one's stream."""
-    return _draw(batch, dimensions) if dimensions > 100 else _recent(batch, dimensions)
+    return _draw(batch, dimensions) if dimensions > MANY else _recent(batch, dimensions)
 
 
 def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
@@ -56,7 +57,9 @@ def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
         # 2^m points need just m digits from the sequence; the rest are left random.
         bits = max((max(batch.sizes) - 1).bit_length(), 1)
         with _SOBOL_SETUP:
-            sobol = qmc.Sobol(dimensions, rng=generator)
+            # Scrambling all 30 digits of a bath's many dimensions can take longer than the run.
+            # With fewer than 18, scipy's direction numbers do not fit, and its points are wrong.
+            sobol = qmc.Sobol(dimensions, bits=18 if dimensions > MANY else None, rng=generator)
         net = sobol.random_base2(bits).T
         digits, shifts = (
             (net * 2**bits).astype(int),

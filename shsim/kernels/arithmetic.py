@@ -1,4 +1,4 @@
-"""sin, cos and exp as plain polynomials, and random numbers without a state.
+"""sin, cos, arctan and exp as plain polynomials, and random numbers without a state.
 
 A call to the maths library stops a loop from vectorising; these do not.
 """
@@ -11,6 +11,7 @@ from shsim.kernels.jit import inline
 
 _COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(8))
 _SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
+_ARCTAN = tuple((-1) ** k / (2 * k + 1) for k in range(8))
 _EXP = tuple((-1) ** k / math.factorial(k) for k in range(8))
 
 
@@ -29,6 +30,15 @@ def cos_sin(angle: float) -> tuple[float, float]:
     half = 0.5 * angle - math.pi * np.rint(angle * (0.5 / math.pi))
     cos, sin = polynomial(_COS, half * half), half * polynomial(_SIN, half * half)
     return cos * cos - sin * sin, 2 * cos * sin
+
+
+@inline
+def half_angle(y: float, x: float) -> float:
+    """atan2(y, x) / 2 to 4e-8, and to rounding where (x, y) is near the x axis."""
+    tangent = y / (math.sqrt(x * x + y * y) + abs(x) + 1e-300)
+    tangent /= 1 + math.sqrt(1 + tangent * tangent)
+    angle = 2 * tangent * polynomial(_ARCTAN, tangent * tangent)
+    return angle if x >= 0 else math.copysign(math.pi / 2, y) - angle
 
 
 @inline

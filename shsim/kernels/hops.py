@@ -10,14 +10,13 @@ from shsim.kernels.arithmetic import uniform
 from shsim.kernels.electrons import any_mixing, pair_in_sweep, population, rotate
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import (
+    NO_STATE,
     Packets,
     Surfaces,
     enter_surface,
     momentum_along_coupling,
     update_coupling_direction,
 )
-
-NO_STATE = -1
 
 
 class HopThresholds(NamedTuple):
@@ -59,21 +58,29 @@ def next_threshold(thresholds: HopThresholds, packets: Packets, i: int) -> None:
     thresholds.survival[i] = 1 / (
         thresholds.drawn[k, i] if in_advance else uniform(packets.key[i], -k)
     )
-    thresholds.target[i] = NO_STATE
 
 
 @inline
-def choose_targets(thresholds: HopThresholds, state: Array, low: int, high: int) -> bool:
+def destination(thresholds: HopThresholds, packets: Packets, i: int) -> int:
+    """The active state, or the one that a due hop goes to."""
+    target, state = thresholds.target[i], packets.state[i]
+    return state if target == NO_STATE else target
+
+
+@kernel
+def choose_targets(thresholds: HopThresholds, packets: Packets, low: int, high: int) -> bool:
     """Call this after each pair's flow has lowered `survival`. Returns whether a hop has come due.
 
     A hop goes to the state whose flow takes `survival` under 1, so targets are chosen in the ratio
-    of the flows.
+    of the flows. The pairs that follow can carry it on, as when a diabat crosses two in one step.
     """
-    survival, target, count = thresholds.survival, thresholds.target, 0
-    for i in range(state.size):
-        due = (survival[i] < 1) & (target[i] == NO_STATE)
-        target[i] = low + high - state[i] if due else target[i]
-        count += due
+    survival, count = thresholds.survival, 0
+    for i in range(survival.size):
+        count += survival[i] < 1
+    for i in range(survival.size if count else 0):
+        if survival[i] < 1:
+            thresholds.target[i] = low + high - destination(thresholds, packets, i)
+            next_threshold(thresholds, packets, i)
     return count > 0
 
 
@@ -83,19 +90,20 @@ def mix_and_choose_hops(c: Array, packets: Packets, thresholds: HopThresholds, s
 
     Returns whether any hop is due.
     """
-    state, survival, due = packets.state, thresholds.survival, False
+    survival, due = thresholds.survival, False
     for index in range(packets.turn.shape[0]):
         pair, low, high = pair_in_sweep(packets.turn.shape[0], index, step)
         lower, higher, angle = c[low], c[high], packets.turn[pair]
         if not any_mixing(angle):
             continue
-        for i in range(state.size):
-            on_low, on_high = state[i] == low, state[i] == high
+        for i in range(survival.size):
+            bound_for = destination(thresholds, packets, i)
+            on_low, on_high = bound_for == low, bound_for == high
             before = on_low * population(lower, i) + on_high * population(higher, i)
             rotate(lower, higher, i, angle[i])
             after = on_low * population(lower, i) + on_high * population(higher, i)
             survival[i] *= stay_probability(before, after)
-        due |= choose_targets(thresholds, state, low, high)
+        due |= choose_targets(thresholds, packets, low, high)
     return due
 
 
@@ -112,7 +120,7 @@ def hop_budget(
 ) -> tuple[float, float]:
     """The momentum along the coupling that a hop can draw on, and the energy that it must pay."""
     state = packets.state[i]
-    update_coupling_direction(surfaces, packets, i, i + 1)
+    update_coupling_direction(surfaces, packets, target, i, i + 1)
     gap = enter_surface(surfaces, packets, i, target, dt)
     momentum = momentum_along_coupling(packets, i)
     enter_surface(surfaces, packets, i, state, dt)
@@ -120,15 +128,19 @@ def hop_budget(
 
 
 @kernel
+def push(packets: Packets, i: int, impulse: float, mass: float, gap: float) -> None:
+    """Give an impulse along the coupling to a packet that has just climbed by `gap`."""
+    packets.energy[i] += gap + impulse * (momentum_along_coupling(packets, i) + impulse / 2) / mass
+    for mode in range(packets.momentum.shape[0]):
+        packets.momentum[mode, i] += impulse * packets.direction[mode, i]
+
+
+@kernel
 def switch_surface(
     surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float, dt: float
 ) -> None:
     """Put a packet on `target` within the last step, with an impulse along the coupling."""
-    gap = enter_surface(surfaces, packets, i, target, dt)
-    work = impulse * (momentum_along_coupling(packets, i) + impulse / 2) / surfaces.mass
-    packets.energy[i] += work + gap
-    for mode in range(packets.momentum.shape[0]):
-        packets.momentum[mode, i] += impulse * packets.direction[mode, i]
+    push(packets, i, impulse, surfaces.mass, enter_surface(surfaces, packets, i, target, dt))
 
 
 @kernel
@@ -136,20 +148,47 @@ def attempt_hop(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, reverse: bool
 ) -> None:
     """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
-    before, gap = hop_budget(surfaces, packets, i, target, dt)
-    after = momentum_after_hop(before, surfaces.mass, gap)
-    if not math.isnan(after):
-        switch_surface(surfaces, packets, i, target, after - before, dt)
-    elif reverse:
-        impulse = -2 * momentum_along_coupling(packets, i)
-        switch_surface(surfaces, packets, i, packets.state[i], impulse, dt)
+    update_coupling_direction(surfaces, packets, target, i, i + 1)
+    state = packets.state[i]
+    gap = enter_surface(surfaces, packets, i, target, dt)
+    before = momentum_along_coupling(packets, i)
+    impulse = momentum_after_hop(before, surfaces.mass, gap) - before
+    if math.isnan(impulse):
+        enter_surface(surfaces, packets, i, state, dt)
+        impulse, gap = -2 * reverse * momentum_along_coupling(packets, i), 0.0
+    push(packets, i, impulse, surfaces.mass, gap)
+
+
+@kernel
+def settle_target(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, step: int
+) -> int:
+    """`target`, unless it is out of reach and the same step took the packet through a trivial crossing.
+
+    The frustrated hop must not hold the packet back from that crossing, so its far side is returned.
+    """
+    state, onward, pairs = packets.state[i], packets.state[i], len(packets.turn)
+    for index in range(pairs):
+        pair, low, high = pair_in_sweep(pairs, index, step)
+        if abs(packets.turn[pair, i]) > math.pi / 4 and (onward == low or onward == high):
+            onward = low + high - onward
+    if onward == state or onward == target:
+        return target
+    momentum, gap = hop_budget(surfaces, packets, i, target, dt)
+    return onward if math.isnan(momentum_after_hop(momentum, surfaces.mass, gap)) else target
 
 
 @kernel
 def attempt_due_hops(
-    surfaces: Surfaces, packets: Packets, thresholds: HopThresholds, dt: float, reverse: bool
+    surfaces: Surfaces,
+    packets: Packets,
+    thresholds: HopThresholds,
+    dt: float,
+    step: int,
+    reverse: bool,
 ) -> None:
     for i in range(thresholds.target.size):
         if thresholds.target[i] != NO_STATE:
-            attempt_hop(surfaces, packets, i, thresholds.target[i], dt, reverse)
-            next_threshold(thresholds, packets, i)
+            target = settle_target(surfaces, packets, i, thresholds.target[i], dt, step)
+            attempt_hop(surfaces, packets, i, target, dt, reverse)
+            thresholds.target[i] = NO_STATE

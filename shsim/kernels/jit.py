@@ -1,36 +1,56 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached.
 
+numba would optimise and generate code for every function, and again inside each of its callers.
+Here a kernel that another one calls is only translated, and the whole is optimised once.
+"""
+
+import contextlib
+import functools
+import gc
 import hashlib
 import os
 import secrets
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import overload, register_jitable
+from numba.core import codegen, compiler
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+from shsim.kernels.views import Arguments, unpack
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 OPTIONS: Any = {
-    "nogil": True,
     "fastmath": {"contract"},  # fused multiply-adds alone: NaN and infinity keep their meaning
     "error_model": "numpy",  # no test for division by zero, which would stop vectorisation
-    "_nrt": False,  # kernels never allocate, so a call need not count references to its arrays
+    "_nrt": False,  # kernels never allocate
     "no_cfunc_wrapper": True,
 }
 
 
+def kernel_files(package: Path) -> list[Path]:
+    """This folder, and each file that imports this one. A test checks that kernels read no other."""
+    return [
+        path
+        for path in sorted(package.rglob("*.py"))
+        if path.parent.name == "kernels" or b"shsim.kernels.jit" in path.read_bytes()
+    ]
+
+
 def cache_folder(package: Path) -> str | None:
-    """A writable folder named after the package's source, or None if there is none to be had.
+    """A writable folder named after the kernels' source, or None if there is none to be had.
 
     numba refreshes a cached kernel only when its own file changes, not when a callee's does.
-    With a folder for each version of the source, a stale kernel can never be loaded.
+    With a folder for each version of the kernels, a stale one can never be loaded.
     """
     digest = hashlib.sha256(f"{package}{sys.version}{numba.__version__}".encode())
-    for path in sorted(package.rglob("*.py")):
+    for path in kernel_files(package):
         digest.update(path.read_bytes())
     try:
         root = os.getenv("NUMBA_CACHE_DIR") or os.getenv("XDG_CACHE_HOME") or Path.home() / ".cache"
@@ -46,17 +66,98 @@ PACKAGE = Path(__file__).parents[1]
 CACHE = cache_folder(PACKAGE)
 
 
-def kernel(function: F) -> F:
-    """Compile on first use and release the GIL. The package's own kernels are cached on disk."""
-    cache = CACHE is not None and Path(function.__code__.co_filename).is_relative_to(PACKAGE)
+class _Unoptimised(codegen.JITCodeLibrary):
+    """The translation of one kernel, which is only ever linked into its callers."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@functools.cache
+def _translate(function: Any, kinds: tuple[Any, ...], inlined: bool) -> Any:
+    flags: Any = compiler.Flags()
+    target = cpu_target.target_context
+    only_called = {"no_cpython_wrapper": True, "forceinline": inlined}
+    cpu_target.options.parse_as_flags(flags, OPTIONS | only_called)
+    flags.no_compile = True
+    library = _Unoptimised(target.codegen(), function.__qualname__)
+    return compiler.compile_extra(
+        cpu_target.typing_context, target, function, kinds, None, flags, {}, library
+    )
+
+
+def _callable_in_kernels(name: Any, version: Callable[[Any], Any], inlined: bool = False) -> None:
+    """Let kernels call `name`. It stands for the function that `version` picks for the first type."""
+
+    class Call(templates.AbstractTemplate):
+        key = name
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            kinds = tuple(map(numba.types.unliteral, kinds))
+            return None if keywords else _translate(version(kinds[0]), kinds, inlined).signature
+
+    templates.infer_global(name, numba.types.Function(Call))
+
+    @lower_builtin(name, numba.types.VarArg(numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = _translate(version(signature.args[0]), signature.args, inlined)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, signature, values)
+
+
+def kernel(function: F, inlined: bool = False) -> F:
+    """Compile on first use, for Python and for other kernels. A call from Python releases the GIL."""
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return entry(call)(Arguments(arguments))
+
+    _callable_in_kernels(call, lambda _: function, inlined)
+    return cast(F, call)
+
+
+def inline(function: F) -> F:
+    """A scalar formula that dissolves into the loop that calls it, so the loop still vectorises."""
+    return kernel(function, inlined=True)
+
+
+@functools.cache
+def entry(called: Any) -> Any:
+    """The numba function through which Python calls a kernel. The package's own are cached on disk."""
+
+    def enter(arguments: Any) -> Any:
+        return called(*unpack(arguments.values))
+
+    enter.__qualname__ = f"{called.__module__}.{called.__name__}"
+    own = Path(called.__wrapped__.__code__.co_filename).is_relative_to(PACKAGE)
     config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, CACHE
-    try:
-        compiled = numba.njit(cache=cache, **OPTIONS)(function)
-    finally:
-        config.CACHE_DIR = before
+    with numba.core.compiler_lock.global_compiler_lock:
+        before, config.CACHE_DIR = config.CACHE_DIR, CACHE
+        try:
+            compiled = numba.njit(cache=own and CACHE is not None, nogil=True, **OPTIONS)(enter)
+        finally:
+            config.CACHE_DIR = before
     _name_files_at_random(compiled)
-    return cast(F, compiled)
+    compiled._compiler.compile = _compiling()(compiled._compiler.compile)
+    return compiled
+
+
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    """The compiler makes millions of objects, and collecting them on the way takes a fifth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _name_files_at_random(compiled: Any) -> None:
@@ -70,16 +171,6 @@ def _name_files_at_random(compiled: Any) -> None:
         files._data_name = lambda _: numbered(secrets.randbits(60))
 
 
-def inner(function: F) -> F:
-    """A kernel for other kernels alone. With no wrapper for Python it compiles far sooner."""
-    return cast(F, register_jitable(**OPTIONS)(function))
-
-
-def inline(function: F) -> F:
-    """A scalar formula that dissolves into the loop that calls it, so the loop still vectorises."""
-    return cast(F, numba.njit(forceinline=True, **OPTIONS)(function))
-
-
 _VERSIONS: dict[tuple[Any, type], Any] = {}
 
 
@@ -90,17 +181,9 @@ def per_geometry(signature: F) -> F:
     for a line and for many modes.
     """
 
-    @overload(signature, jit_options=OPTIONS, strict=False)
-    def choose(surfaces: Any, *arguments: Any) -> Any:
-        version = _VERSIONS[signature, surfaces.instance_class]
-
-        def call(surfaces: Any, *arguments: Any) -> Any:
-            return version(surfaces, *arguments)
-
-        # Compiled code is linked by name, and different processes may have compiled its parts.
-        call.__qualname__ = f"call_{signature.__name__}"
-        return call
-
+    _callable_in_kernels(
+        signature, lambda surfaces: _VERSIONS[signature, surfaces.kind].__wrapped__
+    )
     return signature
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels import nuclei
 from shsim.kernels.jit import implements, inline
-from shsim.kernels.nuclei import Packets, pair_index, trajectory_range
+from shsim.kernels.nuclei import Packets, pair_index
 from shsim.models.model import Model
 
 FRACTION, POTENTIAL = (
@@ -51,8 +51,8 @@ def line(model: Model) -> Line:
 
 @inline
 def interpolate(table: Array, row: int, cell: int, fraction: float) -> float:
-    left = table[np.uintp(row), cell]
-    return left + fraction * (table[np.uintp(row), cell + np.uint32(1)] - left)
+    left = table[row, cell]
+    return left + fraction * (table[row, cell + 1] - left)
 
 
 @implements(nuclei.drift, Line)
@@ -62,22 +62,29 @@ def drift(surfaces: Line, packets: Packets, dt: float, step: int) -> None:
         position[0, i] += reach * momentum[0, i]
 
 
+@implements(nuclei.coast, Line)
+def coast(surfaces: Line, packets: Packets, i: int, time: float) -> None:
+    kick = time * packets.force[0, i]
+    packets.position[0, i] += time * (packets.momentum[0, i] + kick / 2) / surfaces.mass
+    packets.momentum[0, i] += kick
+
+
 @implements(nuclei.update_surfaces, Line)
-def update_surfaces(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+def update_surfaces(surfaces: Line, packets: Packets) -> None:
     position, cell, fraction = packets.position, packets.cell, packets.local[FRACTION]
     levels, angle, turn = packets.levels, packets.angle, packets.turn
     density, end = 1 / surfaces.spacing, surfaces.levels.shape[1] - 1.000001
-    for i in trajectory_range(first, last):
+    for i in range(cell.size):
         node = (position[0, i] - surfaces.start) * density
         node = node if node > 0 else 0.0  # written so that not even a NaN can leave the table
         node = node if node < end else end
         cell[i] = np.int32(node)
         fraction[i] = node - np.floor(node)
     for state in range(1, levels.shape[0]):
-        for i in trajectory_range(first, last):
+        for i in range(cell.size):
             levels[state, i] = interpolate(surfaces.levels, state, cell[i], fraction[i])
     for pair in range(angle.shape[0]):
-        for i in trajectory_range(first, last):
+        for i in range(cell.size):
             here = interpolate(surfaces.angles, pair, cell[i], fraction[i])
             turn[pair, i] = here - angle[pair, i]
             angle[pair, i] = here
@@ -91,7 +98,7 @@ def update_force(surfaces: Line, packets: Packets, first: int, last: int) -> Non
         packets.cell,
         packets.local[FRACTION],
     )
-    for i in trajectory_range(first, last):
+    for i in range(first, last):
         force[0, i] = interpolate(surfaces.forces, state[i], cell[i], fraction[i])
 
 
@@ -131,8 +138,17 @@ def restore_energy(surfaces: Line, packets: Packets) -> None:
 
 
 @implements(nuclei.update_coupling_direction, Line)
-def update_coupling_direction(surfaces: Line, packets: Packets, first: int, last: int) -> None:
+def update_coupling_direction(
+    surfaces: Line, packets: Packets, other: int, first: int, last: int
+) -> None:
     """On a line the direction is always 1."""
+
+
+@implements(nuclei.update_transfer_direction, Line)
+def update_transfer_direction(
+    surfaces: Line, packets: Packets, amplitudes: Array, other: int, i: int
+) -> None:
+    """So is this one."""
 
 
 @implements(nuclei.enter_surface, Line)
@@ -145,9 +161,9 @@ def enter_surface(surfaces: Line, packets: Packets, i: int, target: int, dt: flo
 
 
 @implements(nuclei.felt_coupling, Line)
-def felt_coupling(surfaces: Line, packets: Packets, i: int, pair: int, width: Array) -> float:
+def felt_coupling(surfaces: Line, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
     """|v| sqrt(A^2 + (width dA/dR)^2), where A is the slope of the tabulated angle."""
-    angles, spacing = surfaces.angles, surfaces.spacing
+    angles, spacing, pair = surfaces.angles, surfaces.spacing, nuclei.pair_of(m, n)
     node = min(max(int(packets.cell[i]), 2), angles.shape[1] - 3)
     left, middle, right = angles[pair, node - 1], angles[pair, node], angles[pair, node + 1]
     coupling = (right - left) / (2 * spacing)

@@ -22,7 +22,7 @@ from shsim.checks import Array
 from shsim.kernels.arithmetic import cos_sin, decay
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import pair_index
+from shsim.kernels.nuclei import pair_index, pair_of
 
 LAMBDA = (math.sqrt(5) - 1) / 2
 FAR = 10.0  # a larger |eta| counts as this one, where Y is 1e-17 but still has a direction
@@ -158,8 +158,8 @@ def mix_pair(memory: Memory, step: MemoryStep, low: int, high: int, normalise: b
         if other in (low, high):
             continue
         for part in range(2):
-            a = step.coherences[pair_index(min(other, low), max(other, low)), part]
-            b = step.coherences[pair_index(min(other, high), max(other, high)), part]
+            a = step.coherences[pair_of(other, low), part]
+            b = step.coherences[pair_of(other, high), part]
             # For a state between the two, one of these coherences is stored as its conjugate.
             sign = -1.0 if part == 1 and low < other < high else 1.0
             for i in range(n):

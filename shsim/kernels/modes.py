@@ -1,57 +1,105 @@
-"""The geometry of relaxation: two states and many harmonic modes of unit mass.
+"""The geometry of relaxation: any number of states, and many harmonic modes of unit mass.
 
-The coupling is h0 + hz sigma_z + hx sigma_x. With (hz, hx) = r (cos 2 theta, sin 2 theta), the
-surfaces are h0 -+ r, the states are (-sin theta, cos theta) and (cos theta, sin theta), and the
-coupling vector is grad theta. Every loop is linear in the number of modes and quadratic terms.
+The coupling is a sum of "operators", each a sparse matrix times a sum of terms c q_j or c q_j q_k.
+All the modes of a bath share one operator, so a step is linear in the number of terms, whatever
+the number of states. `Packets.cell` is 0 until the states have been found, and then has the parity
+of the last step.
 """
 
+import inspect
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels import nuclei
+from shsim.kernels import jacobi, nuclei
 from shsim.kernels.arithmetic import cos_sin, uniform
-from shsim.kernels.electrons import population
+from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import implements, inline, kernel
-from shsim.kernels.nuclei import Packets, trajectory_range
+from shsim.kernels.nuclei import NO_STATE, Packets
 from shsim.models.vibronic import VibronicModel
 
-# The rows of `Packets.local`. COUPLING is |grad theta|, and NORMALISER scales it to length 1.
-COS, SIN, WEIGHT_Z, WEIGHT_X, COUPLING, NORMALISER, PREVIOUS_GAP = range(7)
-TINY = 1e-150
+# The first rows of `Packets.local`: |d_mn| and the gap for the pair in `direction`, and a running sum.
+COUPLING, GAP, TOTAL = range(3)
+# Blocks of one row for each state follow: two electronic states in the diabatic basis, and the
+# levels of the step before. Then come three matrices: the adiabatic states, and H in both bases.
+U, V, PREVIOUS = range(3)
+VECTORS, DIABATIC, ADIABATIC = range(3)
+NO_MODE = -1
+FIRST_SWEEPS = 16  # enough to diagonalise any matrix of up to 32 states
+FAINT = (
+    1e-10  # the share of the gap's gradient in a direction: above rounding, and under any coupling
+)
 
 
 class Modes(NamedTuple):
-    """Couplings are stored as their three parts (h0, hz, hx)."""
-
     frequencies: Array  # (modes,)
-    constant: Array  # (3,)
-    linear: Array  # (modes, 3)
-    pairs: Array  # (terms, 2) the modes of each quadratic term
-    quadratic: Array  # (terms, 3)
+    constant: Array  # (states^2,) with no trace
+    starts: Array  # (operators + 1, 2) each operator's first term, and its first element
+    terms: Array  # (terms, 2) the modes of each term. The linear ones come first, one for each mode
+    coefficients: Array  # (terms,)
+    elements: Array  # (elements, 2) the states m <= n of each
+    values: Array  # (elements,)
+    resolution: float  # energies closer than this differ by rounding alone
     temperature: float
     friction: float
+    states: int
+    locals: int
     mass: float = 1.0
-    states: int = 2
-    locals: int = 7
 
 
 def modes(model: VibronicModel, temperature: float, friction: float) -> Modes:
-    def parts(h: Array) -> Array:
-        first, second = h[..., 0, 0], h[..., 1, 1]
-        return np.stack([(first + second) / 2, (first - second) / 2, h[..., 0, 1]], axis=-1)
+    states, count, (pairs, quadratic) = model.states, len(model.frequencies), model.quadratic_terms
+    pairs, same = np.unique(np.sort(pairs), axis=0, return_inverse=True)
+    merged = np.zeros((len(pairs), states, states))
+    np.add.at(merged, same.ravel(), quadratic)
+    terms = np.vstack([np.column_stack([np.arange(count), np.full(count, NO_MODE)]), pairs])
+    matrices = np.triu(np.concatenate([model.linear, merged])).reshape(len(terms), -1)
+    coefficients = matrices[np.arange(len(terms)), np.abs(matrices).argmax(axis=1)]
+    matrices /= np.where(coefficients, coefficients, 1)[:, None]
+    keys = np.column_stack([terms[:, 1] != NO_MODE, matrices.round(13) + 0.0])
+    _, first, operator = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(operator.ravel(), kind="stable")
+    owner, places = np.nonzero(matrices[first])
+    starts = [
+        np.searchsorted(of, np.arange(len(first) + 1)) for of in (operator.ravel()[order], owner)
+    ]
+    constant = model.constant - np.trace(model.constant) / states * np.eye(states)
+    shifts = np.sum((coefficients[:count] / model.frequencies) ** 2)
+    return Modes(
+        model.frequencies.copy(),
+        constant.ravel(),
+        np.column_stack(starts),
+        terms[order],
+        coefficients[order],
+        np.column_stack(np.divmod(places, states)),
+        matrices[first][owner, places],
+        1e-13 * float(np.abs(constant).max() + shifts + model.frequencies.max() + temperature),
+        temperature,
+        friction,
+        states,
+        3 * (1 + states + states**2),
+    )
 
-    pairs, quadratic = model.quadratic_terms
-    couplings = parts(model.constant), parts(model.linear), pairs, parts(quadratic)
-    return Modes(model.frequencies.copy(), *couplings, temperature, friction)
+
+@inline
+def _vector(packets: Packets, which: int) -> Array:
+    states = len(packets.levels)
+    return packets.local[3 + which * states : 3 + (which + 1) * states]
+
+
+@inline
+def _matrix(packets: Packets, which: int) -> Array:
+    states = len(packets.levels)
+    first = 3 + 3 * states + which * states**2
+    return packets.local[first : first + states**2]
 
 
 def adiabatic_basis(packets: Packets) -> Array:
     """(adiabatic, diabatic, n)"""
-    cos, sin = np.cos(packets.angle[0]), np.sin(packets.angle[0])
-    return np.array([[-sin, cos], [cos, sin]])
+    states = len(packets.levels)
+    return inspect.unwrap(_matrix)(packets, VECTORS).reshape(states, states, -1).copy()
 
 
 @implements(nuclei.drift, Modes)
@@ -61,10 +109,11 @@ def drift(surfaces: Modes, packets: Packets, dt: float, step: int) -> None:
     The noise takes the values 0 and +-sqrt(3), which have a Gaussian's first five moments and need
     no logarithm. A virtual packet shares the real one's key, and so its noise.
     """
+    packets.cell.fill(2 + step % 2)
     kept = math.exp(-surfaces.friction * dt)
     noise = math.sqrt(3 * surfaces.temperature * (1 - kept * kept))
-    for mode, frequency in enumerate(surfaces.frequencies):
-        q, p = packets.position[mode], packets.momentum[mode]
+    for mode in range(len(surfaces.frequencies)):
+        q, p, frequency = packets.position[mode], packets.momentum[mode], surfaces.frequencies[mode]
         if surfaces.friction == 0:
             _harmonic_step(q, p, frequency, dt)
             continue
@@ -83,79 +132,137 @@ def _harmonic_step(q: Array, p: Array, frequency: float, dt: float) -> None:
         q[i], p[i] = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
 
 
+@implements(nuclei.coast, Modes)
+def coast(surfaces: Modes, packets: Packets, i: int, time: float) -> None:
+    for mode in range(len(surfaces.frequencies)):
+        frequency, kick = surfaces.frequencies[mode], time / 2 * packets.force[mode, i]
+        (cos, sin), q, p = (
+            cos_sin(frequency * time),
+            packets.position[mode, i],
+            packets.momentum[mode, i] + kick,
+        )
+        packets.position[mode, i] = cos * q + sin / frequency * p
+        packets.momentum[mode, i] = cos * p - sin * frequency * q + kick
+
+
+@kernel
+def _update_diabatic(surfaces: Modes, q: Array, total: Array, matrix: Array) -> None:
+    for row in range(len(matrix)):
+        matrix[row].fill(surfaces.constant[row])
+    for operator in range(len(surfaces.starts) - 1):
+        total.fill(0.0)
+        for term in range(surfaces.starts[operator, 0], surfaces.starts[operator + 1, 0]):
+            j, k, c = surfaces.terms[term, 0], surfaces.terms[term, 1], surfaces.coefficients[term]
+            if k == NO_MODE:
+                for i in range(total.size):
+                    total[i] += c * q[j, i]
+            else:
+                for i in range(total.size):
+                    total[i] += c * q[j, i] * q[k, i]
+        for e in range(surfaces.starts[operator, 1], surfaces.starts[operator + 1, 1]):
+            row, value = (
+                surfaces.elements[e, 0] * surfaces.states + surfaces.elements[e, 1],
+                surfaces.values[e],
+            )
+            for i in range(total.size):
+                matrix[row, i] += value * total[i]
+
+
 @implements(nuclei.update_surfaces, Modes)
-def update_surfaces(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
-    q, z, x = packets.position, packets.local[COS], packets.local[SIN]
-    for i in trajectory_range(first, last):
-        z[i], x[i] = surfaces.constant[1], surfaces.constant[2]
-    for mode in range(q.shape[0]):
-        along_z, along_x = surfaces.linear[mode, 1], surfaces.linear[mode, 2]
-        for i in trajectory_range(first, last):
-            z[i], x[i] = z[i] + along_z * q[mode, i], x[i] + along_x * q[mode, i]
-    for term in range(surfaces.pairs.shape[0]):
-        a, b = q[surfaces.pairs[term, 0]], q[surfaces.pairs[term, 1]]
-        along_z, along_x = surfaces.quadratic[term, 1], surfaces.quadratic[term, 2]
-        for i in trajectory_range(first, last):
-            z[i], x[i] = z[i] + along_z * a[i] * b[i], x[i] + along_x * a[i] * b[i]
-    for i in trajectory_range(first, last):
-        turn = math.atan2(x[i], z[i]) / 2 - packets.angle[0, i]
-        turn -= math.pi * np.rint(turn / math.pi)  # the states keep their signs along the path
-        packets.turn[0, i] = turn
-        packets.angle[0, i] += turn
-    for i in trajectory_range(first, last):
-        radius = math.sqrt(z[i] * z[i] + x[i] * x[i]) + TINY
-        packets.local[PREVIOUS_GAP, i] = packets.levels[1, i]
-        packets.levels[1, i] = 2 * radius
-        z[i], x[i] = z[i] / radius, x[i] / radius
+def update_surfaces(surfaces: Modes, packets: Packets) -> None:
+    states, levels = surfaces.states, packets.levels
+    previous = _vector(packets, PREVIOUS)
+    vectors, diabatic, adiabatic = (
+        _matrix(packets, VECTORS),
+        _matrix(packets, DIABATIC),
+        _matrix(packets, ADIABATIC),
+    )
+    work, new = _vector(packets, U), packets.cell[0] == 0
+    _update_diabatic(surfaces, packets.position, packets.local[TOTAL], diabatic)
+    if new:
+        packets.cell.fill(2)
+        for state in range(states):
+            vectors[state * (states + 1)].fill(1.0)
+    for _ in range(FIRST_SWEEPS if new else 1):
+        jacobi.transform(diabatic, vectors, adiabatic, work)
+        jacobi.sweep(
+            adiabatic, vectors, packets.turn, work, packets.cell[0] % 2, surfaces.resolution
+        )
+    for state in range(1, states):
+        for i in range(levels.shape[1]):
+            previous[state, i] = levels[state, i]
+            levels[state, i] = adiabatic[state * (states + 1), i] - adiabatic[0, i]
+    for pair in range(len(packets.turn)):
+        for i in range(levels.shape[1]):
+            packets.angle[pair, i] += packets.turn[pair, i]
 
 
 @kernel
 def _negative_gradient(
-    surfaces: Modes, packets: Packets, own: float, out: Array, first: int, last: int
+    surfaces: Modes,
+    packets: Packets,
+    weights: tuple[float, float, float],
+    out: Array,
+    first: int,
+    last: int,
 ) -> None:
-    """out = -grad(own h0 + wz hz + wx hx), with each trajectory's weights taken from `local`."""
-    q, wz, wx = packets.position, packets.local[WEIGHT_Z], packets.local[WEIGHT_X]
-    for mode in range(q.shape[0]):
-        h0, hz, hx = (
-            own * surfaces.linear[mode, 0],
-            surfaces.linear[mode, 1],
-            surfaces.linear[mode, 2],
-        )
-        for i in trajectory_range(first, last):
-            out[mode, i] = -(h0 + wz[i] * hz + wx[i] * hx)
-    for term in range(surfaces.pairs.shape[0]):
-        h0, hz, hx = (
-            own * surfaces.quadratic[term, 0],
-            surfaces.quadratic[term, 1],
-            surfaces.quadratic[term, 2],
-        )
-        for side in range(2):
-            target, other = out[surfaces.pairs[term, side]], q[surfaces.pairs[term, 1 - side]]
-            for i in trajectory_range(first, last):
-                target[i] -= (h0 + wz[i] * hz + wx[i] * hx) * other[i]
+    """out = -grad(a <u|H|u> + b <v|H|v> + c <u|H|v>) for the weights (a, b, c), at fixed u and v."""
+    q, total, u, v = (
+        packets.position,
+        packets.local[TOTAL],
+        _vector(packets, U),
+        _vector(packets, V),
+    )
+    for operator in range(len(surfaces.starts) - 1):
+        for i in range(first, last):
+            total[i] = 0.0
+        for e in range(surfaces.starts[operator, 1], surfaces.starts[operator + 1, 1]):
+            m, n = surfaces.elements[e, 0], surfaces.elements[e, 1]
+            size = surfaces.values[e] * (1 + (m != n))
+            a, b, c = size * weights[0], size * weights[1], size * weights[2] / 2
+            for i in range(first, last):
+                total[i] -= u[m, i] * (a * u[n, i] + c * v[n, i]) + v[m, i] * (
+                    b * v[n, i] + c * u[n, i]
+                )
+        for term in range(surfaces.starts[operator, 0], surfaces.starts[operator + 1, 0]):
+            j, k, c = surfaces.terms[term, 0], surfaces.terms[term, 1], surfaces.coefficients[term]
+            if k == NO_MODE:
+                for i in range(first, last):
+                    out[j, i] = c * total[i]
+            else:
+                for _ in range(2):
+                    for i in range(first, last):
+                        out[j, i] += c * total[i] * q[k, i]
+                    j, k = k, j
 
 
 @inline
-def _set_weights(local: Array, i: int, along: float, across: float) -> None:
-    """Set the weights from their parts along the field (hz, hx) and across it."""
-    local[WEIGHT_Z, i] = along * local[COS, i] - across * local[SIN, i]
-    local[WEIGHT_X, i] = along * local[SIN, i] + across * local[COS, i]
+def _take_state(vectors: Array, state: int, out: Array, i: int) -> None:
+    for m in range(len(out)):
+        out[m, i] = vectors[state * len(out) + m, i]
 
 
 @implements(nuclei.update_force, Modes)
 def update_force(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
-    for i in trajectory_range(first, last):
-        _set_weights(packets.local, i, 1.0 if packets.state[i] else -1.0, 0.0)
-    _negative_gradient(surfaces, packets, 1.0, packets.force, first, last)
+    vectors, u = _matrix(packets, VECTORS), _vector(packets, U)
+    for i in range(first, last):
+        _take_state(vectors, packets.state[i], u, i)
+    _negative_gradient(surfaces, packets, (1.0, 0.0, 0.0), packets.force, first, last)
 
 
 @implements(nuclei.update_mean_force, Modes)
 def update_mean_force(surfaces: Modes, packets: Packets, amplitudes: Array) -> None:
-    low, high = amplitudes[0], amplitudes[1]
-    for i in range(packets.state.size):
-        coherence = 2 * (low[0, i] * high[0, i] + low[1, i] * high[1, i])
-        _set_weights(packets.local, i, population(high, i) - population(low, i), coherence)
-    _negative_gradient(surfaces, packets, 1.0, packets.force, 0, packets.state.size)
+    """u and v are the real and the imaginary part of the electronic state."""
+    states = surfaces.states
+    vectors = _matrix(packets, VECTORS)
+    for part in (U, V):
+        diabatic = _vector(packets, part)
+        diabatic.fill(0.0)
+        for row in range(states**2):
+            jacobi.add_product(
+                diabatic[row % states], amplitudes[row // states, part], vectors[row]
+            )
+    _negative_gradient(surfaces, packets, (1.0, 1.0, 0.0), packets.force, 0, packets.state.size)
 
 
 @implements(nuclei.restore_energy, Modes)
@@ -163,37 +270,129 @@ def restore_energy(surfaces: Modes, packets: Packets) -> None:
     """With many modes, the energy does not say which momentum is in error."""
 
 
-@implements(nuclei.update_coupling_direction, Modes)
-def update_coupling_direction(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
+@inline
+def choose_pair(packets: Packets, i: int, m: int, n: int) -> None:
+    """Name the two states whose coupling `update_coupling` is to find."""
+    vectors = _matrix(packets, VECTORS)
+    _take_state(vectors, m, _vector(packets, U), i)
+    _take_state(vectors, n, _vector(packets, V), i)
+    packets.local[GAP, i] = abs(packets.levels[m, i] - packets.levels[n, i])
+
+
+@kernel
+def update_coupling(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     """Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves."""
-    direction, size = packets.direction, packets.local[COUPLING]
-    for i in trajectory_range(first, last):
-        _set_weights(packets.local, i, 1e-30, -1.0)
+    _negative_gradient(surfaces, packets, (FAINT, -FAINT, -1.0), packets.direction, first, last)
+    _normalise_direction(packets, first, last)
+    for i in range(first, last):
+        packets.local[COUPLING, i] /= packets.local[GAP, i] + surfaces.resolution
+
+
+@kernel
+def _normalise_direction(packets: Packets, first: int, last: int) -> None:
+    """Its length is left in the row COUPLING."""
+    direction, size, inverse = packets.direction, packets.local[COUPLING], packets.local[TOTAL]
+    for i in range(first, last):
         size[i] = 0.0
-    _negative_gradient(surfaces, packets, 0.0, direction, first, last)
     for mode in range(direction.shape[0]):
-        for i in trajectory_range(first, last):
+        for i in range(first, last):
             size[i] += direction[mode, i] * direction[mode, i]
-    inverse = packets.local[NORMALISER]
-    for i in trajectory_range(first, last):
-        inverse[i] = 1 / (math.sqrt(size[i]) + TINY)
-        size[i] = math.sqrt(size[i]) / packets.levels[1, i]
+    for i in range(first, last):
+        size[i] = math.sqrt(size[i])
+        inverse[i] = 1 / (size[i] + 1e-150)
     for mode in range(direction.shape[0]):
-        for i in trajectory_range(first, last):
+        for i in range(first, last):
             direction[mode, i] *= inverse[i]
+
+
+@inline
+def _most_coupled(packets: Packets, i: int) -> int:
+    active, best, largest = packets.state[i], NO_STATE, -1.0
+    for state in range(len(packets.levels)):
+        turn = abs(packets.turn[nuclei.pair_of(state, active), i]) if state != active else -1.0
+        if best == NO_STATE or turn > largest:
+            best, largest = state, turn
+    return best
+
+
+@implements(nuclei.update_coupling_direction, Modes)
+def update_coupling_direction(
+    surfaces: Modes, packets: Packets, other: int, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        choose_pair(
+            packets, i, packets.state[i], _most_coupled(packets, i) if other == NO_STATE else other
+        )
+    update_coupling(surfaces, packets, first, last)
+
+
+@implements(nuclei.update_transfer_direction, Modes)
+def update_transfer_direction(
+    surfaces: Modes, packets: Packets, amplitudes: Array, other: int, i: int
+) -> None:
+    """grad P_a = 2 <v|grad H|a>, with v = sum_k Re(c_a* c_k) |k> / (E_a - E_k).
+
+    For two states, the difference of two such gradients lies along the coupling vector.
+    """
+    states, vectors, v, c = (
+        surfaces.states,
+        _matrix(packets, VECTORS),
+        _vector(packets, V),
+        amplitudes,
+    )
+    if states == 2:
+        return update_coupling_direction(surfaces, packets, other, i, i + 1)
+    for a, out in ((other, packets.force), (packets.state[i], packets.direction)):
+        _take_state(vectors, a, _vector(packets, U), i)
+        for m in range(states):
+            v[m, i] = 0.0
+        for k in range(states):
+            gap = packets.levels[a, i] - packets.levels[k, i]
+            if abs(gap) > surfaces.resolution:
+                weight = (c[a, 0, i] * c[k, 0, i] + c[a, 1, i] * c[k, 1, i]) / gap
+                for m in range(states):
+                    v[m, i] += weight * vectors[k * states + m, i]
+        faint = FAINT / (packets.levels[states - 1, i] + surfaces.resolution)
+        _negative_gradient(surfaces, packets, (faint, 0.0, 1.0), out, i, i + 1)
+    for mode in range(len(packets.force)):
+        packets.direction[mode, i] -= packets.force[mode, i]
+    _normalise_direction(packets, i, i + 1)
+    update_force(surfaces, packets, i, i + 1)
+
+
+@kernel
+def _carried_level(packets: Packets, i: int, state: int, levels: Array, direction: int) -> float:
+    """The mean of `levels` in `state`, once that is carried through the step forwards (1) or back (-1)."""
+    u, pairs, total = _vector(packets, U), len(packets.turn), 0.0
+    for k in range(len(u)):
+        u[k, i] = k == state
+    for index in range(pairs):
+        pair, low, high = pair_in_sweep(pairs, index, packets.cell[i] + (direction < 0))
+        cos, sin = cos_sin(direction * packets.turn[pair, i])
+        u[low, i], u[high, i] = (
+            cos * u[low, i] - sin * u[high, i],
+            cos * u[high, i] + sin * u[low, i],
+        )
+    for k in range(len(u)):
+        total += u[k, i] ** 2 * levels[k, i]
+    return total
 
 
 @implements(nuclei.enter_surface, Modes)
 def enter_surface(surfaces: Modes, packets: Packets, i: int, target: int, dt: float) -> float:
     """The step's second kick is taken again on the new surface.
 
-    The work of the two kicks then falls short of the change in potential energy by the step's mean
-    gap times cos^2 of its turn. That is the gap itself at a broad crossing. At a trivial one it is
-    zero, and the step is Verlet's on the diabat, however far it went past the crossing.
+    The work of the two kicks then falls short of the change in potential energy; for two states,
+    by the step's mean gap times cos^2 of its turn. That is the gap itself at a broad crossing. At a
+    trivial one it is zero, and the step is Verlet's on the diabat, however far it went past.
     """
-    gap, upward = packets.levels[1, i], target - packets.state[i]
+    state, gap = packets.state[i], nuclei.gap_to(packets, i, target)
+    if target == state:
+        return 0.0
     if dt > 0:
-        gap = (gap + packets.local[PREVIOUS_GAP, i]) / 2 * cos_sin(packets.turn[0, i])[0] ** 2
+        now, before = packets.levels, _vector(packets, PREVIOUS)
+        gap = now[target, i] - _carried_level(packets, i, state, now, 1)
+        gap = (gap + _carried_level(packets, i, target, before, -1) - before[state, i]) / 2
     momentum, force = packets.momentum, packets.force
     for mode in range(momentum.shape[0]):
         momentum[mode, i] -= dt / 2 * force[mode, i]
@@ -201,22 +400,15 @@ def enter_surface(surfaces: Modes, packets: Packets, i: int, target: int, dt: fl
     update_force(surfaces, packets, i, i + 1)
     for mode in range(momentum.shape[0]):
         momentum[mode, i] += dt / 2 * force[mode, i]
-    return upward * gap
-
-
-@inline
-def width_along_coupling(packets: Packets, i: int, width: Array) -> float:
-    total = TINY
-    for mode in range(width.size):
-        total += (packets.direction[mode, i] / width[mode]) ** 2
-    return 1 / math.sqrt(total)
+    return gap
 
 
 @implements(nuclei.felt_coupling, Modes)
-def felt_coupling(surfaces: Modes, packets: Packets, i: int, pair: int, width: Array) -> float:
+def felt_coupling(surfaces: Modes, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
     """The root mean square of v . A over the packet's momenta: here nodes come from v, not A."""
-    update_coupling_direction(surfaces, packets, i, i + 1)
-    spread = 0.5 / width_along_coupling(packets, i, width) ** 2
-    return packets.local[COUPLING, i] * math.sqrt(
-        nuclei.momentum_along_coupling(packets, i) ** 2 + spread
-    )
+    choose_pair(packets, i, m, n)
+    update_coupling(surfaces, packets, i, i + 1)
+    squared = nuclei.momentum_along_coupling(packets, i) ** 2
+    for mode in range(width.size):
+        squared += (packets.direction[mode, i] / width[mode]) ** 2 / 2
+    return packets.local[COUPLING, i] * math.sqrt(squared)

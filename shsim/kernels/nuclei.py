@@ -8,6 +8,7 @@ from shsim.checks import Array
 from shsim.kernels.jit import inline, kernel, per_geometry
 
 Surfaces = Any  # the arrays of one geometry: `line.Line` or `modes.Modes`
+NO_STATE = -1
 
 
 class Packets(NamedTuple):
@@ -34,9 +35,9 @@ def pair_index(low: int, high: int) -> int:
 
 
 @inline
-def trajectory_range(first: int, last: int) -> range:
-    """An unsigned range: numba then drops its test for negative indices, and can vectorise."""
-    return range(np.uintp(first), np.uintp(last))
+def pair_of(m: int, n: int) -> int:
+    """The same for two states in any order."""
+    return pair_index(min(m, n), max(m, n))
 
 
 @per_geometry
@@ -45,7 +46,12 @@ def drift(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
 
 
 @per_geometry
-def update_surfaces(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
+def coast(surfaces: Surfaces, packets: Packets, i: int, time: float) -> None:
+    """Move packet i alone, forwards or back, under a `force` that stays as it is."""
+
+
+@per_geometry
+def update_surfaces(surfaces: Surfaces, packets: Packets) -> None:
     """Bring `levels`, `angle` and `turn` up to date with the positions."""
 
 
@@ -65,8 +71,17 @@ def restore_energy(surfaces: Surfaces, packets: Packets) -> None:
 
 
 @per_geometry
-def update_coupling_direction(surfaces: Surfaces, packets: Packets, first: int, last: int) -> None:
-    """Set `direction`."""
+def update_coupling_direction(
+    surfaces: Surfaces, packets: Packets, other: int, first: int, last: int
+) -> None:
+    """Set `direction` for the active state and `other`; NO_STATE is the most strongly coupled one."""
+
+
+@per_geometry
+def update_transfer_direction(
+    surfaces: Surfaces, packets: Packets, amplitudes: Array, other: int, i: int
+) -> None:
+    """Set `direction` to that in which motion changes P_other - P_active fastest."""
 
 
 @per_geometry
@@ -79,7 +94,9 @@ def enter_surface(surfaces: Surfaces, packets: Packets, i: int, target: int, dt:
 
 
 @per_geometry
-def felt_coupling(surfaces: Surfaces, packets: Packets, i: int, pair: int, width: Array) -> float:
+def felt_coupling(
+    surfaces: Surfaces, packets: Packets, i: int, m: int, n: int, width: Array
+) -> float:
     """The size of v . d_mn as a packet of finite width feels it: a node does not make it zero."""
     raise NotImplementedError
 
@@ -97,7 +114,7 @@ def verlet(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
     """One velocity-Verlet step on the active surfaces."""
     kick(packets, dt / 2)
     drift(surfaces, packets, dt, step)
-    update_surfaces(surfaces, packets, 0, packets.state.size)
+    update_surfaces(surfaces, packets)
     update_force(surfaces, packets, 0, packets.state.size)
     kick(packets, dt / 2)
     if step % 4 == 3:
@@ -107,7 +124,7 @@ def verlet(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
 @kernel
 def initialise(surfaces: Surfaces, packets: Packets) -> None:
     """Compute all that follows from the positions and states."""
-    update_surfaces(surfaces, packets, 0, packets.state.size)
+    update_surfaces(surfaces, packets)
     update_force(surfaces, packets, 0, packets.state.size)
     packets.energy.fill(np.nan)
     restore_energy(surfaces, packets)
@@ -121,9 +138,28 @@ def momentum_along_coupling(packets: Packets, i: int) -> float:
     return total
 
 
+@kernel
+def project(vectors: Array, packets: Packets, out: Array) -> None:
+    """The components of `vectors` (modes, n) along the packets' coupling."""
+    out.fill(0.0)
+    for mode in range(vectors.shape[0]):
+        for i in range(out.size):
+            out[i] += vectors[mode, i] * packets.direction[mode, i]
+
+
+@kernel
+def inverse_squared_width(packets: Packets, width: Array, out: Array) -> None:
+    """1 / sigma^2 along the coupling."""
+    out.fill(1e-100)  # with no coupling there is no direction
+    for mode in range(width.size):
+        weight = 1 / width[mode] ** 2
+        for i in range(out.size):
+            out[i] += weight * packets.direction[mode, i] ** 2
+
+
 @inline
 def gap_to(packets: Packets, i: int, target: int) -> float:
-    return packets.levels[target, i] - packets.levels[np.uintp(packets.state[i]), i]
+    return packets.levels[target, i] - packets.levels[packets.state[i], i]
 
 
 @inline

@@ -12,8 +12,8 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels import nuclei
 from shsim.kernels.electrons import pair_in_sweep
-from shsim.kernels.jit import inline, inner
-from shsim.kernels.nuclei import Packets, Surfaces, pair_index
+from shsim.kernels.jit import inline, kernel
+from shsim.kernels.nuclei import Packets, Surfaces, pair_of
 
 
 class Partners(NamedTuple):
@@ -26,7 +26,7 @@ class Partners(NamedTuple):
 
 
 class Geometry(NamedTuple):
-    """What a step measures of the packets. The direction is that of the coupling at the real one."""
+    """What a step measures of the packets. The direction is that of the real one's strongest coupling."""
 
     momentum: Array  # (n,) the real packet's, along that direction
     inverse_width: Array  # (n,) 1 / sigma^2 along it
@@ -59,30 +59,21 @@ def new_geometry(partners: Partners) -> Geometry:
     return Geometry(*(np.empty((*shape, n)) for shape in shapes))
 
 
-@inline
-def in_slot(partners: Partners, k: int) -> Packets:
-    v = partners.packets
-    return Packets(
-        v.position[k], v.momentum[k], v.force[k], v.direction[k], v.state[k], v.energy[k],
-        v.levels[k], v.angle[k], v.turn[k], v.key[k], v.cell[k], v.local[k],
-    )  # fmt: skip
-
-
-@inner
-def on_state(partners: Partners, i: int, state: int) -> Packets:
+@kernel
+def slot_on(partners: Partners, i: int, state: int) -> int:
     """The slot whose i-th packet is on `state`, which must not be the active one."""
     slot = 0
     while partners.packets.state[slot, i] != state:
         slot += 1
-    return in_slot(partners, slot)
+    return slot
 
 
 @inline
 def is_alive(partners: Partners, slot: int, i: int) -> bool:
-    return partners.in_play[np.uintp(partners.packets.state[slot, i]), i] > 0
+    return partners.in_play[partners.packets.state[slot, i], i] > 0
 
 
-@inner
+@kernel
 def any_alive(partners: Partners, slot: int) -> bool:
     for i in range(partners.in_play.shape[1]):  # noqa: SIM110, as kernels have no generators
         if is_alive(partners, slot, i):
@@ -90,7 +81,7 @@ def any_alive(partners: Partners, slot: int) -> bool:
     return False
 
 
-@inner
+@kernel
 def move_centre(surfaces: Surfaces, real: Packets, partners: Partners) -> None:
     centre, slots = partners.centre.position, partners.packets.position
     for i in range(real.state.size):
@@ -100,30 +91,17 @@ def move_centre(surfaces: Surfaces, real: Packets, partners: Partners) -> None:
                 if is_alive(partners, slot, i):
                     total, count = total + slots[slot, mode, i], count + 1
             centre[mode, i] = total / count
-    nuclei.update_surfaces(surfaces, partners.centre, 0, real.state.size)
+    nuclei.update_surfaces(surfaces, partners.centre)
 
 
-@inner
-def project(vectors: Array, real: Packets, out: Array) -> None:
-    """The components of `vectors` (modes, n) along the coupling at the real packet."""
-    out.fill(0.0)
-    for mode in range(vectors.shape[0]):
-        for i in range(out.size):
-            out[i] += vectors[mode, i] * real.direction[mode, i]
-
-
-@inner
+@kernel
 def measure_motion(surfaces: Surfaces, real: Packets, width: Array, geometry: Geometry) -> None:
-    nuclei.update_coupling_direction(surfaces, real, 0, real.state.size)
-    project(real.momentum, real, geometry.momentum)
-    geometry.inverse_width.fill(1e-100)  # with no coupling there is no direction
-    for mode in range(width.size):
-        weight = 1 / width[mode] ** 2
-        for i in range(real.state.size):
-            geometry.inverse_width[i] += weight * real.direction[mode, i] ** 2
+    nuclei.update_coupling_direction(surfaces, real, nuclei.NO_STATE, 0, real.state.size)
+    nuclei.project(real.momentum, real, geometry.momentum)
+    nuclei.inverse_squared_width(real, width, geometry.inverse_width)
 
 
-@inner
+@kernel
 def _measure_distances(real: Packets, partners: Partners, width: Array, geometry: Geometry) -> None:
     """The real packet counts as the last slot. On one coordinate the distance has a sign."""
     virtual, distance = partners.packets, geometry.distance
@@ -142,11 +120,11 @@ def _measure_distances(real: Packets, partners: Partners, width: Array, geometry
                 for i in range(n):
                     distance[i] = math.sqrt(distance[i])
             for i in range(n):
-                a, b = state[i], virtual.state[first, i]
-                geometry.distances[np.uintp(pair_index(min(a, b), max(a, b))), i] = distance[i]
+                pair = pair_of(state[i], virtual.state[first, i])
+                geometry.distances[pair, i] = distance[i]
 
 
-@inner
+@kernel
 def update_separations(
     real: Packets,
     partners: Partners,

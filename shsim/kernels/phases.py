@@ -10,7 +10,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.electrons import pair_in_sweep
-from shsim.kernels.jit import inline, inner
+from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import Packets, pair_index
 from shsim.kernels.partners import Geometry, Partners, is_alive
 
@@ -60,7 +60,7 @@ def semiclassical_frequency(kinetic: float, gap: float, offset: float) -> float:
     return offset + 2 * (kinetic - (math.sqrt(kinetic * left) if left > 0 else left))
 
 
-@inner
+@kernel
 def precess_states(
     real: Packets, partners: Partners, geometry: Geometry, phases: Phases, work: Precession,
     mass: float, reading: int, dt: float,
@@ -105,7 +105,7 @@ def precess_states(
                 total[1, i] -= dt * jump**2 / (2 * mass)
 
 
-@inner
+@kernel
 def shift_as_printed(
     real: Packets, partners: Partners, geometry: Geometry, phases: Phases, mass: float
 ) -> None:

@@ -53,7 +53,7 @@ def _advance(surfaces: Surfaces, packets: Packets, c: Array, clock: Clock) -> No
         kick(packets, dt / 2)
         precess(c, packets.levels, dt / 2)
         drift(surfaces, packets, dt, step)
-        update_surfaces(surfaces, packets, 0, packets.state.size)
+        update_surfaces(surfaces, packets)
         mix(c, packets.turn, step)
         precess(c, packets.levels, dt / 2)
         update_mean_force(surfaces, packets, c)

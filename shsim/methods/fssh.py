@@ -60,7 +60,7 @@ def move_and_hop(surfaces: Surfaces, swarm: FSSHSwarm, dt: float, step: int, rev
     """A step of FSSH, all but the precession of the amplitudes that goes around it."""
     verlet(surfaces, swarm.packets, dt, step)
     if mix_and_choose_hops(swarm.amplitudes, swarm.packets, swarm.thresholds, step):
-        attempt_due_hops(surfaces, swarm.packets, swarm.thresholds, dt, reverse)
+        attempt_due_hops(surfaces, swarm.packets, swarm.thresholds, dt, step, reverse)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The mapping approach to surface hopping: the active state is the most populated one.
 
 Nothing is random but the initial amplitudes. A hop conserves energy, and a frustrated one reverses
-the momentum along the coupling.
+the momentum. Both act along the gradient of the difference of the two populations, as Runeson and
+Manolopoulos prescribe; for two states, that is the coupling vector.
 
 Two states that start on one adiabat follow J. R. Mannouch and J. O. Richardson, J. Chem. Phys. 158,
 104111 (2023): the spin is drawn from its hemisphere with the weight |S_z|, and the active state is
@@ -18,8 +19,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shsim.checks import Array
+from shsim.kernels import nuclei
 from shsim.kernels.electrons import density_of, mix, pack, population, precess
-from shsim.kernels.hops import attempt_hop
+from shsim.kernels.hops import momentum_after_hop, push, settle_target
 from shsim.kernels.jit import kernel
 from shsim.kernels.nuclei import Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
@@ -28,7 +30,7 @@ from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
 class MASHSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
-    lead: Array  # (n,) how far the largest population was above the active one at the last step
+    previous: Array  # (states, n) the populations of the step before
     counted: Array  # (n,) whether the estimator is the active state
     attempts: Array  # (n,)
 
@@ -55,7 +57,13 @@ class MASH(TrajectoryMethod):
         phases = np.exp(2j * np.pi * np.vstack([0 * draws[0], draws[1:-1:2]]))
         c = np.einsum("nki,ki->ni", start.basis, np.sqrt(weights / weights.sum(axis=0)) * phases)
         packets, n = start.occupy(surfaces, np.abs(c).argmax(axis=0)), len(trajectories)
-        return MASHSwarm(packets, pack(c), np.zeros(n), np.full(n, counted), np.zeros(n, dtype=int))
+        return MASHSwarm(
+            packets,
+            pack(c),
+            np.ascontiguousarray(np.abs(c) ** 2),
+            np.full(n, counted),
+            np.zeros(n, dtype=int),
+        )
 
     def advance(self, surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock)
@@ -83,30 +91,53 @@ def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock) -> None:
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
         mix(c, packets.turn, step)
-        _hop_to_most_populated(surfaces, swarm, clock.dt)
+        _hop_to_most_populated(surfaces, swarm, clock.dt, step)
         precess(c, packets.levels, until_next_move(clock, step))
 
 
 @kernel
-def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm, dt: float) -> None:
-    """Hop while another state's lead grows.
-
-    A reflection really came within the step, so a small overshoot is mirrored back; left alone it
-    would bias the equilibrium. A large one, from a sharp crossing, is undone by crossing back.
-    """
-    c, packets = swarm.amplitudes, swarm.packets
-    for i in range(swarm.lead.size):
-        leader, own = packets.state[i], population(c[packets.state[i]], i)
-        most = own
-        for state in range(c.shape[0]):
-            if population(c[state], i) > most:
-                leader, most = state, population(c[state], i)
-        if most - own > swarm.lead[i] + 1e-12:
-            attempt_hop(surfaces, packets, i, leader, dt, True)
+def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm, dt: float, step: int) -> None:
+    """Hop while another state's lead over the active one grows."""
+    c, packets, previous = swarm.amplitudes, swarm.packets, swarm.previous
+    for i in range(packets.state.size):
+        leader = own = packets.state[i]
+        for state in range(len(c)):
+            if population(c[state], i) > population(c[leader], i):
+                leader = state
+        lead = population(c[leader], i) - population(c[own], i)
+        before = previous[leader, i] - previous[own, i]
+        if lead > max(before, 0.0) + 1e-12:
+            leader = settle_target(surfaces, packets, i, leader, dt, step)
+            nuclei.update_transfer_direction(surfaces, packets, c, leader, i)
+            _hop(
+                surfaces,
+                packets,
+                i,
+                leader,
+                dt,
+                dt * lead / (lead - before) if before < 0 else dt / 2,
+            )
             swarm.attempts[i] += 1
-            if packets.state[i] != leader and own > most / 2:
-                for state, factor in ((packets.state[i], most / own), (leader, own / most)):
-                    c[state, 0, i] *= math.sqrt(factor)
-                    c[state, 1, i] *= math.sqrt(factor)
-                most = own
-        swarm.lead[i] = 0.0 if packets.state[i] == leader else most - own
+    for state in range(len(c)):
+        for i in range(packets.state.size):
+            previous[state, i] = population(c[state], i)
+
+
+@kernel
+def _hop(surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, ago: float) -> None:
+    """Hop or reflect at the moment, `ago`, when the populations crossed.
+
+    By the end of the step, fast modes have lost some of the speed that made them cross. Too many
+    upward hops would then be frustrated, and a bath would seem too cold.
+    """
+    state, gap = packets.state[i], nuclei.enter_surface(surfaces, packets, i, target, dt)
+    nuclei.coast(surfaces, packets, i, -ago)
+    before = nuclei.momentum_along_coupling(packets, i)
+    impulse = momentum_after_hop(before, surfaces.mass, gap) - before
+    if math.isnan(impulse):
+        nuclei.coast(surfaces, packets, i, ago)
+        nuclei.enter_surface(surfaces, packets, i, state, dt)
+        nuclei.coast(surfaces, packets, i, -ago)
+        impulse, gap = -2 * nuclei.momentum_along_coupling(packets, i), 0.0
+    push(packets, i, impulse, surfaces.mass, gap)
+    nuclei.coast(surfaces, packets, i, ago)

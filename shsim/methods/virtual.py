@@ -14,7 +14,7 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.hops import draw_thresholds
 from shsim.kernels.memory import new_memory, new_step, read_coherences
-from shsim.kernels.nuclei import Surfaces, pair_index
+from shsim.kernels.nuclei import Surfaces, pair_of
 from shsim.kernels.partners import new_partners
 from shsim.kernels.phases import READINGS, new_phases
 from shsim.methods import virtual_steps as steps
@@ -162,7 +162,7 @@ class VirtualPacket(TrajectoryMethod):
             if partners.in_play[state, 0]:
                 position[state] = partners.packets.position[slot, 0, 0]
                 momentum[state] = partners.packets.momentum[slot, 0, 0]
-                eta[state] = partners.eta[pair_index(min(state, active), max(state, active)), 0]
+                eta[state] = partners.eta[pair_of(state, active), 0]
         return {
             "populations": swarm.memory.populations[:, 0].copy(),
             "attempts": swarm.thresholds.attempts[0],

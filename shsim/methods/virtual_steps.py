@@ -8,8 +8,8 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels import hops, nuclei
 from shsim.kernels.electrons import any_above, any_mixing, pair_in_sweep
-from shsim.kernels.hops import NO_STATE, HopThresholds, switch_surface
-from shsim.kernels.jit import inline, inner, kernel
+from shsim.kernels.hops import HopThresholds, switch_surface
+from shsim.kernels.jit import inline, kernel
 from shsim.kernels.memory import (
     Memory,
     MemoryStep,
@@ -19,18 +19,16 @@ from shsim.kernels.memory import (
     reset_memory,
     write_coherences,
 )
-from shsim.kernels.nuclei import Packets, Surfaces, momentum_along_coupling, pair_index
+from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces, momentum_along_coupling, pair_of
 from shsim.kernels.partners import (
     Geometry,
     Partners,
     any_alive,
-    in_slot,
     is_alive,
     measure_motion,
     move_centre,
     new_geometry,
-    on_state,
-    project,
+    slot_on,
     update_separations,
 )
 from shsim.kernels.phases import (
@@ -43,6 +41,7 @@ from shsim.kernels.phases import (
     precess_states,
     shift_as_printed,
 )
+from shsim.kernels.views import layer
 from shsim.methods.base import Clock, until_next_move
 
 EXIT_RULES = ("parted", "felt", "literal", "never")
@@ -106,7 +105,7 @@ def advance(
         paired = False
         for slot in range(surfaces.states - 1):
             if any_alive(partners, slot):
-                nuclei.verlet(surfaces, in_slot(partners, slot), dt, step)
+                nuclei.verlet(surfaces, layer(partners.packets, slot), dt, step)
                 paired = True
         if paired and rules.phase in (MIDPOINT, PRINTED):
             move_centre(surfaces, real, partners)
@@ -114,13 +113,13 @@ def advance(
             measure_motion(surfaces, real, width, geometry)
             update_separations(real, partners, width, geometry, dt, rules.limited, signed)
             if _step_memory(surfaces, s, work, step, rules):
-                _hop(surfaces, s, geometry, dt, rules)  # step 4
+                _hop(surfaces, s, geometry, dt, step, rules)  # step 4
             if rules.exit_rule != NEVER:
                 _reset_where_due(surfaces, s, work, dt, width, rules)  # step 5
             _precess(surfaces, s, work, until_next_move(clock, step), rules)
 
 
-@inner
+@kernel
 def _precess(surfaces: Surfaces, s: VirtualSwarm, work: Work, dt: float, rules: Rules) -> None:
     precess_states(
         s.packets,
@@ -137,19 +136,19 @@ def _precess(surfaces: Surfaces, s: VirtualSwarm, work: Work, dt: float, rules: 
 @inline
 def _massey(packets: Packets, i: int, m: int, n: int, dt: float) -> float:
     """Eq. 57, |v . d / gap|."""
-    turn = packets.turn[pair_index(min(m, n), max(m, n)), i]
+    turn = packets.turn[pair_of(m, n), i]
     return abs(turn) / (dt * abs(packets.levels[m, i] - packets.levels[n, i]) + 1e-300)
 
 
-@inner
+@kernel
 def _felt_massey(
     surfaces: Surfaces, packets: Packets, i: int, m: int, n: int, width: Array
 ) -> float:
-    coupling = nuclei.felt_coupling(surfaces, packets, i, pair_index(min(m, n), max(m, n)), width)
+    coupling = nuclei.felt_coupling(surfaces, packets, i, m, n, width)
     return coupling / (abs(packets.levels[m, i] - packets.levels[n, i]) + 1e-300)
 
 
-@inner
+@kernel
 def _impulse(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, rules: Rules
 ) -> float:
@@ -161,7 +160,7 @@ def _impulse(
     return exact
 
 
-@inner
+@kernel
 def _spawn(
     surfaces: Surfaces, s: VirtualSwarm, work: Work, dt: float, width: Array, rules: Rules
 ) -> bool:
@@ -191,7 +190,7 @@ def _spawn(
     return True
 
 
-@inner
+@kernel
 def _newcomer(
     surfaces: Surfaces, s: VirtualSwarm, i: int, dt: float, width: Array, rules: Rules
 ) -> int:
@@ -217,7 +216,7 @@ def _newcomer(
     return best
 
 
-@inner
+@kernel
 def _spawn_on(
     surfaces: Surfaces, s: VirtualSwarm, i: int, state: int, dt: float, rules: Rules
 ) -> None:
@@ -230,20 +229,23 @@ def _spawn_on(
             else:
                 alone = False
         if other != state:
-            pair = pair_index(min(state, other), max(state, other))
+            pair = pair_of(state, other)
             partners.eta[pair, i] = math.nan
             for side in range(s.phases.total.shape[1]):
                 s.phases.total[pair, side, i] = 0.0
     if alone:
         nuclei.copy_packet(real, partners.centre, i)
-    virtual, impulse = on_state(partners, i, state), _impulse(surfaces, real, i, state, dt, rules)
+    virtual, impulse = (
+        layer(partners.packets, slot_on(partners, i, state)),
+        _impulse(surfaces, real, i, state, dt, rules),
+    )
     nuclei.copy_packet(real, virtual, i)
     switch_surface(surfaces, virtual, i, state, 0.0 if math.isnan(impulse) else impulse, dt)
     partners.in_play[state, i], s.phases.offsets[state, i] = 1.0, 0.0
     partners.spawns[state, i] += 1
 
 
-@inner
+@kernel
 def _step_memory(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rules: Rules) -> bool:
     """Advance the populations. Their flow out of the active state (Eq. 59) can make a hop due."""
     real, in_play, memory = s.packets, s.partners.in_play, work.memory
@@ -265,17 +267,20 @@ def _step_memory(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rul
             memory.angle[pair, i] = turn[pair, i] if in_play[low, i] * in_play[high, i] else 0.0
         mix_pair(s.memory, memory, low, high, rules.normalise)
         for i in range(real.state.size):
-            on_low, on_high = 1.0 * (real.state[i] == low), 1.0 * (real.state[i] == high)
+            bound_for = hops.destination(s.thresholds, real, i)
+            on_low, on_high = 1.0 * (bound_for == low), 1.0 * (bound_for == high)
             after = on_low * s.memory.populations[low, i] + on_high * s.memory.populations[high, i]
             before = after + (on_low - on_high) * memory.flow[i]
             s.thresholds.survival[i] *= hops.stay_probability(before, after)
-        due |= hops.choose_targets(s.thresholds, real.state, low, high)
+        due |= hops.choose_targets(s.thresholds, real, low, high)
     write_coherences(s.memory, memory)
     return due
 
 
-@inner
-def _hop(surfaces: Surfaces, s: VirtualSwarm, geometry: Geometry, dt: float, rules: Rules) -> None:
+@kernel
+def _hop(
+    surfaces: Surfaces, s: VirtualSwarm, geometry: Geometry, dt: float, step: int, rules: Rules
+) -> None:
     """The real packet trades surfaces with a virtual one, which keeps its momentum if it cannot pay.
 
     A trajectory that can pay for no hop through a narrow crossing would follow the adiabat, however
@@ -286,7 +291,11 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, geometry: Geometry, dt: float, rul
         here, there = real.state[i], s.thresholds.target[i]
         if there == NO_STATE:
             continue
-        virtual = on_state(s.partners, i, there)
+        s.thresholds.target[i] = NO_STATE
+        there = hops.settle_target(surfaces, real, i, there, dt, step)
+        if there == here or not s.partners.in_play[there, i]:
+            continue
+        virtual = layer(s.partners.packets, slot_on(s.partners, i, there))
         own, other = (
             _impulse(surfaces, real, i, there, dt, rules),
             _impulse(surfaces, virtual, i, here, dt, rules),
@@ -303,22 +312,33 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, geometry: Geometry, dt: float, rul
             for state in range(surfaces.states):
                 offsets[state, i] -= origin
         geometry.momentum[i] = momentum_along_coupling(real, i)
-        hops.next_threshold(s.thresholds, real, i)
 
 
-@inner
+@kernel
 def _reset(s: VirtualSwarm, i: int, state: int) -> None:
     s.partners.in_play[state, i] = 0.0
     s.partners.resets[state, i] += 1
     reset_memory(s.memory, i, state, s.packets.state[i])
 
 
-@inner
+@kernel
 def _reset_where_due(
     surfaces: Surfaces, s: VirtualSwarm, work: Work, dt: float, width: Array, rules: Rules
 ) -> None:
     """Drop the virtual packets that have left the coupling, or have left the real packet."""
     real, partners, geometry, pairs = s.packets, s.partners, work.geometry, s.packets.turn.shape[0]
+    # The second factor of Eq. 33, the overlap of the momenta, is gone once one packet turns back.
+    for slot in range((surfaces.states - 1) * rules.reset_on_reflection):
+        nuclei.project(partners.packets.momentum[slot], real, geometry.projection)
+        for i in range(work.due.size):
+            own, other = geometry.momentum[i], geometry.projection[i]
+            apart = (own - other) ** 2 > (2 * GONE_AT) ** 2 * geometry.inverse_width[i]
+            work.due[i] = apart & (own * other < 0)
+        if any_above(work.due, 0.0):
+            for i in range(work.due.size):
+                if work.due[i] and is_alive(partners, slot, i):
+                    _reset(s, i, partners.packets.state[slot, i])
+
     least = PARTED_AT if rules.exit_rule == PARTED else 0.0
     for index in range(pairs):
         pair, low, high = pair_in_sweep(pairs, index, 0)
@@ -338,25 +358,13 @@ def _reset_where_due(
                     if gone or _is_outside(surfaces, s, i, state, dt, width, rules):
                         _reset(s, i, state)
 
-    # The second factor of Eq. 33, the overlap of the momenta, is gone once one packet turns back.
-    for slot in range((surfaces.states - 1) * rules.reset_on_reflection):
-        project(partners.packets.momentum[slot], real, geometry.projection)
-        for i in range(work.due.size):
-            own, other = geometry.momentum[i], geometry.projection[i]
-            apart = (own - other) ** 2 > (2 * GONE_AT) ** 2 * geometry.inverse_width[i]
-            work.due[i] = apart & (own * other < 0)
-        if any_above(work.due, 0.0):
-            for i in range(work.due.size):
-                if work.due[i] and is_alive(partners, slot, i):
-                    _reset(s, i, partners.packets.state[slot, i])
 
-
-@inner
+@kernel
 def _is_outside(
     surfaces: Surfaces, s: VirtualSwarm, i: int, state: int, dt: float, width: Array, rules: Rules
 ) -> bool:
     """Whether `state` is coupled to no other in play, at its own packet as at the real one."""
-    real, virtual = s.packets, on_state(s.partners, i, state)
+    real, virtual = s.packets, layer(s.partners.packets, slot_on(s.partners, i, state))
     for other in range(surfaces.states):
         if other == state or not s.partners.in_play[other, i]:
             continue
@@ -368,7 +376,7 @@ def _is_outside(
             if _felt_massey(surfaces, packets, i, state, other, width) >= rules.zeta:
                 return False
         # A midpoint that lags may still have ahead of it a crossing that the real packet is past.
-        pair = pair_index(min(state, other), max(state, other))
+        pair = pair_of(state, other)
         if (
             rules.phase == MIDPOINT
             and abs(real.angle[pair, i] - s.partners.centre.angle[pair, i]) > 0.1

@@ -32,7 +32,7 @@ REMEDY = "the exact method suits a few modes; use a trajectory method"
 
 
 def populations(model: VibronicModel, times: Array, state: int) -> Array:
-    """(2, 2, times): adiabatic, then diabatic, from the vibrational ground state on a diabat."""
+    """(2, states, times): adiabatic, then diabatic, from the vibrational ground state on a diabat."""
     model = _without_spectators(model)
     basis, probed = _converged_basis(model, times, state)
     doubt, projector = _checked_projector(basis, probed, 1)
@@ -44,10 +44,9 @@ def populations(model: VibronicModel, times: Array, state: int) -> Array:
             f"The crossing is so sharp that the exact adiabatic populations may be off by "
             f"{doubt:.2f}. The diabatic ones are converged."
         )
-    checks.announce_wait(len(times) * projector.cos.size / 3e7, "ask for fewer times")
-    rows = [(projector.upper_population(psi), _second(psi)) for psi in basis.evolve(state, times)]
-    second = np.transpose(rows)
-    return np.stack([1 - second, second], axis=1)
+    checks.announce_wait(len(times) * projector.weights.size / 1e8, "ask for fewer times")
+    rows = [(projector.populations(psi), _diabatic(psi)) for psi in basis.evolve(state, times)]
+    return np.moveaxis(np.array(rows), 0, -1)
 
 
 def _without_spectators(model: VibronicModel) -> VibronicModel:
@@ -61,9 +60,8 @@ def _without_spectators(model: VibronicModel) -> VibronicModel:
     return VibronicModel(model.frequencies[kept], model.constant, model.linear[kept], quadratic)
 
 
-def _second(psi: Array) -> float:
-    """The population of diabat 1."""
-    return float(np.sum(np.abs(psi[1]) ** 2))
+def _diabatic(psi: Array) -> Array:
+    return np.sum(np.abs(psi) ** 2, axis=1)
 
 
 def _converged_basis(
@@ -86,17 +84,18 @@ def _converged_basis(
     before: tuple[_Basis, list[Array]] | None = None
     while True:
         basis, diabatic, at_the_cut, probed = _Basis(model, cut), [], 0.0, []
-        checks.within_limit("array elements", len(times) * 2 * basis.size, "ask for fewer times")
+        checks.within_limit(
+            "array elements", len(times) * model.states * basis.size, "ask for fewer times"
+        )
         for count, psi in enumerate(basis.evolve(state, probes), 1 - len(probes)):
-            diabatic.append(_second(psi))
+            diabatic.append(_diabatic(psi))
             at_the_cut = max(at_the_cut, np.sum(np.abs(psi[:, basis.outermost]) ** 2))
             if count % stride == 0:
                 probed.append(psi.copy())
         if before and at_the_cut < TOLERANCE and np.abs(diabatic - previous).max() < TOLERANCE:
             projector = basis.projector(nodes=NODES // 16)
             change = [
-                projector.upper_population(psi)
-                - projector.upper_population(basis.adopt(before[0], old))
+                projector.populations(psi) - projector.populations(basis.adopt(before[0], old))
                 for psi, old in zip(probed, before[1], strict=True)
             ]
             if np.abs(change).max() < TOLERANCE:
@@ -108,10 +107,10 @@ def _converged_basis(
 def _checked_projector(
     basis: "_Basis", states: list[Array], samples: int
 ) -> tuple[float, "_Projector"]:
-    """How much the upper population changes with one more node in each mode, and the projector."""
+    """How much the adiabatic populations change with one more node in each mode, and the projector."""
     first, second = (basis.projector(extra, samples) for extra in (0, 1))
-    changes = (first.upper_population(psi) - second.upper_population(psi) for psi in states[::3])
-    return max(map(abs, changes)), first
+    changes = [first.populations(psi) - second.populations(psi) for psi in states[::3]]
+    return np.abs(changes).max(), first
 
 
 class _Projector(NamedTuple):
@@ -119,19 +118,33 @@ class _Projector(NamedTuple):
 
     kept: Array
     turns: list[Array]  # for each mode, from its oscillator states to its nodes
-    cos: Array  # of twice the mixing angle, at every point of the grid
-    sin: Array
+    weights: Array  # (pairs m <= n, adiabats but the lowest, points) of Re psi_m* psi_n in each population
 
-    def upper_population(self, psi: Array) -> float:
+    def populations(self, psi: Array) -> Array:
         checkpoint()
-        grid = np.zeros((math.prod(map(len, self.turns)), 4))
+        grid = np.zeros((math.prod(map(len, self.turns)), 2 * len(psi)))
         grid[self.kept] = np.vstack([psi.real, psi.imag]).T
         for turn in self.turns:  # each pass turns the first axis and moves it to the end
             grid = grid.reshape(len(turn), -1).T @ turn
-        upper = 0.5
-        for first, second in grid.reshape(2, 2, -1):
-            upper += self.cos @ (first * first - second * second) / 2 + self.sin @ (first * second)
-        return upper
+        upper = sum(
+            weights @ (part[m] * part[n])
+            for part in grid.reshape(2, len(psi), -1)
+            for weights, m, n in zip(self.weights, *np.triu_indices(len(psi)), strict=True)
+        )
+        return np.append(1 - np.sum(upper), upper)
+
+
+def _adiabatic_weights(elements: list[Array], states: int) -> Array:
+    """`_Projector.weights` for the potential's upper triangle, given on a grid."""
+    if states == 2:  # in closed form, which is many times faster
+        angle = np.arctan2(elements[1], (elements[0] - elements[2]) / 2).ravel()
+        cos = np.cos(angle) / 2
+        return np.array([0.5 + cos, np.sin(angle), 0.5 - cos])[:, None]
+    rows, columns = np.triu_indices(states)
+    matrices = np.zeros((elements[0].size, states, states))
+    matrices[:, columns, rows] = np.reshape(elements, (len(rows), -1)).T
+    vectors = np.linalg.eigh(matrices)[1].transpose(1, 2, 0)[:, 1:]
+    return vectors[rows] * vectors[columns] * (1 + (rows != columns))[:, None, None]
 
 
 class _Basis:
@@ -147,7 +160,9 @@ class _Basis:
         self.energy, self.size = energy[self.kept], len(self.kept)
         self.outermost = self.energy > cut - model.frequencies.max()
         per_state = (
-            2 + 2 * np.count_nonzero(model.linear) + 4 * np.count_nonzero(model.quadratic_terms[1])
+            model.states**2 / 2
+            + 2 * np.count_nonzero(model.linear)
+            + 4 * np.count_nonzero(model.quadratic_terms[1])
         )
         checks.within_limit(
             "array elements", self.size * int(per_state), REMEDY
@@ -156,7 +171,7 @@ class _Basis:
     def adopt(self, smaller: "_Basis", psi: Array) -> Array:
         """A wave function of a smaller basis, in this one."""
         places = np.ravel_multi_index(np.unravel_index(smaller.kept, smaller.shape), self.shape)
-        result = np.zeros((2, self.size), dtype=complex)
+        result = np.zeros((len(psi), self.size), dtype=complex)
         result[:, np.searchsorted(self.kept, places)] = psi
         return result
 
@@ -173,7 +188,7 @@ class _Basis:
     def hamiltonian(self) -> sparse.csr_array:
         model, q = self.model, [self.position(mode) for mode in range(len(self.shape))]
         terms = [
-            (np.eye(2), sparse.diags_array(self.energy)),
+            (np.eye(model.states), sparse.diags_array(self.energy)),
             (model.constant, sparse.eye_array(self.size)),
         ]
         terms += zip(model.linear, q, strict=True)
@@ -192,6 +207,7 @@ class _Basis:
         the gap changes fastest. That resolves a crossing that is narrower than a cell.
         """
         model, grids, turns = self.model, [], []
+        nodes = 4 * nodes // model.states**2
         padding = max((nodes / math.prod(self.shape)) ** (1 / len(self.shape)), 1)
         for frequency, count in zip(model.frequencies, self.shape, strict=True):
             size = max(min(int(padding * count), MOST_NODES), count) + extra
@@ -200,23 +216,28 @@ class _Basis:
             )
             grids.append(points / math.sqrt(frequency))
             turns.append(vectors[:count].copy())
-        slopes = np.abs(model.linear[:, 0, 0] - model.linear[:, 1, 1])
+        size = math.prod(map(len, grids)) * model.states**2 * (model.states - 1) // 2
+        checks.within_limit("array elements", size, REMEDY)
+        slopes = np.ptp(np.einsum("jnn->jn", model.linear), axis=1)
         sharpest = np.argmax(slopes * [np.diff(x).min() for x in grids])
-        cos = sin = np.zeros(1)
+        weights = np.zeros(1)
         for offset in (np.arange(samples) + 0.5) / samples - 0.5:
             q = np.ix_(
                 *(x + (k == sharpest) * offset * np.gradient(x) for k, x in enumerate(grids))
             )
             terms = [(model.constant, 1.0), *zip(model.linear, q, strict=True)]
             terms += [(m, q[j] * q[k]) for (j, k), m in zip(*model.quadratic_terms, strict=True)]
-            z = sum((m[0, 0] - m[1, 1]) / 2 * factor for m, factor in terms)
-            angle = np.arctan2(sum(m[0, 1] * factor for m, factor in terms), z).ravel()
-            cos, sin = cos + np.cos(angle) / samples, sin + np.sin(angle) / samples
-        return _Projector(self.kept, turns, cos, sin)
+            elements = [
+                sum((m[a, b] * factor for m, factor in terms if m[a, b]), np.zeros([1] * len(q)))
+                for a, b in zip(*np.triu_indices(model.states), strict=True)
+            ]
+            on_grid = np.broadcast_arrays(*elements, *q)[: len(elements)]
+            weights = weights + _adiabatic_weights(list(on_grid), model.states) / samples
+        return _Projector(self.kept, turns, weights)
 
     def evolve(self, state: int, times: Array) -> Iterator[Array]:
-        """The wave function (2, size) at each time, up to a phase. A few are held at a time."""
-        hamiltonian, size = self.hamiltonian(), 2 * self.size
+        """The wave function (states, size) at each time, up to a phase. A few are held at a time."""
+        hamiltonian, size = self.hamiltonian(), self.model.states * self.size
         one = sparse.eye_array(size, format="csr")
         hamiltonian = hamiltonian - hamiltonian.diagonal().min() * one
         ends = eigsh(
@@ -236,7 +257,7 @@ class _Basis:
             states = _chebyshev(twice, psi.real, angles)
             if np.iscomplexobj(psi):
                 states += _chebyshev(twice, psi.imag, angles) * 1j
-            yield from states.reshape(len(some), 2, -1)
+            yield from states.reshape(len(some), self.model.states, -1)
             psi, now = states[-1], some[-1]
 
 
