@@ -11,13 +11,14 @@ from shsim.models.builtin import (
     sac,
     superexchange,
 )
-from shsim.models.vibronic import pyrazine, spin_boson
+from shsim.models.vibronic import fmo, pyrazine, spin_boson
 
 __all__ = [
     "dac",
     "double_arch",
     "dumbbell",
     "ecr",
+    "fmo",
     "model_x",
     "morse1",
     "nai",

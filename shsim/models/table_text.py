@@ -22,16 +22,18 @@ class TableError(ValueError):
 
 
 def read_text(path: Path) -> str:
-    checks.within_limit("table bytes", path.stat().st_size, "thin the scan out")
+    checks.within_limit("table bytes", path.stat().st_size, "make the file smaller")
     raw = path.read_bytes()
     # Rows are counted in place, since splitting a huge file would take many times its size.
     rows = re.finditer(rb"[\r\n][\0 \t\"',;|+.-]*\d", raw)
     if next(itertools.islice(rows, checks.LIMITS["table rows"], None), None):
         checks.within_limit(
-            "table rows", max(raw.count(b"\n"), raw.count(b"\r")), "thin the scan out"
+            "table rows", max(raw.count(b"\n"), raw.count(b"\r")), "make the file smaller"
         )
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")):
-        raise TableError(str(path), 1, "this is a workbook or a binary file. Save it as CSV.")
+        raise TableError(
+            str(path), 1, "this is a workbook or a binary file. Save it as CSV or plain text."
+        )
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -47,15 +49,16 @@ def read_text(path: Path) -> str:
     return text
 
 
-def normalise(text: str) -> str:
+def normalise(text: str, keep_case: bool = False) -> str:
     """In lower case, and with plain characters for typographic ones."""
-    text = unicodedata.normalize("NFKC", text).lower()
+    text = unicodedata.normalize("NFKC", text)
+    text = text if keep_case else text.lower()
     return re.sub("[\ufeff\u200b]", "", re.sub("[\u2212\u2013]", "-", text))
 
 
-def numbered_lines(text: str) -> dict[int, str]:
+def numbered_lines(text: str, keep_case: bool = False) -> dict[int, str]:
     """The lines that are not empty, by their numbers."""
-    lines = enumerate(re.split(r"\r*\n|\r", normalise(text)), 1)
+    lines = enumerate(re.split(r"\r*\n|\r", normalise(text, keep_case)), 1)
     return {n: line for n, line in lines if line.strip(" \t,;|\"'\x1a")}
 
 

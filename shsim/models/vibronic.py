@@ -1,23 +1,27 @@
-"""Two electronic states coupled to harmonic modes, and the built-in models of that kind."""
+"""Electronic states coupled to harmonic modes, and the built-in models of that kind."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from shsim import checks, units
 from shsim.checks import Array
+from shsim.models import mctdh, sharc
 from shsim.models.tabulate import symmetric
+from shsim.models.vibronic_terms import read_lines
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VibronicModel:
     """H = sum(p^2 + frequencies^2 q^2) / 2 + constant + sum_j q_j linear[j] + quadratic terms.
 
-    Masses are 1. `constant` is a symmetric 2 x 2 matrix, and `linear` has one for each mode.
-    `quadratic` adds sum_jk q_j q_k quadratic[j, k] if its shape is (modes, modes, 2, 2), and
-    sum_j q_j^2 quadratic[j] if it is (modes, 2, 2).
+    Masses are 1. `constant` is a symmetric N x N matrix, and `linear` has one for each mode.
+    `quadratic` adds sum_jk q_j q_k quadratic[j, k] if its shape is (modes, modes, N, N), and
+    sum_j q_j^2 quadratic[j] if it is (modes, N, N).
     """
 
     frequencies: Array
@@ -34,21 +38,61 @@ class VibronicModel:
             raise ValueError(
                 f"frequencies must be positive, but mode {frequencies.argmin()}'s is not."
             )
+        states = max([2, *checks.array("constant", self.constant).shape[:1]])
+        checks.within_limit("states", states, "keep only the states that the energy can reach")
         vars(self).update(
             frequencies=frequencies,
-            constant=_matrices("constant", self.constant, [()]),
-            linear=_matrices("linear", self.linear, [(n,)]),
+            constant=_matrices("constant", self.constant, [()], states),
+            linear=_matrices("linear", self.linear, [(n,)], states),
         )
         if self.quadratic is not None:
-            vars(self)["quadratic"] = _matrices("quadratic", self.quadratic, [(n,), (n, n)])
+            vars(self)["quadratic"] = _matrices("quadratic", self.quadratic, [(n,), (n, n)], states)
+
+    @classmethod
+    @checks.keywords
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        multiplicity: int | None = None,
+        *,
+        modes_file: str | os.PathLike[str] | None = None,
+        leave_out: str | Collection[str] = (),
+    ) -> Self:
+        """Read an MCTDH or Quantics operator file, or a SHARC LVC.template."""
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"path must be the name of a file, not {path!r:.60}.")
+        file, kinds = Path(path).expanduser(), checks.items(leave_out)
+        kinds = kinds if isinstance(kinds, Collection) else [kinds]
+        kinds = [checks.choice("kind in leave_out", kind, mctdh.LEAVE_OUT) for kind in kinds]
+        lines = read_lines(file)
+        if sharc.is_template(lines):
+            multiplicity = (
+                None if multiplicity is None else checks.count("multiplicity", multiplicity)
+            )
+            frequencies = None if modes_file is None else Path(modes_file).expanduser()
+            return cls(*sharc.read(file, lines, multiplicity, frequencies), name=file.stem)
+        if not any("-section" in line.lower() for line in lines.values()):
+            raise ValueError(
+                f"{file} is neither an MCTDH operator file, which has a HAMILTONIAN-SECTION, nor a "
+                "SHARC LVC.template, whose line 2 counts the states. A scan goes to Model.from_table."
+            )
+        if multiplicity is not None or modes_file is not None:
+            raise ValueError(
+                f"{file} is an MCTDH operator file: leave out multiplicity and modes_file."
+            )
+        return cls(*mctdh.read(str(file), lines, kinds), name=file.stem)
 
     def __repr__(self) -> str:
-        return f"<VibronicModel {self.name}: {len(self.frequencies)} modes>"
+        return f"<VibronicModel {self.name}: {self.states} states, {len(self.frequencies)} modes>"
+
+    @property
+    def states(self) -> int:
+        return len(self.constant)
 
     @property
     def quadratic_terms(self) -> tuple[Array, Array]:
-        """The mode pairs (terms, 2) that have a quadratic coupling, and its matrices (terms, 2, 2)."""
-        quadratic = np.zeros((0, 2, 2)) if self.quadratic is None else self.quadratic
+        """The mode pairs (terms, 2) that have a quadratic coupling, and its matrices."""
+        quadratic = self.linear[:0] if self.quadratic is None else self.quadratic
         where = np.argwhere(quadratic.any(axis=(-2, -1)))
         return np.ascontiguousarray(where[:, [0, -1]]), quadratic[*where.T]
 
@@ -59,16 +103,18 @@ class VibronicModel:
         coupling = np.tensordot(q, self.linear, 1) + np.tensordot(
             q[pairs].prod(axis=1), matrices, 1
         )
-        return self.constant + coupling + np.eye(2) * np.sum((self.frequencies * q) ** 2) / 2
+        return (
+            self.constant + coupling + np.eye(self.states) * np.sum((self.frequencies * q) ** 2) / 2
+        )
 
 
-def _matrices(name: str, value: Any, leading: list[tuple[int, ...]]) -> Array:
+def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int) -> Array:
     checks.within_limit("array elements", getattr(value, "size", 0), f"make {name} diagonal")
-    matrices, shapes = checks.array(name, value), [(*shape, 2, 2) for shape in leading]
+    matrices, shapes = checks.array(name, value), [(*shape, states, states) for shape in leading]
     if matrices.shape not in shapes:
         raise ValueError(
             f"{name} must have the shape {' or '.join(map(str, shapes))}, not {matrices.shape}: "
-            "there are two states, and the modes come first."
+            "the modes come first, and then a square matrix of two states or more, as large as constant."
         )
 
     def where(k: int) -> str:
@@ -77,7 +123,7 @@ def _matrices(name: str, value: Any, leading: list[tuple[int, ...]]) -> Array:
         )
 
     return checks.array(
-        name, symmetric(name, matrices.reshape(-1, 2, 2), where).reshape(matrices.shape)
+        name, symmetric(name, matrices.reshape(-1, states, states), where).reshape(matrices.shape)
     )
 
 
@@ -138,4 +184,40 @@ def pyrazine() -> VibronicModel:
     )
 
 
-VIBRONIC: dict[str, Callable[[], VibronicModel]] = {"spin_boson": spin_boson, "pyrazine": pyrazine}
+@checks.keywords
+def fmo(
+    modes: int = 60,
+    *,
+    reorganisation: float = 35 * units.WAVENUMBER,
+    cutoff: float = 1 / (50 * units.FEMTOSECOND),
+) -> VibronicModel:
+    """The seven sites of the Fenna-Matthews-Olson complex, each with its own bath of `modes`.
+
+    The Hamiltonian is that of J. Adolphs and T. Renger, Biophys. J. 91, 2778 (2006). A bath has
+    Debye's spectrum, w = cutoff tan(pi (j - 1/2) / 2 modes), and sum c^2 / 2 w^2 = reorganisation.
+    """
+    upper: Any = [
+        [12410, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9],
+        [0, 12530, 30.8, 8.2, 0.7, 11.8, 4.3],
+        [0, 0, 12210, -53.5, -2.2, -9.6, 6.0],
+        [0, 0, 0, 12320, -70.7, -17.0, -63.3],
+        [0, 0, 0, 0, 12480, 81.1, -1.3],
+        [0, 0, 0, 0, 0, 12630, 39.7],
+        [0, 0, 0, 0, 0, 0, 12440],
+    ]
+    modes = checks.count("modes", modes)
+    checks.within_limit("modes", 7 * modes, "ask for fewer modes on each site")
+    bath = checks.positive("cutoff", cutoff) * np.tan(np.pi / 2 * (np.arange(modes) + 0.5) / modes)
+    couplings = bath * np.sqrt(
+        2 * checks.positive("reorganisation", reorganisation, zero=True) / modes
+    )
+    linear = np.einsum("j,sm,sn->sjmn", couplings, np.eye(7), np.eye(7)).reshape(-1, 7, 7)
+    constant = (upper + np.triu(upper, 1).T) * units.WAVENUMBER
+    return VibronicModel(np.tile(bath, 7), constant, linear, name="fmo")
+
+
+VIBRONIC: dict[str, Callable[[], VibronicModel]] = {
+    "spin_boson": spin_boson,
+    "pyrazine": pyrazine,
+    "fmo": fmo,
+}

@@ -1,0 +1,221 @@
+"""`VibronicModel.from_file`, on samples written for these tests."""
+
+import numpy as np
+import pytest
+
+import shsim
+from shsim import VibronicModel
+from shsim.units import EV, WAVENUMBER
+
+OP = """OP_DEFINE-SECTION
+title
+three states, two modes
+end-title
+end-op_define-section
+PARAMETER-SECTION
+w1 = 0.1 , ev
+W1 = 1200, cm-1   # not the same name
+gap = 2.5d-2
+k = -2*gap/5 + 1e-3^2
+dipole = 3, debye
+end-parameter-section
+HAMILTONIAN-SECTION
+-----------------------
+modes | a | el
+modes | b
+-----------------------
+w1        |1 KE
+-0.5*W1   |3 dq^2
+0.5*w1    |1 q^2
+W1/2      |3 q*q
+gap       |2 S3&3
+k         |1 q    |2 S1&1
+0.004     |2 S1&2
+&&&       |3 q
+0.001     |2 Z2&3 |1 q |3 q
+0.001     |2 Z3&2 |1 q |3 q
+2e-4      | q^2 | 1 | 1
+0.0       |1 q^4
+end-hamiltonian-section
+HAMILTONIAN-SECTION_dipole
+modes | a | el | b
+dipole |2 S1&3
+end-hamiltonian-section
+end-operator
+"""
+V0 = """Geometry
+ H 1. 0 0 0 1.008
+ O 8. 0 1 1 15.995
+ H 1. 0 2 0 1.008
+Frequencies
+ -0.0 0.0 0.0 0.0 0.0 0.00001 0.007 0.016 0.017
+Mass-weighted normal modes
+ 0 0 0
+"""
+SOC = "\n".join(" ".join(map(str, row)) for row in 1e-4 * (np.eye(9, k=8) + np.eye(9, k=-8)))
+TEMPLATE = f"""/elsewhere/run/V0.txt
+3 0 2
+charge 0 1 0
+epsilon
+4
+ 1 2 0.15
+ 1 3 0.17
+ 3 1 0.12
+ 3 2 0.13
+eta
+1
+ 1 2 3 0.002
+kappa
+2
+ 1 2 7 -1.5e-03
+ 3 1 8 2.0D-03
+lambda
+1
+ 1 1 3 9 5e-3
+gamma
+2
+ 1 3 3 7 7 4e-4
+ 1 1 2 7 8 3e-4
+SOC R
+{SOC}
+DMX R
+ 1 2 3
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *arguments, encoding="utf-8", **options):
+        (tmp_path / "V0.txt").write_bytes(V0.encode(encoding))
+        (tmp_path / "model").write_bytes(text.encode(encoding))
+        return VibronicModel.from_file(tmp_path / "model", *arguments, **options)
+
+    return read
+
+
+def potential(model, dimensionless):
+    return model.hamiltonian(dimensionless / np.sqrt(model.frequencies))
+
+
+def assert_is_the_op_sample(model):
+    w, (a, b) = np.array([0.1 * EV, 1200 * WAVENUMBER]), (0.7, -1.9)
+    truth = np.array(
+        [
+            [(-0.01 + 1e-6) * a, 0.004 * b, 0],
+            [0.004 * b, 0, 0.001 * a * b],
+            [0, 0.001 * a * b, 0.025],
+        ]
+    )
+    truth += np.eye(3) * (w @ [a * a, b * b] / 2 + 2e-4 * a * a)
+    assert model.frequencies == pytest.approx(w)
+    assert potential(model, np.array([a, b])) == pytest.approx(truth, abs=1e-15)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_an_operator_file_gives_its_hamiltonian(read, encoding, ending):
+    assert_is_the_op_sample(read(("# Köppel\n" + OP).replace("\n", ending), encoding=encoding))
+
+
+def test_a_coordinate_with_a_mass_is_rescaled(read):
+    model = read(
+        "PARAMETER-SECTION\nmass_R = 2, amu\nend-parameter-section\nHAMILTONIAN-SECTION\n"
+        "modes | R | el\n1 | KE | 1\n0.2 | q^2 | S1&1\n0.3 | q^2 | S2&2\n0.01 | q | S1&2\n"
+        "end-hamiltonian-section"
+    )
+    mass = 2 * shsim.units.AMU
+    assert model.frequencies == pytest.approx([np.sqrt(0.4 / mass)])
+    assert model.hamiltonian([2 * np.sqrt(mass)]) == pytest.approx(
+        np.array([[0.8, 0.02], [0.02, 1.2]])
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "cause"),
+    [
+        ("0.0       |1 q^4", "0.1 |1 q^2 |3 q", 29, "of order 3.*leave_out='anharmonic'"),
+        ("0.0       |1 q^4", "0.1 |1 cos", 29, "operator 'cos'.*leave_out='operators'"),
+        ("0.0       |1 q^4", "0.1 |1 dq |3 dq", 29, "no derivative but"),
+        ("0.0       |1 q^4", "0.1 |1&3 V", 29, "cannot hold the operator"),
+        ("0.0       |1 q^4", "0.1 |2 q", 29, "cannot hold the operator"),
+        ("0.0       |1 q^4", "0.1 |4 q", 29, "columns from 1 to 3"),
+        ("0.0       |1 q^4", "0.1 | q | 1", 29, "one operator in every column"),
+        ("0.0       |1 q^4", "0.5*w1  1^2  S1&1", 29, "Write a term as"),
+        ("0.0       |1 q^4", "I*k |2 Z1&2", 29, "'I' has no value"),
+        ("0.0       |1 q^4", "dipole |2 S1&2", 11, "unknown unit 'debye'"),
+        ("0.0       |1 q^4", "0.1 |2 Z1&3", 29, "not Hermitian"),
+        ("0.0       |1 q^4", "0.1 |1 KE |2 S1&1", 18, "one positive kinetic energy"),
+        ("W1/2      |3 q*q", "", 19, "no harmonic well"),
+        ("2.5d-2", "__import__('os').getpid()", 9, "has no value|cannot read"),
+        ("2.5d-2", "9^9^9^9", 9, "cannot read"),
+        ("2.5d-2", "1/0", 9, "not a finite"),
+        ("2.5d-2", "0,025", 9, "unknown unit '025'"),
+        ("dipole = 3, debye", "gap = 1", 11, "already has another value"),
+        ("end-hamiltonian-section\nend-operator", "", 31, "never ends"),
+        ("HAMILTONIAN-SECTION_dipole", "HAMILTONIAN-SECTION", 31, "a second"),
+        ("HAMILTONIAN-SECTION_dipole", "DISSIPATION-SECTION", 32, "cannot hold a dissipation"),
+        ("HAMILTONIAN-SECTION\n", "HAMILTONIAN-SECTION_x\n", 35, "without a HAMILTONIAN"),
+        (
+            "end-operator",
+            "LABELS-SECTION\nq = sin\nend-labels-section",
+            21,
+            "cannot hold the operator",
+        ),
+    ],
+)
+def test_what_an_operator_file_cannot_give_is_refused_with_its_line(read, old, new, line, cause):
+    with pytest.raises(ValueError, match=f"line {line}: .*({cause})"):
+        read(OP.replace(old, new))
+
+
+def test_terms_are_left_out_only_at_the_callers_word(read):
+    text = OP.replace("0.0       |1 q^4", "0.1 |1 q^4\n0.1 |3 cos")
+    with pytest.raises(ValueError, match="line 30"):
+        read(text, leave_out="anharmonic")
+    assert_is_the_op_sample(read(text, leave_out=["anharmonic", "operators"]))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_template_gives_the_hamiltonian_of_one_multiplicity(read, encoding):
+    singlets, triplets = (read(TEMPLATE, multiplicity=m, encoding=encoding) for m in (1, 3))
+    a, b, c = q = np.array([0.7, -1.9, 1.1])
+    well = np.array([0.007, 0.016, 0.017]) @ q**2 / 2
+    upper = np.array(
+        [[0, 3e-4 * a * b, 5e-3 * c], [0, 0.15 - 1.5e-3 * a, 0.002], [0, 0, 0.17 + 4e-4 * a * a]]
+    )
+    assert potential(singlets, q) == pytest.approx(upper + np.triu(upper, 1).T + well * np.eye(3))
+    assert potential(triplets, q) == pytest.approx(np.diag([0.12 + 2e-3 * b + well, 0.13 + well]))
+
+
+def test_spin_orbit_coupling_within_the_multiplicity_is_reported(read):
+    with pytest.warns(UserWarning, match="line 24: spin-orbit coupling also acts"):
+        read(TEMPLATE.replace("0.0\nDMX", "0.001\nDMX"), 3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "multiplicity", "message"),
+    [
+        ("", "", None, r"line 24: .*spin-orbit coupling.*one of \[1, 3\]"),
+        ("0.0001", "0.0", None, "line 2: .*several multiplicities"),
+        ("", "", 2, "line 2: multiplicity 2 has fewer than two"),
+        ("V0.txt", "V1.txt", 1, "line 1: .*pass its path as modes_file"),
+        ("kappa\n2", "kappa\n3", 1, "line 13: kappa has 2 rows"),
+        (" 1 2 7 ", " 1 4 7 ", 1, "line 15: a row of kappa"),
+        (" 1 2 7 ", " 1 2 10 ", 1, "line 15: a row of kappa"),
+        (" 1 2 7 ", " 1 2 3 ", 1, "line 15: .*frequency is not positive"),
+        ("0.15", "0,15", 1, "line 6: cannot read"),
+        (" 1 3 0.17", " 1 2 0.17", 1, "line 7: .*another value"),
+        ("gamma", "cubic", 1, "line 20: .*does not know the block 'cubic'"),
+        ("3 0 2", "x,E1,E2", 1, "is neither an MCTDH"),
+    ],
+)
+def test_what_a_template_cannot_give_is_refused_with_its_line(
+    read, old, new, multiplicity, message
+):
+    with pytest.raises(ValueError, match=message):
+        read(TEMPLATE.replace(old, new), multiplicity)
+
+
+def test_the_frequencies_can_be_named(read, tmp_path):
+    (tmp_path / "other.txt").write_text(V0.replace("0.007", "0.005"))
+    assert read(TEMPLATE, 1, modes_file=tmp_path / "other.txt").frequencies[0] == 0.005
