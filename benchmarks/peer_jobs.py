@@ -22,10 +22,12 @@ def run_qclab(model: Any, state: int, trajectories: int, dt: float, steps: int) 
             times | {"num_trajs": count, "batch_size": count, "progress_bar": False}
         )
         simulation.model, simulation.algorithm = model, FewestSwitchesSurfaceHopping()
-        simulation.initial_state["wf_db"] = np.eye(2, dtype=complex)[state]
+        simulation.initial_state["wf_db"] = np.eye(
+            model.constants.num_quantum_states, dtype=complex
+        )[state]
         return serial_driver(simulation)
 
-    simulate(50, steps)  # it compiles
+    simulate(50, 20)  # it compiles
     start = time.perf_counter()
     data = simulate(trajectories, steps)
     seconds, population = time.perf_counter() - start, data.data_dict["dm_db"][-1, 0, 0].real
@@ -51,6 +53,13 @@ def qclab_spin_boson() -> dict[str, Any]:
     from qclab.models import SpinBoson
 
     return run_qclab(SpinBoson({"l_reorg": 0.25}), 0, 1000, 0.01, 500)
+
+
+def qclab_fmo() -> dict[str, Any]:
+    """Its FMO complex at 300 K, with 60 modes on each site, for 100 fs. Its unit of energy is k_B T."""
+    from qclab.models import FMOComplex
+
+    return run_qclab(FMOComplex({"N": 60}), 0, 250, 0.01, 400)
 
 
 def mudslide_sac(trajectories: int = 120) -> dict[str, Any]:

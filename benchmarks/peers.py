@@ -1,5 +1,6 @@
 """The same FSSH jobs in other codes and in this one, each on one thread."""
 
+import functools
 import itertools
 import json
 import math
@@ -61,23 +62,34 @@ def agreement(name: str, theirs: dict[str, Any], ours: float, error: float) -> R
     yield name, measured, "within 3 errors", abs(p - ours) < 3 * math.hypot(error, their_error)
 
 
-def spin_boson() -> Rows:
-    """qclab's own discretisation of the bath, so that the job is the same."""
+def baths() -> Rows:
+    """The models are qclab's own, with its discretisation and its units, so the jobs are the same."""
     frequencies = 0.1 * np.tan(np.pi / 2 * (np.arange(100) + 0.5) / 100)
     linear = np.multiply.outer(frequencies * math.sqrt(2 * 0.25 / 100), np.diag([1, -1]))
-    model = shsim.VibronicModel(frequencies, np.array([[0.5, 0.5], [0.5, -0.5]]), linear)
-
-    def job() -> Any:
-        return shsim.relax(
-            model, [5], "fssh", temperature=1, dt=0.01, trajectories=1000, workers=1, progress=False
-        )
-
-    ours, theirs, run = best(job), peer("qclab_spin_boson"), job()
-    ratio = theirs["seconds"] / ours
-    yield "qclab / shsim, time, spin-boson with 100 modes", f"{ratio:.0f}", "≥ 10", ratio >= 10
-    yield from agreement(
-        "qclab, diabatic population", theirs, run.diabatic[0, 0], run.diabatic_error[0, 0]
+    spin_boson = shsim.VibronicModel(frequencies, np.array([[0.5, 0.5], [0.5, -0.5]]), linear)
+    thermal = 300 * shsim.units.KELVIN
+    fmo = shsim.models.fmo(60)
+    fmo = shsim.VibronicModel(
+        fmo.frequencies / thermal, fmo.constant / thermal, fmo.linear / thermal**1.5
     )
+    for title, name, model, wanted in (
+        ("spin-boson with 100 modes", "qclab_spin_boson", spin_boson, 10),
+        ("FMO with 420 modes", "qclab_fmo", fmo, 20),
+    ):
+        theirs = peer(name)
+        options = {
+            "temperature": 1,
+            "dt": 0.01,
+            "trajectories": theirs["trajectories"],
+            "workers": 1,
+            "progress": False,
+        }
+        job = functools.partial(shsim.relax, model, [0.01 * theirs["steps"]], "fssh", **options)
+        ratio, run = theirs["seconds"] / best(job, 3), job(trajectories=4096, workers=None)
+        yield f"qclab / shsim, time, {title}", f"{ratio:.0f}", f"≥ {wanted}", ratio >= wanted
+        yield from agreement(
+            "qclab, diabatic population", theirs, run.diabatic[0, 0], run.diabatic_error[0, 0]
+        )
 
 
 def measure() -> Rows:
@@ -111,4 +123,4 @@ def measure() -> Rows:
             result.transmitted[0, 1],
             result.transmitted_error[0, 1],
         )
-    yield from spin_boson()
+    yield from baths()

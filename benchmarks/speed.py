@@ -152,22 +152,31 @@ def scaling() -> Rows:
 def modes() -> Rows:
     """The cost of a step alone: the difference between a long and a short run."""
     warnings.simplefilter("ignore", shsim.AccuracyWarning)
-    for method in ("fssh", "virtual", "markov"):
-        each = []
-        for count in (10, 100, 1000):
-            model = shsim.models.spin_boson(count)
-            run = functools.partial(
-                shsim.relax,
-                model,
-                method=method,
-                dt=0.02,
-                trajectories=512,
-                workers=1,
-                progress=False,
-            )
-            steps = 100_000 // count
-            short, long = (best(functools.partial(run, [0.02 * n]), 2) for n in (1, 1 + steps))
-            each.append((long - short) / (512 * steps * count) * 1e9)
-        what = f"`{method}`: time for each mode and step at 100 and 1,000 modes, over that at 10"
-        measured = f"{each[1] / each[0]:.2f} and {each[2] / each[0]:.2f} ({each[2]:.1f} ns)"
-        yield what, measured, "≤ 1.25", max(each[1:]) <= 1.25 * each[0]
+    fmo = {"temperature": 300 * shsim.units.KELVIN, "dt": 0.2}
+    families: dict[str, Any] = {
+        "spin-boson": (shsim.models.spin_boson, (10, 100, 1000), 40_000, {"dt": 0.02}),
+        "FMO": (shsim.models.fmo, (10, 30, 140), 1400, fmo),
+    }
+    for family, (make, sizes, work, options) in families.items():
+        for method in ("fssh", "virtual", "markov"):
+            each, counts = [], []
+            for size in sizes:
+                model, steps = make(size), work // size
+                run = functools.partial(
+                    shsim.relax,
+                    model,
+                    method=method,
+                    trajectories=512,
+                    workers=1,
+                    progress=False,
+                    **options,
+                )
+                short, long = (
+                    best(functools.partial(run, [options["dt"] * n]), 2) for n in (1, 1 + steps)
+                )
+                counts.append(len(model.frequencies))
+                each.append((long - short) / (512 * steps * counts[-1]) * 1e9)
+            what = f"`{method}`, {family}: time for each mode and step at {counts[1]} and {counts[2]:,} modes"
+            what += f", over that at {counts[0]}"
+            measured = f"{each[1] / each[0]:.2f} and {each[2] / each[0]:.2f} ({each[2]:.1f} ns)"
+            yield what, measured, "≤ 1.25", max(each[1:]) <= 1.25 * each[0]
