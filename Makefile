@@ -5,7 +5,7 @@ PARAMS ?=
 
 # An active conda environment is used if it has what environment.yml asks for.
 CONDA_READY := $(shell test -n "$$CONDA_PREFIX" && "$$CONDA_PREFIX/bin/python" -c \
-  'from importlib.util import find_spec as f; assert all(map(f, ["numba", "papermill", "nbval"]))' \
+  'from importlib.util import find_spec as f; assert all(map(f, ["numba", "papermill", "nbval", "qutip"]))' \
   2>/dev/null && echo yes)
 ifdef CONDA_READY
   PY := "$(CONDA_PREFIX)/bin/python"
