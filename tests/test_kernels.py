@@ -98,7 +98,7 @@ def test_only_an_edit_to_a_file_with_kernels_moves_the_cache(tmp_path, monkeypat
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     package = shutil.copytree(ROOT / "shsim", tmp_path / "shsim")
     folders = [jit.cache_folder(package)]
-    for name in ("plots.py", "methods/virtual.py", "kernels/rates.py", "methods/fssh.py"):
+    for name in ("plots.py", "methods/virtual.py", "kernels/views.py", "methods/fssh.py"):
         with (package / name).open("a") as file:
             file.write("# edited\n")
         folders.append(jit.cache_folder(package))

@@ -16,6 +16,7 @@ from shsim.ensembles.relaxation_run import RelaxationRun
 from shsim.ensembles.sampling import Batch
 from shsim.kernels.modes import update_coupling_direction
 from shsim.kernels.nuclei import NO_STATE
+from shsim.methods.markov import Evidence, new_evidence
 
 TOLERATED = 0.1
 SAMPLE = 512  # trajectories, at most
@@ -45,13 +46,16 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     count = min(trajectories, SAMPLE)
     probes = np.append(0, run.times[-1] * np.geomspace(1e-4, 1, PROBES))
     rows: list[list[float]] = []
+    evidence = new_evidence(run.surfaces.states, count)
     for swarm, populations in replace(run, times=probes).history(
-        Batch(seed, "random", 0, (count,))
+        Batch(seed, "random", 0, (count,)), evidence
     ):
         if not rows:
             weights = run.basis(swarm.packets)[:, run.state] ** 2
-        rows.append([*_other_doubts(run, swarm, weights), *populations.mean(axis=-1).ravel()])
-    share = swarm.trusted.sum() / (swarm.transitions.sum() + 1e-300)
+        rows.append(
+            [*_other_doubts(run, swarm, evidence, weights), *populations.mean(axis=-1).ravel()]
+        )
+    share = evidence.trusted.sum() / (evidence.transitions.sum() + 1e-300)
     now, trusted = (
         np.array([np.interp(times, probes, column) for column in np.transpose(rows)])
         for times in (run.times, share * run.times)
@@ -61,13 +65,15 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     return Doubts(now[0], np.maximum(moved, 0), *now[1:4])
 
 
-def _other_doubts(run: RelaxationRun, swarm: Any, weights: Array) -> tuple[float, ...]:
+def _other_doubts(
+    run: RelaxationRun, swarm: Any, evidence: Evidence, weights: Array
+) -> tuple[float, ...]:
     """Of the four other causes. `weights` (states, n) are the adiabatic populations at the start."""
-    unerased, (low, high) = np.exp(-swarm.trusted), np.triu_indices(len(weights), 1)
+    unerased, (low, high) = np.exp(-evidence.trusted), np.triu_indices(len(weights), 1)
     coherence = 2 * weights[low] * weights[high]
-    beats = np.mean(coherence * np.exp(1j * (swarm.phase[high] - swarm.phase[low])), axis=1)
+    beats = np.mean(coherence * np.exp(1j * (evidence.phase[high] - evidence.phase[low])), axis=1)
     in_phase = np.sum(np.abs(beats) - coherence.mean(axis=1) / np.sqrt(len(unerased)))
-    narrow = unerased * (1 - np.exp(-2 * swarm.narrow)) / 2
+    narrow = unerased * (1 - np.exp(-2 * evidence.narrow)) / 2
     # The rates lead to the temperature 1 / 2 sigma^2, with the width taken along the coupling.
     update_coupling_direction(run.surfaces, swarm.packets, NO_STATE, 0, len(unerased))
     felt = np.sum((swarm.packets.direction / run.width[:, None]) ** 2, axis=0) / 2
@@ -75,10 +81,10 @@ def _other_doubts(run: RelaxationRun, swarm: Any, weights: Array) -> tuple[float
         softmax(-swarm.packets.levels / (t + 1e-100), axis=0)
         for t in (felt, run.surfaces.temperature)
     )
-    too_hot = (ours - true) * (1 - np.exp(-swarm.transitions))
+    too_hot = (ours - true) * (1 - np.exp(-evidence.transitions))
     # To first order, the Schroedinger equation along the path moves |amplitude|^2.
-    coherent = np.sum(swarm.amplitude**2, axis=(0, 1))
-    missed = unerased * (np.exp(-swarm.transitions) - np.exp(-2 * coherent)) / 2
+    coherent = np.sum(evidence.amplitude**2, axis=(0, 1))
+    missed = unerased * (np.exp(-evidence.transitions) - np.exp(-2 * coherent)) / 2
     return (
         max((coherence.sum(axis=0) * unerased).mean(), in_phase),
         narrow.mean(),

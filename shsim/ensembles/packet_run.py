@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm
 
 from shsim.checks import Array
 from shsim.ensembles.relaxation_run import RelaxationRun, checked_step
@@ -34,7 +33,10 @@ class PacketRun(RelaxationRun):
         turns = generators((packets.angle - self.surfaces.angles[:, packets.cell]).T)
         rotations = np.eye(self.surfaces.states) + turns + turns @ turns / 2
         if (large := np.abs(turns).max(axis=(1, 2)) > 3e-3).any():
-            rotations[large] = expm(turns[large])
+            small = turns[large] / 2**12  # scipy's expm would take them one at a time
+            rotations[large] = np.linalg.matrix_power(
+                np.eye(len(small[0])) + small + small @ small / 2, 2**12
+            )
         return (self.vectors[packets.cell] @ rotations).T
 
     def measure(self, swarm: Any) -> Array:

@@ -66,8 +66,8 @@ class RelaxationRun:
         """The batch's tally of what `measure` gives, with the times along a last axis."""
         return Tally.stack([Tally.of(values, batch) for _, values in self.history(batch)])
 
-    def history(self, batch: Batch) -> Iterator[tuple[Any, Array]]:
-        """At each time, the swarm and what `measure` finds in it."""
+    def history(self, batch: Batch, *extras: Any) -> Iterator[tuple[Any, Array]]:
+        """At each time, the swarm and what `measure` finds in it. The method's `advance` gets `extras`."""
         swarm, step = self.launch(batch), 0
         terms = len(getattr(self.surfaces, "terms", ())) + 10 + self.surfaces.states**2
         work = sum(batch.sizes) * terms * self.surfaces.states**2
@@ -77,7 +77,7 @@ class RelaxationRun:
             for first in range(step, step + steps, stride):
                 checkpoint()
                 clock = Clock(interval / steps, first, min(first + stride, step + steps))
-                self.method.advance(self.surfaces, swarm, clock, self.width)
+                self.method.advance(self.surfaces, swarm, clock, self.width, *extras)
             step += steps
             if not np.abs(swarm.packets.momentum / self.spread[:, None]).max() < 1e6:
                 raise ValueError(

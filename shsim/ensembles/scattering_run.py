@@ -12,12 +12,35 @@ from shsim.kernels import nuclei
 from shsim.kernels.line import Line
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
+UNCOUPLED = 1e-6  # radians by which the states may still turn outside the coupled region
+
+
+class Region(NamedTuple):
+    """Where the states are coupled. Outside it a trajectory's fate may be known without a step."""
+
+    ends: tuple[float, float]
+    barriers: tuple[float, float]  # the most that any surface varies beyond each end
+
+
+def coupled_region(surfaces: Line, bounds: tuple[float, float]) -> Region:
+    angles, energies, nodes = surfaces.angles, surfaces.energies, surfaces.angles.shape[1]
+    first = np.argmax((np.abs(angles - angles[:, :1]) > UNCOUPLED).any(axis=0))
+    last = nodes - np.argmax((np.abs(angles - angles[:, -1:]) > UNCOUPLED).any(axis=0)[::-1])
+    left, right = np.clip(
+        surfaces.start + surfaces.spacing * np.array([first - 2, last + 1]), *bounds
+    )
+    rises = (
+        np.ptp(part, axis=1).max() for part in (energies[:, : first + 1], energies[:, last - 1 :])
+    )
+    return Region((left, right), tuple(rises))  # type: ignore[arg-type]
+
 
 class ScatteringRun(NamedTuple):
     """One momentum's trajectories. It holds arrays and numbers alone, so any worker can run it."""
 
     surfaces: Line
     bounds: tuple[float, float]
+    region: Region
     method: TrajectoryMethod
     centre: float
     momentum: float
@@ -53,30 +76,54 @@ class ScatteringRun(NamedTuple):
         x, p = swarm.packets.position[0], swarm.packets.momentum[0]
         return ((x >= self.bounds[1]) & (p > 0)) | ((x <= self.bounds[0]) & (p <= 0))
 
+    def approach(self, position: Array, momentum: Array) -> tuple[Array, Array]:
+        """Skip to the bounds and, for a trajectory that can climb all that lies between, to the region."""
+        side, mass, table = (
+            int(self.momentum < 0),
+            self.surfaces.mass,
+            self.surfaces.energies[self.state],
+        )
+        position, entry = np.clip(position, *self.bounds), self.region.ends[side]
+        free = momentum * np.sign(self.momentum) > np.sqrt(2 * mass * self.region.barriers[side])
+        free &= position == self.bounds[side]
+        node = (entry - self.surfaces.start) / self.surfaces.spacing
+        rise = np.interp(node % 1, (0, 1), table[int(node) : int(node) + 2]) - table[-side]
+        arrived = np.sign(momentum) * np.sqrt(np.abs(momentum**2 - 2 * mass * rise))
+        return np.where(free, entry, position), np.where(free, arrived, momentum)
+
+    def is_decided(self, swarm: Any) -> Array:
+        """Whether it has left, or is on its way out of the region with nothing to turn it back."""
+        x, p = swarm.packets.position[0], swarm.packets.momentum[0]
+        (left, right), (back, onward) = (
+            self.region.ends,
+            np.sqrt(2 * self.surfaces.mass * np.array(self.region.barriers)),
+        )
+        return self.has_left(swarm) | ((x >= right) & (p > onward)) | ((x <= left) & (p < -back))
+
     def tally(self, batch: Batch) -> Tally:
         """The batch's tally of transmitted (states), reflected (states) and unfinished (1)."""
         position, momentum, draws, keys = self.sample(batch)
-        # Outside the bounds nothing happens, so the approach to them is skipped.
-        swarm = self.launch(np.clip(position, *self.bounds), momentum, draws, keys)
+        swarm = self.launch(*self.approach(position, momentum), draws, keys)
         states, inside = self.surfaces.states, np.arange(len(keys))
         outcome = np.zeros((2 * states + 1, len(keys)))
         step, limit = 0, math.ceil(self.max_time / self.dt)
-        crossing = int(np.ptp(self.bounds) * self.surfaces.mass / abs(self.momentum * self.dt))
+        crossing = int(np.ptp(self.region.ends) * self.surfaces.mass / abs(self.momentum * self.dt))
         longest = max(1024 // states**2, 8)  # so that Ctrl-C is never kept waiting
         while inside.size and step < limit:
             checkpoint()
             # Look for leavers more often once they are due, and less often when few are left.
-            stride = max((crossing - step) // 2, 2**16 // inside.size, 32)
+            stride = max(crossing - step, 2**15 // inside.size, 16)
             first, step = step, min(step + min(stride, longest), limit)
             self.advance(swarm, first, step)
-            left = self.has_left(swarm)
+            left = self.is_decided(swarm)
             if left.any():
                 gone = np.flatnonzero(left)
-                populations = np.einsum("nni->ni", self.method.density(swarm)).take(gone, axis=1)
+                populations = self.method.populations(swarm).take(gone, axis=1)
                 onward = swarm.packets.momentum[0].take(gone) * self.momentum > 0
                 outcome[:-1, inside[gone]] = np.vstack(
                     [populations * onward, populations * ~onward]
                 )
-                swarm, inside = nuclei.select(swarm, np.flatnonzero(~left)), inside[~left]
+                inside = inside[~left]
+                swarm = nuclei.select(swarm, np.flatnonzero(~left)) if inside.size else None
         outcome[-1, inside] = 1
         return Tally.of(outcome, batch)

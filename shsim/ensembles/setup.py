@@ -5,7 +5,7 @@ from typing import Any
 
 from shsim import checks, methods
 from shsim.ensembles.ensemble import check_crossings, check_step
-from shsim.ensembles.scattering_run import ScatteringRun
+from shsim.ensembles.scattering_run import Region, ScatteringRun, coupled_region
 from shsim.kernels.line import line
 from shsim.methods.base import TrajectoryMethod
 from shsim.methods.exact import Exact
@@ -67,7 +67,10 @@ class Setup:
     def runs(self) -> list[ScatteringRun]:
         assert isinstance(self.method, TrajectoryMethod)
         check_crossings(self.model)
-        shared = line(self.model), self.model.bounds, self.method
+        surfaces, bounds = line(self.model), self.model.bounds
+        # A time limit of the caller's counts the whole way between the bounds.
+        region = Region(bounds, (0, 0)) if self.max_time else coupled_region(surfaces, bounds)
+        shared = surfaces, bounds, region, self.method
         runs = [
             ScatteringRun(
                 *shared, p.centre, p.momentum, p.width, p.state, self.wigner, dt, self.time_limit(p)

@@ -11,10 +11,8 @@ from shsim.kernels.jit import implements, inline
 from shsim.kernels.nuclei import Packets, pair_index
 from shsim.models.model import Model
 
-FRACTION, POTENTIAL = (
-    0,
-    1,
-)  # rows of `Packets.local`; the first is the place within the cell, 0 to 1
+# The rows of `Packets.local`. The first is the place within the cell, from 0 to 1.
+FRACTION, POTENTIAL = range(2)
 
 
 class Line(NamedTuple):
@@ -29,6 +27,7 @@ class Line(NamedTuple):
     forces: Array  # (states, nodes)
     angles: Array  # (pairs, nodes)
     cross_forces: Array  # (pairs, nodes)
+    largest_force: float
     locals: int = 2  # rows of `Packets.local`
 
 
@@ -46,6 +45,7 @@ def line(model: Model) -> Line:
         np.pad(table.forces, ends),
         np.pad(table.angles, ends, mode="edge"),
         np.pad(table.cross_forces, ends),
+        float(np.abs(table.forces).max()),
     )
 
 

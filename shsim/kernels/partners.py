@@ -104,8 +104,9 @@ def measure_motion(surfaces: Surfaces, real: Packets, width: Array, geometry: Ge
 @kernel
 def _measure_distances(real: Packets, partners: Partners, width: Array, geometry: Geometry) -> None:
     """The real packet counts as the last slot. On one coordinate the distance has a sign."""
-    virtual, distance = partners.packets, geometry.distance
+    virtual = partners.packets
     slots, modes, n = virtual.position.shape
+    distance = geometry.distance if slots > 1 else geometry.distances[0]
     for second in range(1, slots + 1):
         position = real.position if second == slots else virtual.position[second]
         state = real.state if second == slots else virtual.state[second]
@@ -119,7 +120,7 @@ def _measure_distances(real: Packets, partners: Partners, width: Array, geometry
             if modes > 1:
                 for i in range(n):
                     distance[i] = math.sqrt(distance[i])
-            for i in range(n):
+            for i in range(n if slots > 1 else 0):
                 pair = pair_of(state[i], virtual.state[first, i])
                 geometry.distances[pair, i] = distance[i]
 
@@ -159,6 +160,7 @@ def update_separations(
                 distance[i] = least if new < least else new
         for i in range(n):
             both = partners.in_play[low, i] * partners.in_play[high, i] > 0
-            new = (distance[i] if signed else abs(distance[i])) if both else 0.0
-            middle[i] = new if math.isnan(eta[i]) else (new + eta[i]) / 2
+            old, new = eta[i], distance[i]
+            new = (new if signed else abs(new)) if both else 0.0
+            middle[i] = new if math.isnan(old) else (new + old) / 2
             eta[i] = new

@@ -79,9 +79,8 @@ class _RecordModel(extending.models.PrimitiveModel):
         super().__init__(manager, record, INTEGER.as_pointer())
 
     def from_argument(self, builder: Any, value: Any) -> Any:
-        # No store to an array can change a record, so its fields are read once, outside the loops.
+        # A field may be read before a branch that needs it, and so outside a loop.
         if isinstance(value, ir.Argument) and self.size:
-            value.add_attribute("noalias")
             value.attributes.dereferenceable, value.attributes.align = self.size, 8
         return value
 
@@ -104,7 +103,21 @@ def _place(context: Any, builder: Any, record: Record, address: Any, name: str) 
 
 def _field(context: Any, builder: Any, record: Record, address: Any, name: str) -> Any:
     place = _place(context, builder, record, address, name)
-    return place if isinstance(record.fields[name], Record) else builder.load(place)
+    if isinstance(record.fields[name], Record):
+        return place
+    value = builder.load(place)
+    _tag(builder, "record")
+    return value
+
+
+def _tag(builder: Any, memory: str) -> None:
+    """Say which kind of memory the last instruction touched, a "record" or an "array".
+
+    LLVM then knows that no store to an array can move one, and can vectorise the loop around it.
+    """
+    add, last = builder.module.add_metadata, builder.block.instructions[-1]
+    kind = add([memory, add(["shsim"]), INTEGER(0)])
+    last.set_metadata("tbaa", add([kind, kind, INTEGER(0)]))
 
 
 @extending.unbox(Record)
@@ -235,6 +248,7 @@ class _SetItem(templates.AbstractTemplate):
 def _set(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     (address,) = _locate(context, builder, values[0], _indices(builder, values[1]))
     context.pack_value(builder, signature.args[2], values[2], address)
+    _tag(builder, "array")
     return context.get_dummy_value()
 
 
@@ -280,6 +294,7 @@ def _fill(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     with cgutils.for_range(builder, _size(context, builder, signature.args[0], view)) as loop:
         address = builder.gep(builder.extract_value(view, 0), [loop.index], inbounds=True)
         context.pack_value(builder, signature.args[1], value, address)
+        _tag(builder, "array")
     return context.get_dummy_value()
 
 

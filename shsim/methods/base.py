@@ -121,6 +121,10 @@ class TrajectoryMethod(Method):
         active = self.occupation(swarm)
         return active[:, None] * active[None]
 
+    def populations(self, swarm: Any) -> Array:
+        """The diagonal of `density`, (states, n)."""
+        return np.einsum("nni->ni", self.density(swarm))
+
     def observe(self, swarm: Any) -> dict[str, Any]:
         """What `trace` records of the first trajectory, besides its position, momentum and state."""
         raise NotImplementedError

@@ -15,12 +15,12 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import kernel
+from shsim.kernels.jit import inline, kernel
 from shsim.kernels.line import FRACTION, Line, interpolate
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, Start, until_next_move
 from shsim.methods.fssh import FSSH, move_and_hop
-from shsim.methods.phase_corrected import momentum_squared_on, precess_by_momenta
+from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
 
 
 class BranchingSwarm(NamedTuple):
@@ -45,48 +45,58 @@ class BranchingCorrected(FSSH):
         return super().observe(swarm) | {"resets": swarm.resets[:, 0].copy()}
 
     def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
-        frequencies, group = np.empty((2, *swarm.packets.levels.shape))
-        _advance(surfaces, swarm, clock, self.reverse, frequencies, group)
+        momenta, group = np.empty((2, *swarm.packets.levels.shape))
+        _advance(surfaces, swarm, clock, self.reverse, momenta, group)
 
 
 @kernel
 def _advance(
-    surfaces: Line, swarm: Any, clock: Clock, reverse: bool, frequencies: Array, group: Array
+    surfaces: Line, swarm: Any, clock: Clock, reverse: bool, momenta: Array, group: Array
 ) -> None:
-    precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
+    packets, c, slow = swarm.packets, swarm.amplitudes, group[0]
+    update_momenta(packets, surfaces.mass, momenta)
+    precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        mark_reflected(surfaces, swarm.packets, clock.dt, group)
-        keep_active_group(swarm.amplitudes, swarm.packets.state, group, swarm.resets)
-        precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
+        update_momenta(packets, surfaces.mass, momenta)
+        slow.fill(0.0)  # few packets are slow enough for even the largest force to turn them back
+        for state in range(surfaces.states):
+            for i in range(slow.size):
+                present = (population(c[state], i) > 0) | (packets.state[i] == state)
+                slow[i] += present & (momenta[state, i] < clock.dt * surfaces.largest_force)
+        for i in range(slow.size):
+            if slow[i]:
+                mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
+                keep_active_group(c, packets.state[i], group, swarm.resets, i)
+        precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
 
 
-@kernel
-def mark_reflected(surfaces: Line, packets: Packets, dt: float, group: Array) -> None:
+@inline
+def mark_reflected(
+    surfaces: Line, packets: Packets, momenta: Array, dt: float, group: Array, i: int
+) -> None:
     """Set `group` (states, n) to 1 for the packets that are being reflected, and 0 for the rest."""
     for state in range(surfaces.states):
-        for i in range(packets.state.size):
-            impulse = dt * interpolate(
-                surfaces.forces, state, packets.cell[i], packets.local[FRACTION, i]
-            )
-            opposed = impulse * packets.momentum[0, i] < 0
-            group[state, i] = opposed & (
-                momentum_squared_on(packets, i, state, surfaces.mass) < impulse**2
-            )
+        impulse = dt * interpolate(
+            surfaces.forces, state, packets.cell[i], packets.local[FRACTION, i]
+        )
+        group[state, i] = (impulse * packets.momentum[0, i] < 0) & (
+            momenta[state, i] < abs(impulse)
+        )
 
 
-@kernel
-def keep_active_group(c: Array, active: Array, group: Array, resets: Array) -> None:
-    for i in range(active.size):
-        kept, split = 0.0, False
-        for state in range(c.shape[0]):
-            apart = group[state, i] != group[active[i], i]
-            kept += 0.0 if apart else population(c[state], i)
-            split |= apart
-        if split:
-            if kept == 0:  # a frustrated hop can leave the active state empty
-                c[active[i], 0, i] = kept = 1.0
-            for state in range(c.shape[0]):
-                factor = (group[state, i] == group[active[i], i]) / math.sqrt(kept)
-                resets[state, i] += factor == 0 and population(c[state], i) > 0
-                c[state, 0, i], c[state, 1, i] = factor * c[state, 0, i], factor * c[state, 1, i]
+@inline
+def keep_active_group(c: Array, active: int, group: Array, resets: Array, i: int) -> None:
+    kept, split = 0.0, False
+    for state in range(len(c)):
+        apart = group[state, i] != group[active, i]
+        kept += 0.0 if apart else population(c[state], i)
+        split |= apart
+    if split:
+        if kept == 0:  # a frustrated hop can leave the active state empty
+            c[active, 0, i] = kept = 1.0
+        scale = 1 / math.sqrt(kept)
+        for state in range(len(c)):
+            factor = scale * (group[state, i] == group[active, i])
+            resets[state, i] += (factor == 0) & (population(c[state], i) > 0)
+            c[state, 0, i], c[state, 1, i] = factor * c[state, 0, i], factor * c[state, 1, i]

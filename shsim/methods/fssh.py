@@ -50,6 +50,9 @@ class FSSH(TrajectoryMethod):
         off_diagonal = 1 - np.eye(len(swarm.amplitudes))[..., None]
         return super().density(swarm) + off_diagonal * density_of(swarm.amplitudes)
 
+    def populations(self, swarm: FSSHSwarm) -> Array:
+        return self.occupation(swarm)
+
     def observe(self, swarm: FSSHSwarm) -> dict[str, Any]:
         populations = (swarm.amplitudes[..., 0] ** 2).sum(axis=1)
         return {"populations": populations, "attempts": swarm.thresholds.attempts[0]}

@@ -8,36 +8,42 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.kernels.arithmetic import cos_sin
-from shsim.kernels.hops import (
-    HopThresholds,
-    attempt_hop,
-    draw_thresholds,
-    next_threshold,
-    switch_surface,
-)
+from shsim.kernels import hops, nuclei
+from shsim.kernels.arithmetic import cos_sin, decay
 from shsim.kernels.jit import inline, kernel
-from shsim.kernels.modes import (
-    COUPLING,
-    GAP,
-    Modes,
-    choose_pair,
-    update_coupling,
-)
-from shsim.kernels.nuclei import Packets, inverse_squared_width, pair_of, project, verlet
-from shsim.kernels.rates import decoherence_time, markov_rate
+from shsim.kernels.modes import COUPLING, GAP, Modes, choose_pair, update_coupling
+from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 
 
 class MarkovSwarm(NamedTuple):
     packets: Packets
-    thresholds: HopThresholds
-    # What `ensembles/markov_limits.py` judges the rates by, each summed along the path:
-    transitions: Array  # (n,) the two rates times dt
+    thresholds: hops.HopThresholds
+
+
+class Evidence(NamedTuple):
+    """What `ensembles/markov_limits.py` judges the rates by, each summed along the path."""
+
+    transitions: Array  # (n,) the two rates of each pair times dt
     trusted: Array  # (n,) the same, as far as decoherence was fast
     narrow: Array  # (n,) crossings that were passed within one step
     phase: Array  # (states, n) the level times dt
     amplitude: Array  # (pairs, 2, n) the turn times exp(i phase): that of a coherent transition
+
+
+def new_evidence(states: int, n: int) -> Evidence:
+    shapes = (), (), (), (states,), (states * (states - 1) // 2, 2)
+    return Evidence(*(np.zeros((*shape, n)) for shape in shapes))
+
+
+class Work(NamedTuple):
+    """For the pair of states that each trajectory is considering. Each is (n,)."""
+
+    momentum: Array  # along the coupling
+    inverse_width: Array  # 1 / sigma^2 along it
+    downward: Array  # 1 if the other state is the lower, -1 if the higher, and 0 if there is none
+    transitions: Array  # the two rates times dt
+    slowness: Array  # d tau_dec, which is small where decoherence is fast
 
 
 @dataclass(frozen=True)
@@ -53,19 +59,33 @@ class Markov(TrajectoryMethod):
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
     def start(self, surfaces: Modes, start: Start) -> MarkovSwarm:
-        packets, n = start.occupy(surfaces), start.draws.shape[1]
-        sums = *np.zeros((3, n)), np.zeros_like(packets.levels), np.zeros((len(packets.turn), 2, n))
-        return MarkovSwarm(packets, draw_thresholds(start.draws[:-1]), *sums)
+        return MarkovSwarm(start.occupy(surfaces), hops.draw_thresholds(start.draws[:-1]))
 
-    def advance(self, surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
+    def advance(
+        self,
+        surfaces: Modes,
+        swarm: MarkovSwarm,
+        clock: Clock,
+        width: Array,
+        evidence: Evidence | None = None,
+    ) -> None:
+        work, pay = Work(*np.empty((5, swarm.packets.state.size))), self.momentum == "conserving"
         _advance(
-            surfaces,
-            swarm,
-            clock,
-            width,
-            self.momentum == "conserving",
-            np.empty((2, swarm.packets.state.size)),
+            surfaces, swarm, clock, width, pay, work, evidence or new_evidence(surfaces.states, 0)
         )
+
+
+@inline
+def decoherence_time(jump: float, width: float) -> float:
+    """Eq. 46, for a unit mass."""
+    return 2 * width / abs(jump)
+
+
+@inline
+def markov_rate(drop: float, coupling: float, jump: float, tau: float) -> float:
+    """Eqs. 49 and 50. `drop` is the energy of the state that is left minus that of the one reached."""
+    mismatch = (drop - jump**2 / 2) * tau
+    return math.sqrt(math.pi) * tau * coupling**2 * decay(mismatch**2 / 4) * (mismatch**2 < 160)
 
 
 @kernel
@@ -75,31 +95,34 @@ def _advance(
     clock: Clock,
     width: Array,
     pay: bool,
-    along: Array,
+    work: Work,
+    evidence: Evidence,
 ) -> None:
-    """`along` (2, n) is filled here: the momentum and 1 / sigma^2 along the coupling."""
-    packets, thresholds, states = swarm.packets, swarm.thresholds, surfaces.states
+    packets, thresholds, n = swarm.packets, swarm.thresholds, swarm.packets.state.size
     for step in range(clock.first, clock.last):
-        verlet(surfaces, packets, clock.dt, step)
-        for turn in range(states == 2, states):
-            for i in range(packets.state.size):
-                choose_pair(packets, i, packets.state[i], _opponent(packets, i, turn))
-            update_coupling(surfaces, packets, 0, packets.state.size)
-            project(packets.momentum, packets, along[0])
-            inverse_squared_width(packets, width, along[1])
-            for i in range(packets.state.size):
-                other = _opponent(packets, i, turn)
-                if other != packets.state[i]:
-                    thresholds.survival[i] *= 1 - _hop_probability(swarm, i, other, along, clock.dt)
+        nuclei.verlet(surfaces, packets, clock.dt, step)
+        for turn in range(surfaces.states == 2, surfaces.states):
+            for i in range(n):
+                state, other = packets.state[i], _opponent(packets, i, turn)
+                choose_pair(packets, i, state, other)
+                work.downward[i] = (state > other) - (state < other)
+            update_coupling(surfaces, packets, 0, n)
+            nuclei.project(packets.momentum, packets, work.momentum)
+            nuclei.inverse_squared_width(packets, width, work.inverse_width)
+            _lower_survival(packets, thresholds.survival, work, clock.dt)
+            _gather(packets, turn, work, evidence)
+            for i in range(n):
                 if thresholds.survival[i] < 1:
                     if pay:
-                        attempt_hop(surfaces, packets, i, other, 0.0, False)
+                        hops.attempt_hop(
+                            surfaces, packets, i, _opponent(packets, i, turn), 0.0, False
+                        )
                     else:
-                        switch_surface(surfaces, packets, i, other, 0.0, 0.0)
-                    next_threshold(thresholds, packets, i)
-        for state in range(1, states):
-            for i in range(packets.state.size):
-                swarm.phase[state, i] += packets.levels[state, i] * clock.dt
+                        nuclei.enter_surface(surfaces, packets, i, _opponent(packets, i, turn), 0.0)
+                    hops.next_threshold(thresholds, packets, i)
+        for state in range(1, surfaces.states):
+            for i in range(evidence.narrow.size):
+                evidence.phase[state, i] += packets.levels[state, i] * clock.dt
 
 
 @inline
@@ -110,23 +133,36 @@ def _opponent(packets: Packets, i: int, turn: int) -> int:
 
 
 @kernel
-def _hop_probability(swarm: MarkovSwarm, i: int, other: int, along: Array, dt: float) -> float:
+def _lower_survival(packets: Packets, survival: Array, work: Work, dt: float) -> None:
     """The rate equation solved over one step, which keeps detailed balance however long that is."""
-    packets, state = swarm.packets, swarm.packets.state[i]
-    speed, gap = abs(along[0, i]) + 1e-100, packets.local[GAP, i] + 1e-100
-    coupling, sigma = speed * packets.local[COUPLING, i], 1 / math.sqrt(along[1, i])
-    drop = gap if state > other else -gap
-    out = markov_rate(drop, coupling, gap / speed, 1.0, sigma)
-    both = out + markov_rate(-drop, coupling, gap / speed, 1.0, sigma)
-    # d tau_dec is small where decoherence is fast. Where it is large the rate itself is too high.
-    slowness = coupling * decoherence_time(gap / speed, 1.0, sigma)
-    swarm.transitions[i] += both * dt / (1 + slowness)
-    swarm.trusted[i] += both * dt / (1 + slowness) ** 3
-    pair, (cos, sin) = (
-        pair_of(state, other),
-        cos_sin(swarm.phase[max(state, other), i] - swarm.phase[min(state, other), i]),
-    )
-    swarm.narrow[i] += abs(packets.turn[pair, i]) > math.pi / 4
-    swarm.amplitude[pair, 0, i] += packets.turn[pair, i] * cos
-    swarm.amplitude[pair, 1, i] += packets.turn[pair, i] * sin
-    return float(out / both) * (1 - math.exp(-both * dt)) if both > 0 else 0.0
+    for i in range(survival.size):
+        speed, gap = abs(work.momentum[i]) + 1e-50, packets.local[GAP, i] + 1e-50
+        coupling = speed * packets.local[COUPLING, i] * abs(work.downward[i])
+        jump, drop = gap / speed, gap * work.downward[i]
+        tau = decoherence_time(jump, 1 / math.sqrt(work.inverse_width[i]))
+        out = markov_rate(drop, coupling, jump, tau)
+        both = out + markov_rate(-drop, coupling, jump, tau)
+        survival[i] *= 1 - out / (both + 1e-300) * (1 - decay(both * dt))
+        work.transitions[i], work.slowness[i] = both * dt, coupling * tau
+
+
+@kernel
+def _gather(packets: Packets, turn: int, work: Work, evidence: Evidence) -> None:
+    """Where decoherence is slow the rate itself is too high, so it counts for less."""
+    for i in range(evidence.narrow.size):
+        state, other, fast = (
+            packets.state[i],
+            _opponent(packets, i, turn),
+            1 / (1 + work.slowness[i]),
+        )
+        if other != state:
+            pair, phase = (
+                nuclei.pair_of(state, other),
+                evidence.phase[state, i] - evidence.phase[other, i],
+            )
+            cos, sin = cos_sin(work.downward[i] * phase)
+            evidence.transitions[i] += work.transitions[i] * fast
+            evidence.trusted[i] += work.transitions[i] * fast**3
+            evidence.narrow[i] += abs(packets.turn[pair, i]) > math.pi / 4
+            evidence.amplitude[pair, 0, i] += packets.turn[pair, i] * cos
+            evidence.amplitude[pair, 1, i] += packets.turn[pair, i] * sin

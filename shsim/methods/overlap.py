@@ -9,7 +9,6 @@ It differs from the paper's algorithm in three ways.
 While no overlap is lost this is `bcsh`, whose kernels it uses.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,13 +17,13 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import kernel
+from shsim.kernels.jit import inline, kernel
 from shsim.kernels.line import Line
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, Start, until_next_move
 from shsim.methods.bcsh import BranchingCorrected, keep_active_group, mark_reflected
 from shsim.methods.fssh import move_and_hop
-from shsim.methods.phase_corrected import momentum_squared_on, precess_by_momenta
+from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
 
 GONE = 3.0  # the |eta| at which the overlap is 1e-4
 
@@ -62,8 +61,8 @@ class OverlapPackets(BranchingCorrected):
         }
 
     def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
-        frequencies, group = np.empty((2, *swarm.packets.levels.shape))
-        _advance(surfaces, swarm, clock, self.reverse, frequencies, group, width[0])
+        momenta, group = np.empty((2, *swarm.packets.levels.shape))
+        _advance(surfaces, swarm, clock, self.reverse, momenta, group, width[0])
 
 
 @kernel
@@ -72,34 +71,39 @@ def _advance(
     swarm: Any,
     clock: Clock,
     reverse: bool,
-    frequencies: Array,
+    momenta: Array,
     group: Array,
     width: float,
 ) -> None:
-    precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
+    packets = swarm.packets
+    update_momenta(packets, surfaces.mass, momenta)
+    precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        mark_reflected(surfaces, swarm.packets, clock.dt, group)
-        _mark_parted(swarm, group, surfaces.mass, clock.dt, width)
-        keep_active_group(swarm.amplitudes, swarm.packets.state, group, swarm.resets)
-        precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
+        update_momenta(packets, surfaces.mass, momenta)
+        for i in range(packets.state.size):
+            mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
+            _mark_parted(swarm, momenta, group, clock.dt / surfaces.mass, width, i)
+            keep_active_group(swarm.amplitudes, packets.state[i], group, swarm.resets, i)
+        precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
 
 
-@kernel
-def _mark_parted(swarm: OverlapSwarm, group: Array, mass: float, dt: float, width: float) -> None:
+@inline
+def _mark_parted(
+    swarm: OverlapSwarm, momenta: Array, group: Array, reach: float, width: float, i: int
+) -> None:
     """Move the virtual packets, and put those that have lost the real one in a group of their own.
 
-    Population that flows in is born at the real packet, so it draws the virtual one back to it.
+    `reach` is dt / M. Population that flows in is born at the real packet, so it draws the virtual
+    one back to it.
     """
     packets, lag, weight = swarm.packets, swarm.lag, swarm.weight
-    for i in range(packets.state.size):
-        origin = lag[packets.state[i], i]  # not zero just after a hop
-        for state in range(lag.shape[0]):
-            now = population(swarm.amplitudes[state], i)
-            momentum = math.sqrt(max(momentum_squared_on(packets, i, state, mass), 0.0))
-            swarm.momenta[state, i] = momentum
-            apart = lag[state, i] - origin + dt / mass * (abs(packets.momentum[0, i]) - momentum)
-            apart *= weight[state, i] / now if now > weight[state, i] else 1.0
-            if abs(apart) > GONE * 2 * width:
-                group[state, i], apart, now = 2.0, 0.0, 0.0
-            lag[state, i], weight[state, i] = apart, now
+    origin = lag[packets.state[i], i]  # not zero just after a hop
+    for state in range(len(lag)):
+        now = population(swarm.amplitudes[state], i)
+        swarm.momenta[state, i] = momenta[state, i]
+        apart = lag[state, i] - origin + reach * (abs(packets.momentum[0, i]) - momenta[state, i])
+        apart *= weight[state, i] / now if now > weight[state, i] else 1.0
+        if abs(apart) > GONE * 2 * width:
+            group[state, i], apart, now = 2.0, 0.0, 0.0
+        lag[state, i], weight[state, i] = apart, now

@@ -11,8 +11,8 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.electrons import precess
-from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import Packets, Surfaces, gap_to
+from shsim.kernels.jit import kernel
+from shsim.kernels.nuclei import Packets, Surfaces
 from shsim.methods.base import Clock, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
@@ -28,30 +28,41 @@ class PhaseCorrected(FSSH):
         _advance(surfaces, swarm, clock, self.reverse, np.empty_like(swarm.packets.levels))
 
 
-@inline
-def momentum_squared_on(packets: Packets, i: int, state: int, mass: float) -> float:
-    return packets.momentum[0, i] ** 2 - 2 * mass * gap_to(packets, i, state)
+@kernel
+def update_momenta(packets: Packets, mass: float, momenta: Array) -> None:
+    """Set `momenta` (states, n) to |p_n|."""
+    levels, squared = packets.levels, momenta[0]
+    for i in range(squared.size):
+        squared[i] = packets.momentum[0, i] ** 2
+    for state in range(1, len(levels)):
+        for i in range(squared.size):
+            squared[i] += 2 * mass * (packets.state[i] == state) * levels[state, i]
+    for state in range(1, len(levels)):
+        for i in range(squared.size):
+            left = squared[i] - 2 * mass * levels[state, i]
+            momenta[state, i] = math.sqrt(left if left > 0 else 0.0)
+    for i in range(squared.size):
+        momenta[0, i] = math.sqrt(abs(squared[i]))
 
 
 @kernel
-def precess_by_momenta(surfaces: Surfaces, swarm: FSSHSwarm, frequencies: Array, dt: float) -> None:
-    """`frequencies` (states, n) is filled here."""
-    packets, mass = swarm.packets, surfaces.mass
-    for state in range(frequencies.shape[0]):
-        for i in range(frequencies.shape[1]):
-            momentum = math.sqrt(max(momentum_squared_on(packets, i, state, mass), 0.0))
-            frequencies[state, i] = -abs(packets.momentum[0, i]) * momentum / mass
-    for state in range(1, frequencies.shape[0]):
-        for i in range(frequencies.shape[1]):
-            frequencies[state, i] -= frequencies[0, i]
-    precess(swarm.amplitudes, frequencies, dt)
+def precess_by_momenta(swarm: FSSHSwarm, mass: float, momenta: Array, dt: float) -> None:
+    """This turns `momenta` into the frequencies, so they must be updated before the next call."""
+    for state in range(1, len(momenta)):
+        for i in range(momenta.shape[1]):
+            momenta[state, i] = abs(swarm.packets.momentum[0, i]) * (
+                momenta[0, i] - momenta[state, i]
+            )
+    precess(swarm.amplitudes, momenta, dt / mass)
 
 
 @kernel
 def _advance(
-    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, frequencies: Array
+    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, momenta: Array
 ) -> None:
-    precess_by_momenta(surfaces, swarm, frequencies, clock.dt / 2)
+    update_momenta(swarm.packets, surfaces.mass, momenta)
+    precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        precess_by_momenta(surfaces, swarm, frequencies, until_next_move(clock, step))
+        update_momenta(swarm.packets, surfaces.mass, momenta)
+        precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))

@@ -155,6 +155,9 @@ class VirtualPacket(TrajectoryMethod):
                 density[states, states] = swarm.memory.populations
         return density
 
+    def populations(self, swarm: VirtualSwarm) -> Array:
+        return self.occupation(swarm)
+
     def observe(self, swarm: VirtualSwarm) -> dict[str, Any]:
         partners, active = swarm.partners, swarm.packets.state[0]
         position, momentum, eta = np.full((3, len(partners.in_play)), np.nan)

@@ -264,7 +264,7 @@ def _step_memory(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rul
     for index in range(turn.shape[0]):
         pair, low, high = pair_in_sweep(turn.shape[0], index, step)
         for i in range(real.state.size):
-            memory.angle[pair, i] = turn[pair, i] if in_play[low, i] * in_play[high, i] else 0.0
+            memory.angle[pair, i] = turn[pair, i] * in_play[low, i] * in_play[high, i]
         mix_pair(s.memory, memory, low, high, rules.normalise)
         for i in range(real.state.size):
             bound_for = hops.destination(s.thresholds, real, i)
