@@ -19,7 +19,7 @@ from shsim.methods import (
 )
 from shsim.models.model import Model
 from shsim.models.vibronic import VibronicModel
-from shsim.results.storage import load
+from shsim.results.loading import load
 from shsim.version import __version__
 
 __all__ = [

@@ -9,6 +9,8 @@ import functools
 import inspect
 import math
 import operator
+import os
+import sys
 import warnings
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -40,7 +42,18 @@ LIMITS = {
 
 
 class AccuracyWarning(UserWarning):
-    """The result was computed, but something stands between it and the converged answer."""
+    """The result was computed, but something stands between it and the converged answer.
+
+    Examples
+    --------
+    To make every such result an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=shsim.AccuracyWarning):
+    ...     shsim.scatter("sac", 20, "fssh", dt=100)
+    Traceback (most recent call last):
+    shsim.checks.AccuracyWarning: dt = 100 is too coarse to trust...
+    """
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
@@ -49,6 +62,16 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def someone_is_watching() -> bool:
+    """True in a terminal or a notebook, unless SHSIM_PROGRESS=0 says that the run is headless."""
+    interactive = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    return os.getenv("SHSIM_PROGRESS", "1" if interactive else "0") != "0"
+
+
+def in_notebook() -> bool:
+    return "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
 
 
 def announce_wait(seconds: float, remedy: str) -> None:

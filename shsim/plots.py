@@ -4,7 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -14,33 +14,16 @@ from matplotlib.figure import Figure
 from shsim import checks, units
 from shsim.checks import Array
 from shsim.models.model import Model
-from shsim.results.histories import Trajectory, WavePacket
-from shsim.results.relaxation import Relaxation
-from shsim.results.scattering import Scattering
 
-COLOURS = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#777777",
-    "#332288",
-    "#882255",
-)
+# The results call this module to draw themselves, so it reads their fields without importing them.
+Scattering: TypeAlias = Any
+Relaxation: TypeAlias = Any
+Trajectory: TypeAlias = Any
+WavePacket: TypeAlias = Any
+
+COLOURS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #777777 #332288 #882255".split()
 MARKERS = "os^vDP<X>"
-ORDER = (
-    "virtual",
-    "fssh",
-    "bcsh",
-    "mash",
-    "pc-fssh",
-    "edc",
-    "ehrenfest",
-    "markov",
-    "virtual-overlap",
-)
+ORDER = "virtual fssh bcsh mash pc-fssh edc ehrenfest markov virtual-overlap".split()
 EVENT_MARKERS = {"spawn": "^", "hop": "*", "frustrated": "x", "reset": "s"}
 MOMENTUM, POSITION, ENERGY = "Momentum $p_0$ (a.u.)", "Position $R$ (bohr)", "Energy (hartree)"
 

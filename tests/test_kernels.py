@@ -169,3 +169,19 @@ def test_two_writers_of_one_cache_never_claim_the_same_file(tmp_path, monkeypatc
     files.save("for a line", "one kernel")
     files.save("for many modes", "another")
     assert len(list(tmp_path.glob("*.nbc"))) == 2
+
+
+def test_a_method_is_announced_only_while_it_is_compiled_and_watched(capsys, monkeypatch):
+    def fresh():
+        return jit.kernel(lambda x: x + 1)
+
+    monkeypatch.setenv("SHSIM_PROGRESS", "1")
+    compiled = fresh()
+    for expected in ("Compiling the method 'new' for its first use ...\n", ""):
+        with jit.running("new"):
+            assert compiled(1) == 2
+        assert "".join(capsys.readouterr()) == expected
+    monkeypatch.delenv("SHSIM_PROGRESS")  # the captured stream is no terminal
+    with jit.running("new"):
+        fresh()(1)
+    assert "".join(capsys.readouterr()) == ""

@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -137,3 +138,23 @@ def test_replicates_that_agree_by_chance_do_not_claim_to_be_exact():
         tally = Tally.of(1.0 * (draw(batch, 1)[0][0] < 0.02), batch)
         assert abs(tally.mean - 0.02) < 5 * tally.error
     assert not errors(shsim.scatter("sac", 20, "ehrenfest")).any()  # here they truly are all alike
+
+
+@pytest.mark.parametrize("method", ["fssh", "virtual", "ehrenfest"])
+@pytest.mark.parametrize("momentum", [5.5, 9, 20, -12])
+def test_skipping_the_uncoupled_stretches_changes_nothing(method, momentum):
+    """A barrier outside the coupling turns the slow ones back. A time limit turns the skipping off."""
+
+    def hamiltonian(x):
+        barrier, coupling = 0.008 * np.exp(-((abs(x) - 7) ** 2)), 0.004 * np.exp(-x * x)
+        return [[0.004 * np.tanh(x) + barrier, coupling], [coupling, barrier]]
+
+    model, options = (
+        shsim.Model(hamiltonian, 2000, (-12, 12)),
+        {"initial": "wigner", "trajectories": 1024},
+    )
+    with warnings.catch_warnings(action="ignore", category=shsim.AccuracyWarning):
+        skipped, whole = (
+            shsim.scatter(model, momentum, method, max_time=t, **options) for t in (None, 1e5)
+        )
+    assert_within(skipped, whole, 0.002)

@@ -9,7 +9,7 @@ import shsim
 from helpers import events
 from shsim import theory
 from shsim.kernels import memory
-from shsim.kernels.rates import markov_rate
+from shsim.methods.markov import decoherence_time, markov_rate
 
 
 def test_recurrence_gives_the_closed_form_of_y():
@@ -79,7 +79,11 @@ def test_a_trajectory_solves_equation_40_along_its_own_path(phase):
 
 
 def test_markov_rates_obey_detailed_balance():
-    gap, temperature, mass = np.linspace(0.1, 3, 7), 0.8, 5.0
-    width = 1 / math.sqrt(2 * mass * temperature)
-    up, down = (markov_rate(drop, 0.3, 4.0, mass, width) for drop in (-gap, gap))
-    assert up / down == pytest.approx(np.exp(-gap / temperature))
+    temperature, jump = 0.8, 4.0
+    tau = decoherence_time(jump, 1 / math.sqrt(2 * temperature))
+    for gap in np.linspace(0.1, 3, 7):
+        up, down = (markov_rate(drop, 0.3, jump, tau) for drop in (-gap, gap))
+        assert up / down == pytest.approx(math.exp(-gap / temperature))
+        s = np.linspace(0, 8 * tau, 2001)
+        integral = np.trapezoid(np.cos((gap - jump**2 / 2) * s) * np.exp(-((s / tau) ** 2)), s)
+        assert down == pytest.approx(2 * 0.3**2 * integral)

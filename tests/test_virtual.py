@@ -6,7 +6,7 @@ import pytest
 import shsim
 from helpers import ROOT, allow_trapped, assert_within, events
 from shsim import VirtualPacket
-from studies import equilibrium, random_models
+from studies import random_models
 
 
 @allow_trapped
@@ -69,18 +69,35 @@ def test_three_states_together_carry_superexchange():
 
 @pytest.mark.parametrize("state", [0, 1])
 def test_a_thermostat_leads_to_boltzmann_unless_the_virtual_packet_has_a_veto(state):
-    methods = {"default": VirtualPacket(), "veto": VirtualPacket(veto=True)}
-    table = equilibrium.end_points(2, methods, (state,), friction=1, trajectories=1024, seed=0)
-    default, veto = table.itertuples()
-    assert default.miss < 0.005 + 5 * default.upper_error < 0.05 < veto.miss
+    bath, y = (
+        shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3),
+        np.linspace(-12, 12, 2001),
+    )
+    upper, lower = (np.exp(-y * y / 2 - sign * np.hypot(0.8 + y, 0.6)).sum() for sign in (1, -1))
+
+    def miss(method):
+        start = {"state": state, "friction": 1, "trajectories": 128}
+        runs = (shsim.relax(bath, range(100, 251, 5), method, seed=k, **start) for k in range(8))
+        late = [run.adiabatic[:, 1].mean() for run in runs]
+        return abs(np.mean(late) - upper / (upper + lower)), np.std(late, ddof=1) / math.sqrt(8)
+
+    default, noise = miss(VirtualPacket())
+    assert default < 0.005 + 5 * noise < 0.05 < miss(VirtualPacket(veto=True))[0]
 
 
-def test_the_rate_is_marcuss_and_falls_as_the_square_of_the_coupling():
-    for tunnelling in (0.15, 0.075):
-        (row,) = equilibrium.transfer_rates(
-            4, ["virtual"], 8, tunnelling, trajectories=8192
-        ).itertuples()
-        assert abs(math.log(row.ratio)) < math.log(1.25) + 3 * row.rate_error / row.rate
+@pytest.mark.parametrize("tunnelling", [0.15, 0.075])
+def test_the_rate_is_marcuss_and_falls_as_the_square_of_the_coupling(tunnelling):
+    """The reorganisation energy is 8, and the driving force 4."""
+    model = shsim.VibronicModel([0.5], [[0, tunnelling], [tunnelling, 4]], [np.diag([0, 2])])
+    run = shsim.relax(model, [2, 42], "virtual", friction=0.5, trajectories=8192, sampling="random")
+    final, marcus = 1 / (1 + math.exp(-4)), tunnelling**2 * math.sqrt(math.pi / 8) * math.exp(-0.5)
+    left = final - run.diabatic[:, 1]
+    rate, noise = (
+        final
+        / 40
+        * np.array([math.log(left[0] / left[1]), np.hypot(*run.diabatic_error[:, 1] / left)])
+    )
+    assert abs(math.log(rate / marcus)) < math.log(1.25) + 3 * noise / rate
 
 
 def test_a_diabatic_start_is_exactly_that():

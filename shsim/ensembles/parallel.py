@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -46,7 +45,7 @@ class Pool:
                 stack.callback(threads.shutdown, wait=False)  # one may be busy compiling
                 stack.callback(stop.set)
                 results = _submit(stack, threads, jobs, 1, ahead=8 * self.workers)
-            if self.progress and _someone_is_watching():
+            if self.progress and checks.someone_is_watching():
                 from tqdm.auto import tqdm
 
                 bar = tqdm(results, total=count, unit="batch", delay=0.5, leave=False)
@@ -80,10 +79,3 @@ def _run_all(jobs: list[Job]) -> list[Any]:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _someone_is_watching() -> bool:
-    """True in a terminal or a notebook, unless SHSIM_PROGRESS=0 says that the run is headless."""
-    notebook = "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
-    interactive = notebook or (sys.stderr is not None and sys.stderr.isatty())
-    return os.getenv("SHSIM_PROGRESS", "1" if interactive else "0") != "0"

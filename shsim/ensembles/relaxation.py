@@ -47,22 +47,45 @@ def relax(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Relaxation:
-    """The populations in time, after a start on the diabatic `state` at time 0.
+    """Follow the electronic populations in time after a start on one diabatic state, in atomic units.
 
-    times: when to measure the populations, in rising order.
-    dt: the longest time step. None picks a converged one.
+    Parameters
+    ----------
+    model : str, VibronicModel or Model
+        A model with harmonic modes ("spin_boson", "pyrazine", "fmo"), or a one-dimensional one
+        ("morse1", "nai"), which may have walls, wells and slopes.
+    times : float or array_like
+        When to measure the populations, in rising order.
+    method : str or method object
+        With modes: "markov", "virtual", "fssh", "edc", "mash", "ehrenfest" or "exact", which needs
+        few modes, a Wigner start, zero temperature and no friction. On a line: any of `scatter`.
+    state : int
+        The initial diabatic state.
+    temperature : float or None
+        k_B T of the modes, as an energy. None is 1 for a classical start, which is refused beside a
+        molecule's frequencies, and 0 for a Wigner one.
+    friction : float
+        The rate of a Langevin thermostat on every mode, or 0 for none.
+    initial : {"classical", "wigner", "fixed"}
+        Modes start thermal about q = 0, in the "classical" or the quantum ("wigner") distribution. On
+        a line, "wigner" samples the packet, and "fixed" starts every trajectory at its centre.
+    position, momentum, width : float or None
+        On a line, the Gaussian packet's centre, its momentum (None is 0) and its sigma_0.
+    dt : float or None
+        The longest time step. None picks a converged one.
+    trajectories, seed, sampling, workers, executor, progress
+        As in `scatter`.
 
-    The modes of a `VibronicModel` start thermal about q = 0:
-    temperature: k_B T, as an energy. None is 1 for a classical start and 0 for a Wigner one.
-    friction: the rate of a Langevin thermostat on every mode, or 0 for none.
-    initial: "classical" or "wigner". method="exact" needs a Wigner start at zero temperature, no
-        friction, and few modes.
+    Returns
+    -------
+    Relaxation
+        The adiabatic and the diabatic populations at each time, with their standard errors.
 
-    On a one-dimensional `Model`, every method of `scatter` runs, from a Gaussian packet:
-    position, momentum, width: its centre, its momentum (None is 0), and its sigma_0.
-    initial: "wigner" samples the packet; "fixed" starts every trajectory at its centre.
-
-    The other arguments are those of `scatter`.
+    Examples
+    --------
+    >>> run = shsim.relax("morse1", [0, 2500], "exact", initial="wigner", position=2.9, width=0.1)
+    >>> run.diabatic[-1].round(2)
+    array([0.61, 0.23, 0.16])
     """
     ensemble = Ensemble(trajectories, seed, sampling, Pool(workers, executor, progress))
     model, times = descriptions.resolve_any(model), checks.numbers("times", times)

@@ -12,7 +12,7 @@ from shsim.checks import Array
 from shsim.ensembles.ensemble import check_step
 from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
 from shsim.interrupts import checkpoint
-from shsim.kernels import nuclei
+from shsim.kernels import jit, nuclei
 from shsim.kernels.modes import adiabatic_basis
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
@@ -77,7 +77,8 @@ class RelaxationRun:
             for first in range(step, step + steps, stride):
                 checkpoint()
                 clock = Clock(interval / steps, first, min(first + stride, step + steps))
-                self.method.advance(self.surfaces, swarm, clock, self.width, *extras)
+                with jit.running(self.method.name):
+                    self.method.advance(self.surfaces, swarm, clock, self.width, *extras)
             step += steps
             if not np.abs(swarm.packets.momentum / self.spread[:, None]).max() < 1e6:
                 raise ValueError(

@@ -37,18 +37,55 @@ def scatter(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Scattering:
-    """Send a packet through a model at each momentum, in atomic units.
+    """Send a wave packet through a one-dimensional model at each momentum, in atomic units.
 
-    model: a built-in name, or a `Model`.
-    momenta: one or many. A negative one comes from the right.
-    method: a name, or an object with options such as `VirtualPacket(zeta=1e-2)`.
-    initial: "fixed" starts every trajectory at the packet's centre; "wigner" samples the packet.
-    state: the initial adiabatic state, 0 being the lowest.
-    width: sigma_0 of the packet. None is 20 / |p0|; math.inf is a plane wave, for "exact".
-    sampling: "sobol" or "random".
-    dt: the time step. None picks a converged one for each momentum.
-    max_time: a trajectory still inside after this long is unfinished. None is 40 free crossings.
-    workers, executor: threads on this machine (None is all cores), or any other executor.
+    Parameters
+    ----------
+    model : str or Model
+        A `Model`, or the name of a built-in one: "sac", "dac", "ecr", "dumbbell", "double_arch",
+        "model_x" or "superexchange".
+    momenta : float or array_like
+        The mean momentum p0 of each packet. A negative one comes from the right.
+    method : str or method object
+        "exact", "virtual", "fssh", "pc-fssh", "bcsh", "virtual-overlap", "edc", "mash" or
+        "ehrenfest"; or an object with options, such as ``VirtualPacket(zeta=1e-3)``.
+    trajectories : int
+        How many are run at each momentum.
+    seed : int or None
+        The same seed gives the same numbers on any workers. None draws one, and records it.
+    initial : {"fixed", "wigner"}
+        "fixed" starts every trajectory at the packet's centre. "wigner" samples its spread of
+        positions and momenta, the Wigner distribution.
+    state : int
+        The initial adiabatic state, 0 being the lowest.
+    width : float or None
+        sigma_0 in exp(-(x - x0)^2 / 2 sigma_0^2). None is 20 / abs(p0). ``math.inf`` is a plane
+        wave, for "exact".
+    sampling : {"sobol", "random"}
+        Sobol points are spread evenly, and so leave a smaller error than random ones.
+    dt : float or None
+        The time step. None picks a converged one for each momentum.
+    max_time : float or None
+        What is still inside after this long is unfinished. None is 40 times as long as a free
+        particle takes between the bounds.
+    workers : int or None
+        Threads on this machine. None is one for each core.
+    executor : concurrent.futures.Executor or None
+        Runs the jobs in place of those threads, for example on a cluster.
+    progress : bool
+        Whether a long run shows a bar in a terminal or a notebook.
+
+    Returns
+    -------
+    Scattering
+        The probability of each channel at each momentum, with its standard error.
+
+    Examples
+    --------
+    >>> result = shsim.scatter("sac", [15, 30], "fssh")
+    >>> result.transmitted.round(1)
+    array([[0.7, 0.3],
+           [0.3, 0.7]])
     """
     ensemble = Ensemble(trajectories, seed, sampling, Pool(workers, executor, progress))
     setup = Setup(model, momenta, method, initial, state, width, dt, max_time)

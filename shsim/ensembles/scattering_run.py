@@ -8,7 +8,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
 from shsim.interrupts import checkpoint
-from shsim.kernels import nuclei
+from shsim.kernels import jit, nuclei
 from shsim.kernels.line import Line
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
@@ -32,7 +32,7 @@ def coupled_region(surfaces: Line, bounds: tuple[float, float]) -> Region:
     rises = (
         np.ptp(part, axis=1).max() for part in (energies[:, : first + 1], energies[:, last - 1 :])
     )
-    return Region((left, right), tuple(rises))  # type: ignore[arg-type]
+    return Region((left, right), tuple(rises))
 
 
 class ScatteringRun(NamedTuple):
@@ -68,9 +68,10 @@ class ScatteringRun(NamedTuple):
         return self.method.start(self.surfaces, Start(packets, basis, self.state, draws))
 
     def advance(self, swarm: Any, first: int, last: int) -> None:
-        self.method.advance(
-            self.surfaces, swarm, Clock(self.dt, first, last), np.array([self.width])
-        )
+        with jit.running(self.method.name):
+            self.method.advance(
+                self.surfaces, swarm, Clock(self.dt, first, last), np.array([self.width])
+            )
 
     def has_left(self, swarm: Any) -> Array:
         x, p = swarm.packets.position[0], swarm.packets.momentum[0]

@@ -32,10 +32,29 @@ def trace(
     dt: float | None = None,
     max_time: float | None = None,
 ) -> Any:
-    """A `Trajectory`, or for method="exact" a `WavePacket`. The arguments are those of `scatter`.
+    """Follow one trajectory, or the exact packet, step by step through a one-dimensional model.
 
     Both start at the same place, four widths outside the bounds, so their times can be compared.
-    The seed alone fixes the hop thresholds: they do not depend on `dt`.
+
+    Parameters
+    ----------
+    model, method, initial, state, width, dt, max_time
+        As in `scatter`.
+    momentum : float
+        The packet's mean momentum. A negative one comes from the right.
+    seed : int or None
+        Which trajectory. It alone fixes the thresholds for hops: they do not depend on `dt`.
+
+    Returns
+    -------
+    Trajectory or WavePacket
+        The latter for ``method="exact"``.
+
+    Examples
+    --------
+    >>> history = shsim.trace("sac", 20, "virtual")
+    >>> history.events[0].kind, history.finished
+    ('spawn', True)
     """
     setup = Setup(
         model, checks.number("momentum", momentum), method, initial, state, width, dt, max_time
@@ -82,16 +101,16 @@ def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
             "momentum": real.momentum[0, 0],
             "state": real.state[0],
         }
-        rows.append(motion | run.method.observe(swarm))
+        rows.append(
+            motion | run.method.observe(swarm) | {"weights": run.method.occupation(swarm)[:, 0]}
+        )
         if finished := bool(run.has_left(swarm)[0]):
             break
     history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     _complete_virtual_packets(history, setup.model.states, run.width)
     history["time"] = run.dt * np.arange(len(rows))
     events = _events(history)
-    # A mean-field method says which mixture of surfaces it moves on.
-    weights = history.pop("weights", np.eye(setup.model.states)[history["state"]])
-    potential = (weights * setup.model.energies(history["position"])).sum(axis=1)
+    potential = (history.pop("weights") * setup.model.energies(history["position"])).sum(axis=1)
     history["energy"] = potential + history["momentum"] ** 2 / (2 * setup.model.mass)
     return Trajectory(
         model=setup.model, settings=settings, events=events, finished=finished, **history

@@ -12,6 +12,7 @@ import os
 import secrets
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -22,6 +23,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing import templates
 from numba.extending import lower_builtin
 
+from shsim import checks
 from shsim.kernels.views import Arguments, unpack
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -148,9 +150,31 @@ def entry(called: Any) -> Any:
     return compiled
 
 
+_thread = threading.local()
+
+
+@contextlib.contextmanager
+def running(method: str) -> Iterator[None]:
+    """Name the method whose kernels this thread calls, in case they have to be compiled."""
+    _thread.method = method
+    try:
+        yield
+    finally:
+        _thread.method = None
+
+
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
-    """The compiler makes millions of objects, and collecting them on the way takes a fifth of its time."""
+    """This surrounds the compiler itself, and so is skipped when a kernel comes from the cache."""
+    if getattr(_thread, "method", None) and checks.someone_is_watching():
+        stream = sys.stdout if checks.in_notebook() else sys.stderr
+        print(
+            f"Compiling the method {_thread.method!r} for its first use ...",
+            file=stream,
+            flush=True,
+        )
+        _thread.method = None
+    # The compiler makes millions of objects, and collecting them on the way only slows it.
     collecting = gc.isenabled()
     gc.disable()
     try:

@@ -32,7 +32,20 @@ class BranchingSwarm(NamedTuple):
 
 @dataclass(frozen=True)
 class BranchingCorrected(FSSH):
-    """It has no parameter besides FSSH's rule for frustrated hops."""
+    """Branching-corrected surface hopping, "bcsh", for one dimension.
+
+    It is `PhaseCorrected`, but drops a state's amplitude when its packet or the active one turns back.
+
+    Parameters
+    ----------
+    frustrated : {"keep", "reverse"}
+        As in `FSSH`.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.BranchingCorrected()).transmitted[0, 1].round(1).item()
+    0.7
+    """
 
     name = "bcsh"
     runs_in = ("scatter",)

@@ -21,10 +21,24 @@ from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
 @dataclass(frozen=True)
 class EnergyDecoherence(FSSH):
-    """`constant` is C, in hartree.
+    """Surface hopping with the energy-based decoherence correction, "edc".
 
-    `damps` is "amplitudes", as the 2007 paper prints it, or "populations", as SHARC and ABIN have
-    it: there the factor exp(-dt / tau_n) applies to |c_n|^2, so coherence lasts twice as long.
+    Inactive states decay in the time (1 + constant / kinetic energy) / gap.
+
+    Parameters
+    ----------
+    frustrated : {"keep", "reverse"}
+        As in `FSSH`.
+    constant : float
+        In hartree.
+    damps : {"amplitudes", "populations"}
+        What decays in that time. The paper of 2007 prints the first. SHARC and ABIN have the second,
+        with which coherence lasts twice as long.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.EnergyDecoherence()).transmitted[0, 1].round(1).item()
+    0.7
     """
 
     name = "edc"

@@ -20,7 +20,15 @@ class EhrenfestSwarm(NamedTuple):
 
 @dataclass(frozen=True)
 class Ehrenfest(TrajectoryMethod):
-    """A trajectory counts towards each state by its |c_n|^2."""
+    """Mean-field dynamics, "ehrenfest". It has no options.
+
+    A trajectory never hops, and counts towards each state by its squared amplitude.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.Ehrenfest()).transmitted[0, 1].round(1).item()
+    0.7
+    """
 
     name = "ehrenfest"
 
@@ -42,7 +50,7 @@ class Ehrenfest(TrajectoryMethod):
         return density_of(swarm.amplitudes)
 
     def observe(self, swarm: EhrenfestSwarm) -> dict[str, Any]:
-        return dict.fromkeys(("populations", "weights"), self.density(swarm)[..., 0].diagonal())
+        return {"populations": self.occupation(swarm)[:, 0]}
 
 
 @kernel

@@ -13,13 +13,23 @@ def _points(name: str, value: Any) -> int | None:
 
 @dataclass(frozen=True)
 class Exact(Method):
-    """The exact result. The options choose between two solvers for `scatter`, and tune them.
+    """Exact quantum dynamics, "exact".
 
-    `relax` on a one-dimensional model always propagates the packet, with these `points` and `padding`.
+    `relax` on a one-dimensional model always propagates the packet, with these points and padding.
 
-    solver: "stationary" averages plane waves over the packet; "split-operator" propagates it.
-    points: the size of the grid. None picks a converged one; one that is too coarse is refused.
-    padding: scales the absorbing ends of the split-operator box.
+    Parameters
+    ----------
+    solver : {"stationary", "split-operator"}
+        In `scatter`, the first averages plane waves over the packet, and the second propagates it.
+    points : int or None
+        The size of the grid. None picks a converged one; one that is too coarse is refused.
+    padding : float
+        Scales the absorbing ends of the split-operator box.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.Exact()).transmitted[0, 1].round(1).item()
+    0.7
     """
 
     name = "exact"

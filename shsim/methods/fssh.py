@@ -22,10 +22,18 @@ class FSSHSwarm(NamedTuple):
 
 @dataclass(frozen=True)
 class FSSH(TrajectoryMethod):
-    """Tully's algorithm.
+    """Tully's fewest-switches surface hopping, "fssh".
 
-    A hop that the kinetic energy along the coupling cannot pay for is `frustrated`: the trajectory
-    stays on its surface and will "keep" that momentum, as in Tully's paper, or "reverse" it.
+    Parameters
+    ----------
+    frustrated : {"keep", "reverse"}
+        A hop that the kinetic energy along the coupling cannot pay for is frustrated. The trajectory
+        stays on its surface, and will keep that momentum, as in Tully's paper, or reverse it.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.FSSH("reverse")).transmitted[0, 1].round(1).item()
+    0.7
     """
 
     name = "fssh"

@@ -48,10 +48,22 @@ class Work(NamedTuple):
 
 @dataclass(frozen=True)
 class Markov(TrajectoryMethod):
-    """The rates already favour the way down by Boltzmann's factor, so a hop will "keep" the momentum.
+    """Hops at the paper's Markov rates, "markov", for `relax` with modes.
 
-    With momentum="conserving" it must also pay the gap from the kinetic energy, which counts that
-    factor twice. It is here to show that.
+    It gives the equilibrium, but seldom the time to reach it; `relax` warns of that.
+
+    Parameters
+    ----------
+    momentum : {"keep", "conserving"}
+        The rates already favour the way down by Boltzmann's factor, so a hop keeps the momentum.
+        With "conserving" it must also pay the gap from the kinetic energy, which counts that factor
+        twice. It is here to show that.
+
+    Examples
+    --------
+    >>> bath = shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3)
+    >>> shsim.relax(bath, 100, shsim.Markov(), friction=1).adiabatic.round(1)
+    array([[1., 0.]])
     """
 
     name = "markov"

@@ -37,7 +37,15 @@ class MASHSwarm(NamedTuple):
 
 @dataclass(frozen=True)
 class MASH(TrajectoryMethod):
-    """It has no options."""
+    """The mapping approach to surface hopping, "mash". It has no options.
+
+    The active state is the most populated one. Its estimate of a population can leave [0, 1].
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.MASH()).transmitted[0, 1].round(1).item()
+    0.7
+    """
 
     name = "mash"
 

@@ -42,7 +42,20 @@ class OverlapSwarm(NamedTuple):
 
 @dataclass(frozen=True)
 class OverlapPackets(BranchingCorrected):
-    """It has no parameter besides FSSH's rule for frustrated hops."""
+    """This project's virtual packets with no threshold, "virtual-overlap", for one dimension.
+
+    It is `BranchingCorrected`, but also drops a packet whose overlap with the real one is gone.
+
+    Parameters
+    ----------
+    frustrated : {"keep", "reverse"}
+        As in `FSSH`.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.OverlapPackets()).transmitted[0, 1].round(1).item()
+    0.7
+    """
 
     name = "virtual-overlap"
 

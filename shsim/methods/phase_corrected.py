@@ -19,7 +19,20 @@ from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
 @dataclass(frozen=True)
 class PhaseCorrected(FSSH):
-    """On a state that is out of reach, p_n is zero."""
+    """Phase-corrected surface hopping, "pc-fssh", for one dimension.
+
+    The amplitudes gather the semiclassical phase. A state that is out of reach has no momentum.
+
+    Parameters
+    ----------
+    frustrated : {"keep", "reverse"}
+        As in `FSSH`.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.PhaseCorrected()).transmitted[0, 1].round(1).item()
+    0.7
+    """
 
     name = "pc-fssh"
     runs_in = ("scatter",)

@@ -45,29 +45,54 @@ AS_PRINTED: dict[str, Any] = RELEASE_1_0 | {
 
 @dataclass(frozen=True)
 class VirtualPacket(TrajectoryMethod):
-    """The paper's method. Of each option's choices, the default is named first.
+    """The paper's surface hopping with virtual packets, "virtual".
 
-    zeta: the Massey parameter above which a virtual packet is spawned (Eq. 57).
-    terms: N_nt, the last term of the Hermite series.
-    phase: "semiclassical" is the phase that Eq. 49 expands, and "gap" has no shift. "active" is
-        Eq. 49 for the active state, and "literal" for each population (Eqs. 61 and 64). "printed"
-        is Eq. 42, and "midpoint" is its first term, with the coupling at the midpoint too.
-    exit_rule: "literal" drops a virtual packet once its Massey parameter and the real one's are
-        under zeta. "felt" asks that also of the coupling across the packet's width, which has no
-        nodes. "parted", the default, further waits until |eta| is 1. "never" turns step 5 off.
-    max_separation: a virtual packet is also dropped at this |eta|. The paper has math.inf.
-    jump: "conserving" keeps the energy at a hop, and "linear" is the first-order jump of Eq. 12.
-        "none" keeps the momentum at a hop, though not at a spawn, so that no hop is frustrated.
-    veto: whether a hop also needs the virtual packet to pay for its own, as in step 4b.
-    partners: "all" lets every state have a virtual packet; "one" follows one pair at a time.
-    spawn: "always", or only on a "reachable" surface.
-    frustrated: "reflect" reverses the momentum at a frustrated hop if the state that is out of
-        reach holds more population than the active one; "keep" never does.
-    separation: eta is "limited" to the rate of Eq. 43, or is always the packets' "distance".
-    reset_on_reflection: whether to drop a virtual packet that moves against the real one.
-    normalise: whether to scale the cut series so that D(t, t) = 1.
-    coherent: whether `relax` starts with the coherences of its diabatic state, and reports them.
-    decoherence: False sets D = 1.
+    Of each option's choices the default is named first. docs/deviations.md says where that departs
+    from the print, why, and to what effect.
+
+    Parameters
+    ----------
+    zeta : float
+        The Massey parameter above which a virtual packet is spawned (Eq. 57).
+    terms : int
+        N_nt, the last term of the Hermite series.
+    phase : {"semiclassical", "gap", "active", "midpoint", "literal", "printed"}
+        "semiclassical" is the phase that Eq. 49 expands, and "gap" has no shift. "active" is Eq. 49
+        for the active state, and "literal" for each population (Eqs. 61 and 64). "printed" is Eq. 42,
+        and "midpoint" is its first term, with the coupling at the midpoint too.
+    exit_rule : {"parted", "felt", "literal", "never"}
+        "literal" drops a virtual packet once its Massey parameter and the real one's are under zeta.
+        "felt" asks that also of the coupling across the packet's width, which has no nodes. "parted"
+        further waits until their separation eta is 1. "never" turns step 5 off.
+    max_separation : float
+        A virtual packet is also dropped at this eta. The paper has ``math.inf``.
+    jump : {"conserving", "linear", "none"}
+        "conserving" keeps the energy at a hop, and "linear" is the first-order jump of Eq. 12. "none"
+        keeps the momentum at a hop, though not at a spawn, so that no hop is frustrated.
+    veto : bool
+        Whether a hop also needs the virtual packet to pay for its own, as in step 4b.
+    partners : {"all", "one"}
+        Whether every state may have a virtual packet, or one pair is followed at a time.
+    spawn : {"always", "reachable"}
+        Whether to spawn on a surface that the energy cannot reach.
+    frustrated : {"reflect", "keep"}
+        "reflect" reverses the momentum at a frustrated hop, if the state that is out of reach holds
+        more population than the active one.
+    separation : {"limited", "distance"}
+        Whether eta changes no faster than Eq. 43 allows, or is always the packets' distance.
+    reset_on_reflection : bool
+        Whether to drop a virtual packet that moves against the real one.
+    normalise : bool
+        Whether to scale the cut series so that the overlap D(t, t) is 1.
+    coherent : bool
+        Whether `relax` starts with the coherences of its diabatic state, and reports them.
+    decoherence : bool
+        False sets the overlap D to 1.
+
+    Examples
+    --------
+    >>> shsim.scatter("sac", 30, shsim.VirtualPacket(zeta=1e-4)).transmitted[0, 1].round(1).item()
+    0.7
     """
 
     name = "virtual"
@@ -89,12 +114,42 @@ class VirtualPacket(TrajectoryMethod):
 
     @classmethod
     def as_printed(cls, **options: Any) -> Self:
-        """The paper's algorithm with only its misprints mended, but for any `options` given."""
+        """Choose the paper's algorithm with only its misprints mended.
+
+        Parameters
+        ----------
+        **options
+            Any of `VirtualPacket`, which override these.
+
+        Returns
+        -------
+        VirtualPacket
+
+        Examples
+        --------
+        >>> shsim.VirtualPacket.as_printed(zeta=1e-3).veto
+        True
+        """
         return cls(**AS_PRINTED | options)
 
     @classmethod
     def release_1_0(cls, **options: Any) -> Self:
-        """The defaults of shsim 1.0, but for any `options` given."""
+        """Choose the defaults of shsim 1.0.
+
+        Parameters
+        ----------
+        **options
+            Any of `VirtualPacket`, which override these.
+
+        Returns
+        -------
+        VirtualPacket
+
+        Examples
+        --------
+        >>> shsim.VirtualPacket.release_1_0().phase
+        'midpoint'
+        """
         return cls(**RELEASE_1_0 | options)
 
     @classmethod

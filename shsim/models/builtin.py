@@ -64,9 +64,25 @@ def sac(
     mass: float = 2000,
     bounds: Bounds = (-10, 10),
 ) -> Model:
-    """Single avoided crossing (Tully 1990).
+    """Make the single avoided crossing (Tully 1990).
 
-    H11 = -H22 = a sgn(x) (1 - exp(-b|x|)), H12 = c exp(-d x^2).
+    H11 = -H22 = a sgn(x) (1 - exp(-b abs(x))), and H12 = c exp(-d x^2).
+
+    Parameters
+    ----------
+    a, b, c, d : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.sac().states
+    2
     """
 
     def hamiltonian(x: float) -> Matrix:
@@ -87,9 +103,25 @@ def dac(
     mass: float = 2000,
     bounds: Bounds = (-12, 12),
 ) -> Model:
-    """Dual avoided crossing (Tully 1990).
+    """Make the dual avoided crossing (Tully 1990).
 
-    H11 = 0, H22 = e - a exp(-b x^2), H12 = c exp(-d x^2).
+    H11 = 0, H22 = e - a exp(-b x^2), and H12 = c exp(-d x^2).
+
+    Parameters
+    ----------
+    a, b, c, d, e : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.dac().states
+    2
     """
     return Model(
         lambda x: _two_states(0, e - a * exp(-b * x * x), c * exp(-d * x * x)), mass, bounds
@@ -105,9 +137,25 @@ def ecr(
     mass: float = 2000,
     bounds: Bounds = (-16, 12),
 ) -> Model:
-    """Extended coupling with reflection (Tully 1990).
+    """Make the extended coupling with reflection (Tully 1990).
 
-    H11 = -H22 = a, H12 = s(x), where s is b exp(cx) for x < 0 and b (2 - exp(-cx)) beyond.
+    H11 = -H22 = a, and H12 = s(x), which is b exp(cx) for x < 0 and b (2 - exp(-cx)) beyond.
+
+    Parameters
+    ----------
+    a, b, c : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.ecr().states
+    2
     """
     return Model(lambda x: _two_states(a, -a, _ramp(x, b, c)), mass, bounds)
 
@@ -122,9 +170,25 @@ def dumbbell(
     mass: float = 2000,
     bounds: Bounds = (-22, 22),
 ) -> Model:
-    """Two ECR regions that face each other (Subotnik and Shenvi 2011).
+    """Make two regions like that of `ecr` that face each other (Subotnik and Shenvi 2011).
 
-    H11 = -H22 = a, H12 = s(x - z) + s(-x - z), with the s of `ecr`.
+    H11 = -H22 = a, and H12 = s(x - z) + s(-x - z), with the s of `ecr`.
+
+    Parameters
+    ----------
+    a, b, c, z : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.dumbbell().states
+    2
     """
     return Model(
         lambda x: _two_states(a, -a, _ramp(x - z, b, c) + _ramp(-x - z, b, c)), mass, bounds
@@ -141,9 +205,25 @@ def double_arch(
     mass: float = 2000,
     bounds: Bounds = (-20, 20),
 ) -> Model:
-    """Two ECR regions back to back (Subotnik and Shenvi 2011).
+    """Make two regions like that of `ecr`, back to back (Subotnik and Shenvi 2011).
 
-    H11 = -H22 = a, H12 = s(x + z) - s(x - z), with the s of `ecr`.
+    H11 = -H22 = a, and H12 = s(x + z) - s(x - z), with the s of `ecr`.
+
+    Parameters
+    ----------
+    a, b, c, z : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.double_arch().states
+    2
     """
     return Model(
         lambda x: _two_states(a, -a, _ramp(x + z, b, c) - _ramp(x - z, b, c)), mass, bounds
@@ -160,7 +240,26 @@ def model_x(
     mass: float = 2000,
     bounds: Bounds = (-13, 13),
 ) -> Model:
-    """Three states with three crossings, at -z, 0 and z (Subotnik 2011)."""
+    """Make three states with three crossings, at -z, 0 and z (Subotnik 2011).
+
+    At a distance u from each, two diabats step by +-a tanh(bu), and are coupled by c exp(-u^2).
+
+    Parameters
+    ----------
+    a, b, c, z : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.model_x().states
+    3
+    """
 
     def hamiltonian(x: float) -> Matrix:
         t1, t2, t3 = (a * tanh(b * u) for u in (x + z, x, x - z))
@@ -180,7 +279,26 @@ def superexchange(
     mass: float = 2000,
     bounds: Bounds = (-8, 8),
 ) -> Model:
-    """Two states coupled only through a higher one (Wang, Trivedi and Prezhdo 2014)."""
+    """Make two states that are coupled only through a higher one (Wang, Trivedi and Prezhdo 2014).
+
+    The diagonal is (0, bridge, acceptor). H12 and H23 are v12 and v23 times exp(-x^2 / 2).
+
+    Parameters
+    ----------
+    bridge, acceptor, v12, v23 : float
+        As above.
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.superexchange().states
+    3
+    """
 
     def hamiltonian(x: float) -> Matrix:
         g = exp(-x * x / 2)
@@ -191,9 +309,23 @@ def superexchange(
 
 @built_in
 def morse1(*, mass: float = 20_000, bounds: Bounds = (2, 25)) -> Model:
-    """Three Morse states: model 1 of Coronado, Xing and Miller, Chem. Phys. Lett. 349, 521 (2001).
+    """Make three Morse states: model 1 of Coronado, Xing and Miller, Chem. Phys. Lett. 349, 521.
 
     Its packet starts at rest on state 0, with position=2.9 and width=0.1.
+
+    Parameters
+    ----------
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.morse1().states
+    3
     """
     wells = (0.003, 0.65, 5, 0), (0.004, 0.6, 4, 0.01), (0.003, 0.65, 6, 0.006)
 
@@ -209,12 +341,25 @@ def morse1(*, mass: float = 20_000, bounds: Bounds = (2, 25)) -> Model:
 def nai(
     *, mass: float = 22.990 * 126.904 / 149.894 * units.AMU, bounds: Bounds = (3.5, 60)
 ) -> Model:
-    """Sodium iodide in Engel and Metiu's form. State 0 is ionic, and state 1 covalent.
+    """Make sodium iodide in Engel and Metiu's form. State 0 is ionic, and state 1 covalent.
 
-    The formulas are in eV and angstrom, and the model is in atomic units.
+    Parameters
+    ----------
+    mass, bounds
+        As in `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> shsim.models.nai().states
+    2
     """
 
     def hamiltonian(x: float) -> Matrix:
+        # The formulas are in eV and angstrom.
         r, e2, sodium, iodine = x / units.ANGSTROM, 14.3996, 0.408, 6.431  # two polarisabilities
         ionic = (2760 + (2.398 / r) ** 8) * exp(-r / 0.3489) - e2 / r - 11.3 / r**6 + 2.075
         ionic -= e2 * (sodium + iodine) / (2 * r**4) + 2 * e2 * sodium * iodine / r**7

@@ -20,9 +20,25 @@ from shsim.models.tabulate import Hamiltonian, tabulate
 class Model:
     """Diabatic surfaces on a line, in atomic units.
 
-    `hamiltonian(x)` is a plain Python function that returns a real symmetric matrix. It is sampled
-    once, between the `bounds`; beyond them the surfaces are taken to be flat and uncoupled. A run
-    is refused where that would bias it, unless `flat_outside` says that it is what you mean.
+    Parameters
+    ----------
+    hamiltonian : callable
+        A plain Python function of one float that returns a real symmetric matrix. It is sampled once,
+        at 4,097 points or more, so a feature narrower than their spacing can be missed.
+    mass : float
+        In electron masses.
+    bounds : (float, float)
+        Beyond them the surfaces are taken to be flat and uncoupled.
+    name : str
+        For titles and legends.
+    flat_outside : bool
+        A run is refused where the bounds would bias it, unless this says that it is what you mean.
+
+    Examples
+    --------
+    >>> model = shsim.Model(lambda x: [[0.01 * np.tanh(x), 0.001], [0.001, 0]], 2000, (-9, 9))
+    >>> model.states
+    2
     """
 
     def __init__(
@@ -68,24 +84,58 @@ class Model:
         units: Any = None,
         flat_outside: bool = False,
     ) -> "Model":
-        """A model from a scan with the columns x,H11,H22,H12,... or x,E1,E2,d12,...
+        """Interpolate a scan with the columns x,H11,H22,H12,... or x,E1,E2,d12,... See docs/files.md.
 
-        path: a text file or a DataFrame, or a list of them that hold different columns.
-        columns: the names of the columns in order, in place of a header, with None for one to pass
-            over. For a list of files, it is a list of such lists.
-        units: by kind or by column, as in {"length": "angstrom", "energy": "eV"}. They may instead
-            follow the names, as in `x [angstrom]` or `E1 (eV)`. See docs/files.md.
+        Parameters
+        ----------
+        path : path, DataFrame, or a list of them
+            The members of a list hold different columns.
+        mass, flat_outside
+            As in `Model`.
+        columns : list or None
+            The names of the columns in order, in place of a header, with None for one to pass over. For
+            a list of files, it is a list of such lists.
+        units : dict, str, list or None
+            By kind or by column, as in ``{"length": "angstrom", "energy": "eV"}``. They may instead follow
+            the names, as in ``x [angstrom]`` or ``E1 (eV)``.
+
+        Returns
+        -------
+        Model
+            Its bounds are the ends of the scan.
+
+        Examples
+        --------
+        >>> x = np.linspace(-9, 9, 181)
+        >>> scan = pd.DataFrame({"x": x, "H11": 0.01 * np.tanh(x), "H22": 0, "H12": 0.001})
+        >>> shsim.Model.from_table(scan, mass=2000).bounds
+        (-9.0, 9.0)
         """
         hamiltonian, bounds = read_scan(path, columns, units)
         return cls(hamiltonian, mass, bounds, name=source_name(path), flat_outside=flat_outside)
 
     def with_tails(self, left: Any = None, right: Any = None) -> "Model":
-        """A wider model, in which surfaces that end like 1/R^n level off at their limits.
+        """Widen the model, so that surfaces that end like 1/R^n level off at their limits.
 
-        `left` and `right` are the limits of the adiabatic states at that bound, from the lowest up.
-        Where they are not given they are extrapolated, and an end with no such tail is left alone.
         Momenta and thresholds are then those at infinity. The tail is shorter than the true one, so
         times spent on it, and the positions of resonances in it, are not.
+
+        Parameters
+        ----------
+        left, right : array_like or None
+            The limits of the adiabatic states at that bound, from the lowest up. Where they are not
+            given they are extrapolated, and an end with no such tail is left alone.
+
+        Returns
+        -------
+        Model
+            It is longer by half at each end that has a tail.
+
+        Examples
+        --------
+        >>> ions = shsim.Model(lambda r: np.diag([1 / r**2 - 0.2 / r, 0.5]), bounds=(1, 41))
+        >>> ions.with_tails(right=[0, 0.5]).bounds
+        (1.0, 61.0)
         """
         table, span = self.adiabats, self.bounds[1] - self.bounds[0]
         bounds, beyond = list(self.bounds), {}
@@ -218,9 +268,41 @@ class Model:
         return self.spline(np.clip(x, *self.bounds))
 
     def hamiltonian(self, x: Any) -> Array:
-        """The diabatic matrix at one position or many."""
+        """Evaluate the diabatic matrix.
+
+        Parameters
+        ----------
+        x : float or array_like
+            One position or many.
+
+        Returns
+        -------
+        ndarray
+            Of the shape (..., states, states).
+
+        Examples
+        --------
+        >>> shsim.models.sac().hamiltonian(0)[0, 1].round(3).item()
+        0.005
+        """
         return self._plain_spline(np.clip(x, *self.bounds))
 
     def energies(self, x: Any) -> Array:
-        """The adiabatic energies at one position or many, (..., states)."""
+        """Evaluate the adiabatic energies.
+
+        Parameters
+        ----------
+        x : float or array_like
+            One position or many.
+
+        Returns
+        -------
+        ndarray
+            Of the shape (..., states), the lowest first.
+
+        Examples
+        --------
+        >>> shsim.models.sac().energies(0).round(3)
+        array([-0.005,  0.005])
+        """
         return np.linalg.eigvalsh(self.hamiltonian(x))

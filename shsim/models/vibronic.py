@@ -17,11 +17,28 @@ from shsim.models.vibronic_terms import read_lines
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VibronicModel:
-    """H = sum(p^2 + frequencies^2 q^2) / 2 + constant + sum_j q_j linear[j] + quadratic terms.
+    """Electronic states coupled to harmonic modes of unit mass, in atomic units.
 
-    Masses are 1. `constant` is a symmetric N x N matrix, and `linear` has one for each mode.
-    `quadratic` adds sum_jk q_j q_k quadratic[j, k] if its shape is (modes, modes, N, N), and
-    sum_j q_j^2 quadratic[j] if it is (modes, N, N).
+    H = sum(p^2 + frequencies^2 q^2) / 2 + constant + sum_j q_j linear[j] + the quadratic terms.
+
+    Parameters
+    ----------
+    frequencies : array_like, (modes,)
+        All positive.
+    constant : array_like, (N, N)
+        The diabatic matrix at q = 0. Every matrix is real and symmetric.
+    linear : array_like, (modes, N, N)
+        For a dimensionless mode Q = sqrt(frequency) q, multiply its matrix by sqrt(frequency).
+    quadratic : array_like or None
+        Of the shape (modes, modes, N, N) it adds sum_jk q_j q_k quadratic[j, k], and of the shape
+        (modes, N, N) it adds sum_j q_j^2 quadratic[j].
+    name : str
+        For titles and legends.
+
+    Examples
+    --------
+    >>> shsim.VibronicModel([1.0], [[0.5, 0.2], [0.2, -0.5]], [np.diag([0.3, -0.3])])
+    <VibronicModel custom: 2 states, 1 modes>
     """
 
     frequencies: Array
@@ -58,7 +75,33 @@ class VibronicModel:
         modes_file: str | os.PathLike[str] | None = None,
         leave_out: str | Collection[str] = (),
     ) -> Self:
-        """Read an MCTDH or Quantics operator file, or a SHARC LVC.template."""
+        """Read an MCTDH or Quantics operator file, or a SHARC LVC.template. See docs/files.md.
+
+        Parameters
+        ----------
+        path : path
+            The kind of file is told from its content.
+        multiplicity : int or None
+            Which states of a template to take, 1 being the singlets. Naming one leaves out all
+            spin-orbit coupling.
+        modes_file : path or None
+            A template's file of frequencies, if it is neither where line 1 says nor beside the template.
+        leave_out : {"anharmonic", "operators"} or a list of them
+            The kinds of term in an operator file to drop, which are otherwise refused.
+
+        Returns
+        -------
+        VibronicModel
+            In atomic units, and named after the file.
+
+        Examples
+        --------
+        >>> terms = ["modes | el | v", "0.01 |2 KE", "0.005 |2 q^2", "0.002 |1 S1&2 |2 q"]
+        >>> with open("small.op", "w") as file:
+        ...     print("HAMILTONIAN-SECTION", *terms, "end-hamiltonian-section", sep="\\n", file=file)
+        >>> shsim.VibronicModel.from_file("small.op").frequencies
+        array([0.01])
+        """
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"path must be the name of a file, not {path!r:.60}.")
         file, kinds = Path(path).expanduser(), checks.items(leave_out)
@@ -97,7 +140,23 @@ class VibronicModel:
         return np.ascontiguousarray(where[:, [0, -1]]), quadratic[*where.T]
 
     def hamiltonian(self, q: Any) -> Array:
-        """The diabatic potential matrix at the coordinates q, the harmonic part included."""
+        """Evaluate the diabatic potential matrix, the harmonic part included.
+
+        Parameters
+        ----------
+        q : array_like, (modes,)
+            The mass-weighted coordinates.
+
+        Returns
+        -------
+        ndarray
+            Of the shape (N, N).
+
+        Examples
+        --------
+        >>> shsim.models.spin_boson(1).hamiltonian([0])[0]
+        array([0.5, 0.5])
+        """
         q = np.asarray(q, dtype=float)
         pairs, matrices = self.quadratic_terms
         coupling = np.tensordot(q, self.linear, 1) + np.tensordot(
@@ -137,11 +196,29 @@ def spin_boson(
     cutoff: float = 1.0,
     strength: float = 0.5,
 ) -> VibronicModel:
-    """(bias + sum c_j q_j) sigma_z + tunnelling sigma_x, with s = j / (modes + 1) for j from 1.
+    """Make the spin-boson model, (bias + sum c_j q_j) sigma_z + tunnelling sigma_x.
 
-    "ohmic": w = -cutoff ln(1 - s), c = w sqrt(strength cutoff / (modes + 1)); strength is alpha.
-    "debye": w = cutoff tan(pi (1 - s) / 2), c = w sqrt(2 strength / (modes + 1)); it is lambda.
-    Marcus's reorganisation energy is 2 sum (c / w)^2: about 2 alpha cutoff, or 4 lambda.
+    Marcus's reorganisation energy is 2 sum (c / w)^2: about 2 strength cutoff for an Ohmic bath, and
+    4 strength for Debye's.
+
+    Parameters
+    ----------
+    modes : int
+        Mode j, from 1, has s = j / (modes + 1).
+    spectrum : {"ohmic", "debye"}
+        "ohmic" has w = -cutoff ln(1 - s) and c = w sqrt(strength cutoff / (modes + 1)).
+        "debye" has w = cutoff tan(pi (1 - s) / 2) and c = w sqrt(2 strength / (modes + 1)).
+    bias, tunnelling, cutoff, strength : float
+        As above. The strength is Kondo's alpha, or for "debye" lambda.
+
+    Returns
+    -------
+    VibronicModel
+
+    Examples
+    --------
+    >>> shsim.models.spin_boson(40, "debye", strength=0.1)
+    <VibronicModel spin_boson: 2 states, 40 modes>
     """
     modes, cutoff = checks.count("modes", modes), checks.positive("cutoff", cutoff)
     strength, rest = (
@@ -159,11 +236,21 @@ def spin_boson(
 
 
 def pyrazine() -> VibronicModel:
-    """Pyrazine's S1 (state 0) and S2 (state 1) with the modes 10a, 6a, 1 and 9a, in atomic units.
+    """Make pyrazine's S1 (state 0) and S2 (state 1) with the modes 10a, 6a, 1 and 9a.
 
-    The parameters, in eV for dimensionless modes, are those of A. Raab, G. A. Worth, H.-D. Meyer
-    and L. S. Cederbaum, J. Chem. Phys. 110, 936 (1999).
+    The parameters are those of A. Raab, G. A. Worth, H.-D. Meyer and L. S. Cederbaum, J. Chem. Phys.
+    110, 936 (1999).
+
+    Returns
+    -------
+    VibronicModel
+
+    Examples
+    --------
+    >>> shsim.models.pyrazine()
+    <VibronicModel pyrazine: 2 states, 4 modes>
     """
+    # They are in eV, for dimensionless modes.
     frequencies = np.array([0.1139, 0.0739, 0.1258, 0.1525]) * units.EV
     linear, quadratic = np.zeros((4, 2, 2)), np.zeros((4, 4, 2, 2))
     linear[1:, 0, 0] = 0.09806, 0.05033, 0.14521
@@ -191,10 +278,27 @@ def fmo(
     reorganisation: float = 35 * units.WAVENUMBER,
     cutoff: float = 1 / (50 * units.FEMTOSECOND),
 ) -> VibronicModel:
-    """The seven sites of the Fenna-Matthews-Olson complex, each with its own bath of `modes`.
+    """Make the seven sites of the Fenna-Matthews-Olson complex, each with its own Debye bath.
 
-    The Hamiltonian is that of J. Adolphs and T. Renger, Biophys. J. 91, 2778 (2006). A bath has
-    Debye's spectrum, w = cutoff tan(pi (j - 1/2) / 2 modes), and sum c^2 / 2 w^2 = reorganisation.
+    The Hamiltonian is that of J. Adolphs and T. Renger, Biophys. J. 91, 2778 (2006).
+
+    Parameters
+    ----------
+    modes : int
+        In each bath. Mode j, from 1, has w = cutoff tan(pi (j - 1/2) / 2 modes).
+    reorganisation : float
+        Each bath's sum of c^2 / 2 w^2. The default is 35 wavenumbers.
+    cutoff : float
+        The default is 1 / (50 fs).
+
+    Returns
+    -------
+    VibronicModel
+
+    Examples
+    --------
+    >>> shsim.models.fmo(30)
+    <VibronicModel fmo: 7 states, 210 modes>
     """
     upper: Any = [
         [12410, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9],

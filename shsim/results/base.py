@@ -1,8 +1,11 @@
 """What every result can do: be a table, show itself, and be saved."""
 
 import dataclasses
+import html
 import os
 from typing import TYPE_CHECKING, Any, ClassVar
+
+from shsim.results import storage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +21,18 @@ class Result:
     settings: dict[str, Any]
 
     def to_frame(self) -> "pd.DataFrame":
-        """One column for each quantity and state, followed by their standard errors."""
+        """Tabulate the result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One column for each quantity and state, followed by their standard errors.
+
+        Examples
+        --------
+        >>> list(shsim.scatter("sac", [15, 20], "exact").to_frame())[:2]
+        ['momentum', 'transmitted_0']
+        """
         import pandas as pd
 
         columns = {self.axis[1]: getattr(self, self.axis[0])}
@@ -32,10 +46,23 @@ class Result:
         return pd.DataFrame(columns)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole."""
-        from shsim.results.storage import save
+        """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole.
 
-        save(self, path)
+        Parameters
+        ----------
+        path : path
+            Its folder must exist.
+
+        Examples
+        --------
+        >>> shsim.scatter("sac", [15, 20], "exact").save("sac.json")
+        """
+        arrays = {name: getattr(self, name) for name in self.array_names()}
+        storage.write(path, type(self).__name__.lower(), arrays, self.settings)
+
+    @classmethod
+    def array_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls) if field.name != "settings"]
 
     @property
     def _title(self) -> str:
@@ -46,7 +73,5 @@ class Result:
         return f"{self._title}\n{table}"
 
     def _repr_html_(self) -> str:
-        import html
-
         table = self.to_frame().to_html(index=False, max_rows=30, float_format="{:.4f}".format)
         return f"<p><b>{html.escape(self._title)}</b></p>{table}"

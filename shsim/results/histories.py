@@ -32,7 +32,37 @@ class Event(_Event):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Trajectory:
-    """One trajectory, step by step. What belongs to a virtual packet is NaN while there is none."""
+    """What `trace` returns: one trajectory, step by step.
+
+    What belongs to a virtual packet is NaN while there is none.
+
+    Attributes
+    ----------
+    time, position, momentum, energy : ndarray, (steps,)
+        The energy is the total.
+    state : ndarray, (steps,)
+        The active surface. A mean-field trajectory keeps its initial one here.
+    populations : ndarray, (steps, states)
+        As the method's electronic equation has them.
+    virtual_positions, virtual_momenta, separations : ndarray, (steps, states)
+        Of the virtual packet on each state. A separation is the paper's eta.
+    virtual_position, virtual_momentum, virtual_state, eta : ndarray, (steps,)
+        Of the most populated virtual packet.
+    events : list
+        Each has a `kind` ("hop", "frustrated", "spawn" or "reset"), `step`, `time`, `position`, the
+        active `state` afterwards and, for a spawn or a reset, the `partner` state.
+    finished : bool
+        Whether it left the bounds within the time limit.
+    model : Model
+    settings : dict
+        The arguments of the call as plain data. Pass them back to repeat it.
+
+    Examples
+    --------
+    >>> history = shsim.trace("sac", 20, "fssh")
+    >>> bool(np.ptp(history.energy) < 1e-5)
+    True
+    """
 
     model: Model
     settings: dict[str, Any]
@@ -41,13 +71,13 @@ class Trajectory:
     time: Array
     position: Array
     momentum: Array
-    state: Array  # the active surface; a mean-field trajectory keeps its initial one here
-    energy: Array  # kinetic plus potential
-    populations: Array  # (steps, states), as the method's electronic equation has them
-    virtual_positions: Array  # (steps, states) of the virtual packet on each state
-    virtual_momenta: Array  # (steps, states)
-    separations: Array  # (steps, states) its eta
-    virtual_position: Array  # these four follow the most populated virtual packet
+    state: Array
+    energy: Array
+    populations: Array
+    virtual_positions: Array
+    virtual_momenta: Array
+    separations: Array
+    virtual_position: Array
     virtual_momentum: Array
     virtual_state: Array
     eta: Array
@@ -57,6 +87,18 @@ class Trajectory:
         return self.energy - self.momentum**2 / (2 * self.model.mass)
 
     def to_frame(self) -> "pd.DataFrame":
+        """Tabulate the history.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step.
+
+        Examples
+        --------
+        >>> list(shsim.trace("sac", 20).to_frame())[:3]
+        ['time', 'position', 'momentum']
+        """
         import pandas as pd
 
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -72,6 +114,17 @@ class Trajectory:
         return pd.DataFrame({k: v for k, v in columns.items() if getattr(v, "ndim", 0) == 1})
 
     def plot(self) -> Any:
+        """Draw the paths over the surfaces, and the populations.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> len(shsim.trace("sac", 20).plot().axes)
+        2
+        """
         from shsim.plots import plot_trajectory
 
         return plot_trajectory(self)
@@ -85,19 +138,51 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WavePacket:
-    """The exact packet in time."""
+    """What `trace` returns for the exact method: the packet in time.
+
+    Attributes
+    ----------
+    time : ndarray, (frames,)
+    x : ndarray, (points,)
+    density : ndarray, (frames, states, points)
+        On the adiabatic states, per unit length.
+    model : Model
+    settings : dict
+        The arguments of the call as plain data. Pass them back to repeat it.
+
+    Examples
+    --------
+    >>> packet = shsim.trace("sac", 30, "exact")
+    >>> np.trapezoid(packet.density[0], packet.x).round(3)
+    array([1., 0.])
+    """
 
     model: Model
     settings: dict[str, Any]
-    time: Array  # (frames,)
-    x: Array  # (points,)
-    density: Array  # (frames, states, points) on the adiabatic states, per unit length
+    time: Array
+    x: Array
+    density: Array
 
     def frame(self, time: float) -> int:
         return int(np.abs(self.time - time).argmin())
 
     def plot(self, time: float | None = None) -> Any:
-        """The packet on its surfaces; by default when the most of it is within the bounds."""
+        """Draw the packet on its surfaces.
+
+        Parameters
+        ----------
+        time : float or None
+            None is the last at which nearly all of it is within the bounds.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> len(shsim.trace("sac", 30, "exact").plot(500).axes)
+        1
+        """
         from shsim.plots import plot_packet
 
         inside = self.density[

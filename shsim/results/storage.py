@@ -1,7 +1,6 @@
 """Results on disk: one JSON document, described in docs/files.md."""
 
 import contextlib
-import dataclasses
 import json
 import math
 import os
@@ -12,23 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from shsim.models.descriptions import count_states, plain
-from shsim.results.base import Result
+from shsim.checks import Array
+from shsim.models.descriptions import plain
 from shsim.version import __version__
 
 FORMAT, VERSION = "shsim-result", 1
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def write(
+    path: str | os.PathLike[str], kind: str, arrays: dict[str, Array], settings: dict[str, Any]
+) -> None:
     """Write beside the target and then take its place, so that it is never half written."""
-    arrays = {name: getattr(result, name).tolist() for name in _array_names(type(result))}
     document = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"shsim {__version__}",
-        "kind": type(result).__name__.lower(),
-        "data": arrays,
-        "settings": _encode(result.settings),
+        "kind": kind,
+        "data": {name: array.tolist() for name, array in arrays.items()},
+        "settings": _encode(settings),
     }
     text = json.dumps(document, allow_nan=False) + "\n"
     target = Path(path).expanduser().resolve()
@@ -62,8 +62,7 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
             partial.unlink()
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """The result that `result.save(path)` wrote. Loading runs no code from the file."""
+def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         document = json.loads(Path(path).expanduser().read_bytes(), object_hook=_decode)
     except (ValueError, RecursionError) as error:
@@ -75,49 +74,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ValueError(
             f"{path} has format version {version}, and this shsim reads version {VERSION}. Upgrade shsim."
         )
-    try:
-        if version != VERSION:
-            raise ValueError(f"its version is {version!r}, not a whole number from 1 up")
-        kind = {cls.__name__.lower(): cls for cls in Result.__subclasses__()}[document["kind"]]
-        arrays = {
-            name: np.array(document["data"][name], dtype=float) for name in _array_names(kind)
-        }
-        if not all(np.isfinite(array).all() for array in arrays.values()):
-            raise ValueError("a number is missing")
-        result = kind(settings=document["settings"], **arrays)
-        _check_whole(result)
-        repr(result)  # this reads every column and the settings, so damage shows here, not later
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({error!r}). Restore it, or run it again.") from None
-    return result
-
-
-def _check_whole(result: Result) -> None:
-    """Every array must fit the settings, and hold probabilities that sum to 1."""
-    axis, model = getattr(result, result.axis[0]), result.settings["model"]
-    if not np.array_equal(axis, result.settings[result.axis[0]]):
-        raise ValueError(f"its {result.axis[0]} are not those of its settings")
-    values = {name: getattr(result, name) for name in result.quantities}
-    for name, array in values.items():
-        shape = (len(axis),) if name == "unfinished" else (len(axis), count_states(model))
-        error = getattr(result, f"{name}_error")
-        if not array.shape == error.shape == shape or (error < 0).any():
-            raise ValueError(
-                f"{name} and its errors should have the shape {shape}, and errors no sign"
-            )
-    # A single trajectory's estimate may leave [0, 1]: far in MASH, and by up to 1/2 through coherences.
-    bounded = result.settings["method"]["name"] != "mash"
-    wholes = (
-        {"channels": np.column_stack(list(values.values()))} if "unfinished" in values else values
-    )
-    for name, whole in wholes.items():
-        slack = (0.51 if name == "diabatic" else 0.01) if bounded else whole.shape[1]
-        if np.abs(whole.sum(axis=1) - 1).max() > 0.01 or np.abs(whole - 0.5).max() > 0.5 + slack:
-            raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")
-
-
-def _array_names(kind: type[Result]) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind) if field.name != "settings"]
+    return document
 
 
 def _encode(value: Any) -> Any:
