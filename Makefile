@@ -2,6 +2,7 @@
 PYTHON ?= python3
 NOTEBOOKS ?= $(wildcard notebooks/*.ipynb)
 PARAMS ?=
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN | awk '{print ($$1 > 8 ? 8 : $$1)}')
 
 # An active conda environment is used if it has what environment.yml asks for.
 CONDA_READY := $(shell test -n "$$CONDA_PREFIX" && "$$CONDA_PREFIX/bin/python" -c \
@@ -17,21 +18,27 @@ endif
 export PYTHONPATH := $(CURDIR)
 export JUPYTER_PREFER_ENV_PATH := 1
 export PARAMS
+# Notebooks run side by side, where threads that spin in the linear algebra only get in the way.
+export OPENBLAS_NUM_THREADS := 1
 
 SOURCES := $(shell find shsim -name '*.py') requirements.lock tools/execute.py
-STAMPS := $(NOTEBOOKS:notebooks/%.ipynb=build/stamps/%)
+# The slowest go first, so that no core is left idle at the end.
+SLOWEST := $(foreach n,15 09 06 08 10 12,$(filter notebooks/$(n)_%,$(NOTEBOOKS)))
+ORDERED := $(SLOWEST) $(filter-out $(SLOWEST),$(NOTEBOOKS))
+STAMPS := $(ORDERED:notebooks/%.ipynb=build/stamps/%)
 
-.PHONY: help setup figures paper verify site test test-install test-browser lint bench lab clean
-.NOTPARALLEL: # each notebook already uses every core
+.PHONY: help setup figures stamps paper verify site test test-install test-browser lint bench lab clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "  %-13s %s\n", $$1, $$2}'
 	@echo
 	@echo '  NOTEBOOKS=notebooks/03_dac.ipynb      runs only those notebooks'
 	@echo '  PARAMS="trajectories=1e4 zeta=1e-3"   overrides their parameters; writes to build/custom/'
+	@echo '  JOBS=1                                runs one notebook or file of tests at a time'
 	@echo '  ONLY="peers speed"                    runs only those parts of the benchmarks'
 
-setup: $(ENV) ## Install the pinned environment (every other target does this first)
+setup: $(ENV) ## Install the pinned environment, as every target does, and compile every method
+	$(PY) -m tools.precompile
 
 .venv/ready: requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "shsim needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'
@@ -41,7 +48,8 @@ setup: $(ENV) ## Install the pinned environment (every other target does this fi
 	touch $@
 
 ifeq ($(strip $(PARAMS)),)
-figures: $(STAMPS) ## Run the stale notebooks, and write figures/ and the tables in the docs
+figures: | $(ENV) ## Run the stale notebooks, and write figures/ and the tables in the docs
+	@$(MAKE) --no-print-directory --jobs $(JOBS) stamps
 	@$(PY) -m tools.tables
 else
 figures: | $(ENV)
@@ -49,7 +57,10 @@ figures: | $(ENV)
 endif
 
 paper: ## The same for the paper's own figures alone
-	@$(MAKE) --no-print-directory figures NOTEBOOKS="$(wildcard notebooks/0[0-6]_*.ipynb)"
+	@$(MAKE) --no-print-directory figures NOTEBOOKS="$(wildcard notebooks/0[0-6]_*.ipynb notebooks/16_*.ipynb)"
+
+stamps: $(STAMPS)
+	@:
 
 # The stamp is written last. Its .d file names the study modules and figures that it stands for.
 build/stamps/%: notebooks/%.ipynb $(SOURCES) | $(ENV)
@@ -64,8 +75,8 @@ site: | $(ENV) ## Build the docs and notebooks into build/site/index.html
 	cp build/site/README.html build/site/index.html
 
 test: | $(ENV) ## Run the tests, and check every notebook against its committed outputs
-	$(PY) -m pytest -q --numprocesses 2 --dist loadfile --no-loadscope-reorder \
-	  --nbval --nbval-current-env $(NOTEBOOKS) tests
+	$(PY) -m pytest -q --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder \
+	  --nbval --nbval-current-env $(ORDERED) tests
 
 test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and use them
 	$(PY) -m pytest -q -m install
@@ -86,7 +97,7 @@ build/peers/ready: benchmarks/peers.lock
 	build/peers/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
-lab: | $(ENV) ## Open the notebooks in JupyterLab
+lab: setup ## Open the notebooks in JupyterLab
 	$(PY) -m jupyterlab notebooks
 
 clean: ## Remove build/, so that every figure counts as stale

@@ -1,6 +1,8 @@
 """Fill the tables of the README and the docs from the CSV files that the project computed.
 
 A table stands between `<!-- table: GLOB -->` and `<!-- end -->`; GLOB is relative to the root.
+One cell of a table in figures/ stands between `<!-- value: FILE; ROW; COLUMN -->` and `<!-- end -->`.
+The row is named by its first cell, and the column may be left out if it is the second.
 """
 
 import csv
@@ -10,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
+VALUE = re.compile(r"(<!-- value: (.*?) -->).*?(<!-- end -->)")
 
 
 def markdown(pattern: str) -> str:
@@ -23,7 +26,13 @@ def markdown(pattern: str) -> str:
     return "".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |\n" for row in rows)
 
 
+def cell(name: str, row: str, column: str = "") -> str:
+    header, *rows = csv.reader((ROOT / f"figures/{name}.csv").read_text("utf-8").splitlines())
+    return {cells[0]: cells for cells in rows}[row][header.index(column) if column else 1]
+
+
 def filled(text: str) -> str:
+    text = VALUE.sub(lambda match: f"{match[1]}{cell(*match[2].split('; '))}{match[3]}", text)
     return BLOCK.sub(lambda match: f"{match[1]}\n{markdown(match[2])}\n{match[3]}", text)
 
 

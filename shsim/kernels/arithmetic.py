@@ -44,7 +44,7 @@ def half_angle(y: float, x: float) -> float:
 @inline
 def decay(x: float) -> float:
     """exp(-x) for x >= 0, to 1e-13. Past x = 40 it stays at exp(-40)."""
-    value = polynomial(_EXP, min(x, 40.0) / 64)
+    value = polynomial(_EXP, (x if x < 40 else 40.0) / 64)
     for _ in range(6):
         value *= value
     return value

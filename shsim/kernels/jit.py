@@ -1,8 +1,4 @@
-"""How kernels are compiled and cached.
-
-numba would optimise and generate code for every function, and again inside each of its callers.
-Here a kernel that another one calls is only translated, and the whole is optimised once.
-"""
+"""The decorators that make kernels, and the cache that keeps them."""
 
 import contextlib
 import functools
@@ -18,22 +14,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, compiler
-from numba.core.registry import cpu_target
-from numba.core.typing import templates
-from numba.extending import lower_builtin
 
 from shsim import checks
+from shsim.kernels.pipeline import OPTIONS, Compiler, callable_in_kernels
 from shsim.kernels.views import Arguments, unpack
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-OPTIONS: Any = {
-    "fastmath": {"contract"},  # fused multiply-adds alone: NaN and infinity keep their meaning
-    "error_model": "numpy",  # no test for division by zero, which would stop vectorisation
-    "_nrt": False,  # kernels never allocate
-    "no_cfunc_wrapper": True,
-}
 
 
 def kernel_files(package: Path) -> list[Path]:
@@ -68,51 +54,6 @@ PACKAGE = Path(__file__).parents[1]
 CACHE = cache_folder(PACKAGE)
 
 
-class _Unoptimised(codegen.JITCodeLibrary):
-    """The translation of one kernel, which is only ever linked into its callers."""
-
-    def _optimize_functions(self, module: Any) -> None:
-        pass
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-@functools.cache
-def _translate(function: Any, kinds: tuple[Any, ...], inlined: bool) -> Any:
-    flags: Any = compiler.Flags()
-    target = cpu_target.target_context
-    only_called = {"no_cpython_wrapper": True, "forceinline": inlined}
-    cpu_target.options.parse_as_flags(flags, OPTIONS | only_called)
-    flags.no_compile = True
-    library = _Unoptimised(target.codegen(), function.__qualname__)
-    return compiler.compile_extra(
-        cpu_target.typing_context, target, function, kinds, None, flags, {}, library
-    )
-
-
-def _callable_in_kernels(name: Any, version: Callable[[Any], Any], inlined: bool = False) -> None:
-    """Let kernels call `name`. It stands for the function that `version` picks for the first type."""
-
-    class Call(templates.AbstractTemplate):
-        key = name
-
-        def generic(self, kinds: Any, keywords: Any) -> Any:
-            kinds = tuple(map(numba.types.unliteral, kinds))
-            return None if keywords else _translate(version(kinds[0]), kinds, inlined).signature
-
-    templates.infer_global(name, numba.types.Function(Call))
-
-    @lower_builtin(name, numba.types.VarArg(numba.types.Any))
-    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        callee = _translate(version(signature.args[0]), signature.args, inlined)
-        context.add_linking_libs([callee.library])
-        return context.call_internal(builder, callee.fndesc, signature, values)
-
-
 def kernel(function: F, inlined: bool = False) -> F:
     """Compile on first use, for Python and for other kernels. A call from Python releases the GIL."""
 
@@ -120,7 +61,7 @@ def kernel(function: F, inlined: bool = False) -> F:
     def call(*arguments: Any) -> Any:
         return entry(call)(Arguments(arguments))
 
-    _callable_in_kernels(call, lambda _: function, inlined)
+    callable_in_kernels(call, lambda _: function, inlined)
     return cast(F, call)
 
 
@@ -142,7 +83,9 @@ def entry(called: Any) -> Any:
     with numba.core.compiler_lock.global_compiler_lock:
         before, config.CACHE_DIR = config.CACHE_DIR, CACHE
         try:
-            compiled = numba.njit(cache=own and CACHE is not None, nogil=True, **OPTIONS)(enter)
+            compiled = numba.njit(
+                cache=own and CACHE is not None, nogil=True, pipeline_class=Compiler, **OPTIONS
+            )(enter)
         finally:
             config.CACHE_DIR = before
     _name_files_at_random(compiled)
@@ -180,6 +123,9 @@ def _compiling() -> Iterator[None]:
     try:
         yield
     finally:
+        if not gc.get_freeze_count():  # count them as old, so that they are not all visited at once
+            gc.freeze()
+            gc.unfreeze()
         if collecting:
             gc.enable()
 
@@ -205,9 +151,7 @@ def per_geometry(signature: F) -> F:
     for a line and for many modes.
     """
 
-    _callable_in_kernels(
-        signature, lambda surfaces: _VERSIONS[signature, surfaces.kind].__wrapped__
-    )
+    callable_in_kernels(signature, lambda surfaces: _VERSIONS[signature, surfaces.kind].__wrapped__)
     return signature
 
 

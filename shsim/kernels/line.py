@@ -164,7 +164,8 @@ def enter_surface(surfaces: Line, packets: Packets, i: int, target: int, dt: flo
 def felt_coupling(surfaces: Line, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
     """|v| sqrt(A^2 + (width dA/dR)^2), where A is the slope of the tabulated angle."""
     angles, spacing, pair = surfaces.angles, surfaces.spacing, nuclei.pair_of(m, n)
-    node = min(max(int(packets.cell[i]), 2), angles.shape[1] - 3)
+    cell, last = int(packets.cell[i]), angles.shape[1] - 3
+    node = 2 if cell < 2 else last if cell > last else cell
     left, middle, right = angles[pair, node - 1], angles[pair, node], angles[pair, node + 1]
     coupling = (right - left) / (2 * spacing)
     change = width[0] * (right - 2 * middle + left) / spacing**2

@@ -89,7 +89,7 @@ def hermite_series(eta: Array, y: Array) -> None:
         y[0, i] = (1 - LAMBDA**2) ** 0.25 * decay((1 - LAMBDA) * _clipped(eta[i]) ** 2)
     for j in range(1, y.shape[0]):
         up, back = math.sqrt(2 * LAMBDA / j), LAMBDA * math.sqrt((j - 1) / j)
-        new, last, older = y[j], y[j - 1], y[max(j - 2, 0)]
+        new, last, older = y[j], y[j - 1], y[j - 1 - (j > 1)]
         for i in range(eta.size):
             new[i] = up * _clipped(eta[i]) * last[i] - back * older[i]
 

@@ -37,7 +37,7 @@ def pair_index(low: int, high: int) -> int:
 @inline
 def pair_of(m: int, n: int) -> int:
     """The same for two states in any order."""
-    return pair_index(min(m, n), max(m, n))
+    return pair_index(m, n) if m < n else pair_index(n, m)
 
 
 @per_geometry

@@ -11,7 +11,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import Packets, pair_index
+from shsim.kernels.nuclei import Packets, pair_of
 from shsim.kernels.partners import Geometry, Partners, is_alive
 
 READINGS = ("semiclassical", "gap", "active", "midpoint", "literal", "printed")
@@ -115,20 +115,17 @@ def shift_as_printed(
         for i in range(real.state.size):
             if not is_alive(partners, slot, i):
                 continue
-            low, high = (
-                min(real.state[i], virtual.state[slot, i]),
-                max(real.state[i], virtual.state[slot, i]),
-            )
+            own, other = real.state[i], virtual.state[slot, i]
             apart = 0.0
             for mode in range(real.position.shape[0]):
                 apart += real.direction[mode, i] * (
                     real.position[mode, i] - virtual.position[slot, mode, i]
                 )
             shift = (
-                linear_jump(geometry.momentum[i], mass, levels[high, i] - levels[low, i])
+                linear_jump(geometry.momentum[i], mass, abs(levels[own, i] - levels[other, i]))
                 * apart
                 / 2
             )
-            total = phases.total[pair_index(low, high)]
+            total = phases.total[pair_of(own, other)]
             mean = (total[0, i] + total[1, i]) / 2
             total[0, i], total[1, i] = mean + shift, mean - shift

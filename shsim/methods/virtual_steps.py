@@ -202,8 +202,11 @@ def _newcomer(
     best, largest = NO_STATE, rules.zeta
     for state in range(surfaces.states):
         if rules.one_partner and in_play[state, i] and state != active:
-            felt = _felt_massey(surfaces, real, i, state, active, width)
-            largest = max(largest, felt, _massey(real, i, state, active, dt))
+            for massey in (
+                _felt_massey(surfaces, real, i, state, active, width),
+                _massey(real, i, state, active, dt),
+            ):
+                largest = massey if massey > largest else largest
     for state in range(surfaces.states):
         for other in range(surfaces.states):
             counts = other == active if rules.one_partner else in_play[other, i] > 0

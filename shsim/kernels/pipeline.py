@@ -1,0 +1,99 @@
+"""How numba is made to compile kernels quickly.
+
+Left to itself, it optimises and generates code for every function, and again inside each of its
+callers. Here a kernel that another one calls is only translated, and the whole is optimised once.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import codegen, compiler
+from numba.core.registry import cpu_target
+from numba.core.typing import templates
+from numba.extending import lower_builtin
+
+OPTIONS: Any = {
+    "fastmath": {"contract"},  # fused multiply-adds alone: NaN and infinity keep their meaning
+    "error_model": "numpy",  # no test for division by zero, which would stop vectorisation
+    "_nrt": False,  # kernels never allocate
+    "no_cfunc_wrapper": True,
+}
+UNUSED_PASSES = """WithLifting InlineClosureLikes DeadBranchPrune MakeFunctionToJitFunction InlineInlinables
+    FindLiterallyCalls LiteralUnroll LiteralPropagationSubPipelinePass NopythonRewrites""".split()
+
+
+class _Translation(codegen.JITCodeLibrary):
+    """The code of one kernel, which is only ever linked into its callers."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Entry(_Translation):
+    """The code that Python calls, with all that it needs."""
+
+    _finalize_final_module = codegen.JITCodeLibrary._finalize_final_module
+
+    def _optimize_final_module(self) -> None:
+        """Vectorised loops are not also interleaved, which would swell the code and gain nothing."""
+        options = llvm.create_pipeline_tuning_options(speed_level=2)
+        options.loop_vectorization = True
+        options.loop_interleaving = options.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class Compiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        """numba's passes, without those for features that kernels do not use."""
+        state = self.state
+        kind = _Translation if state.flags.no_compile else _Entry
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
+        pipeline.passes = [
+            step for step in pipeline.passes if step[0].__name__ not in UNUSED_PASSES
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+
+@functools.cache
+def _translate(function: Any, kinds: tuple[Any, ...], inlined: bool) -> Any:
+    flags: Any = compiler.Flags()
+    cpu_target.options.parse_as_flags(
+        flags, OPTIONS | {"no_cpython_wrapper": True, "forceinline": inlined}
+    )
+    flags.no_compile = True
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    return compiler.compile_extra(
+        *contexts, function, kinds, None, flags, {}, pipeline_class=Compiler
+    )
+
+
+def callable_in_kernels(name: Any, version: Callable[[Any], Any], inlined: bool = False) -> None:
+    """Let kernels call `name`. It stands for the function that `version` picks for the first type."""
+
+    class Call(templates.AbstractTemplate):
+        key = name
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            kinds = tuple(map(numba.types.unliteral, kinds))
+            return None if keywords else _translate(version(kinds[0]), kinds, inlined).signature
+
+    templates.infer_global(name, numba.types.Function(Call))
+
+    @lower_builtin(name, numba.types.VarArg(numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = _translate(version(signature.args[0]), signature.args, inlined)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, signature, values)
