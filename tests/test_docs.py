@@ -35,8 +35,10 @@ def test_the_example_of_a_new_method_runs():
         METHODS.pop("collapsing", None)
 
 
-def test_the_reference_lists_the_limits():
+def test_the_reference_lists_the_public_interface_and_the_limits():
     text = (ROOT / "docs/reference.md").read_text("utf-8")
+    for name in set(shsim.__all__) - {"units", "__version__"}:
+        assert f":: shsim.{name}\n" in text, name
     for name, limit in checks.LIMITS.items():
         assert f"| {name} | {limit:,} |" in text
 

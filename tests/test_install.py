@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -48,6 +49,12 @@ def test_it_works_from_a_read_only_folder_of_a_clean_environment(source, tmp_pat
     try:
         cache = tmp_path / ("cache" if source == "wheel" else "a file")
         run("env/bin/python", "-c", USE, NUMBA_CACHE_DIR=str(cache))
+        for path in [*ROOT.glob("notebooks/*_your_own_*.ipynb")] * (source == "wheel"):
+            cells = json.loads(path.read_bytes())["cells"]
+            code = "\n".join(
+                "".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"
+            )
+            run("env/bin/python", "-c", code, NUMBA_CACHE_DIR=str(cache))
     finally:
         run("chmod", "-R", "u+w", package)
     assert sorted(package.rglob("*")) == before and (tmp_path / "relax.png").stat().st_size > 5000

@@ -122,7 +122,11 @@ def start_make(root, *arguments):
         for k, v in os.environ.items()
         if not k.startswith(("MAKE", "MFLAGS", "PARAMS", "NOTEBOOKS"))
     }
-    environment = kept | {"CONDA_PREFIX": sys.prefix, "NUMBA_CACHE_DIR": str(root / "cache")}
+    environment = kept | {
+        "CONDA_PREFIX": sys.prefix,
+        "NUMBA_CACHE_DIR": str(root / "cache"),
+        "JOBS": "0" if "test" in arguments else "2",
+    }
     return subprocess.Popen(
         ["make", *arguments],
         cwd=root,

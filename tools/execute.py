@@ -15,8 +15,6 @@ import papermill
 import yaml
 from traitlets.config import Config
 
-from shsim import checks
-
 
 def parse(text: str) -> dict[str, Any]:
     """Parameters from words such as `zeta=1e-3 momenta=[10, 20]`."""
@@ -59,6 +57,8 @@ def assign(notebooks: list[Path], parameters: dict[str, Any]) -> dict[Path, dict
     """Each notebook's share of the parameters. If any are given, those with none are left out."""
     if not parameters:
         return {notebook: {} for notebook in notebooks}
+    from shsim import checks  # the package takes a while to import, and only this needs it
+
     known = {notebook: papermill.inspect_notebook(notebook) for notebook in notebooks}
     for name in parameters:
         checks.choice("notebook parameter", name, sorted(set().union(*known.values())))

@@ -1,6 +1,5 @@
 """The trajectories of `relax`, from their start until the last time that is asked for."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +14,7 @@ from shsim.interrupts import checkpoint
 from shsim.kernels import jit, nuclei
 from shsim.kernels.modes import adiabatic_basis
 from shsim.methods.base import Clock, Start, TrajectoryMethod
+from shsim.models.packet import steps_within
 
 
 def checked_step(given: float | None, converged: float, duration: float) -> float:
@@ -73,7 +73,7 @@ class RelaxationRun:
         work = sum(batch.sizes) * terms * self.surfaces.states**2
         stride = max(2**26 // work, 1)  # so that Ctrl-C is never kept waiting
         for interval in np.diff(self.times, prepend=0).tolist():
-            steps = math.ceil(interval / self.dt * (1 - 1e-12))
+            steps = steps_within(interval, self.dt)
             for first in range(step, step + steps, stride):
                 checkpoint()
                 clock = Clock(interval / steps, first, min(first + stride, step + steps))

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from shsim.checks import Array
 from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
@@ -78,18 +79,27 @@ class ScatteringRun(NamedTuple):
         return ((x >= self.bounds[1]) & (p > 0)) | ((x <= self.bounds[0]) & (p <= 0))
 
     def approach(self, position: Array, momentum: Array) -> tuple[Array, Array]:
-        """Skip to the bounds and, for a trajectory that can climb all that lies between, to the region."""
-        side, mass, table = (
+        """Skip to the bounds and, for a trajectory that can climb all that lies between, to the region.
+
+        The packet's centre skips whole steps, four at a time, so that the rest fall where they would have.
+        """
+        side, mass, energies = (
             int(self.momentum < 0),
             self.surfaces.mass,
             self.surfaces.energies[self.state],
         )
-        position, entry = np.clip(position, *self.bounds), self.region.ends[side]
+        x, dx = np.linspace(self.bounds[side], self.region.ends[side], 257, retstep=True)
+        nodes = self.surfaces.start + self.surfaces.spacing * np.arange(len(energies))
+        rises = 2 * mass * (np.interp(x, nodes, energies) - energies[-side])
+        slowness = mass / np.sqrt(np.maximum(self.momentum**2 - rises, 1e-30))
+        times = cumulative_trapezoid(slowness, dx=abs(dx), initial=0)
+        skipped = times[-1] - times[-1] % (4 * self.dt)
+        position = np.clip(position, *self.bounds)
         free = momentum * np.sign(self.momentum) > np.sqrt(2 * mass * self.region.barriers[side])
         free &= position == self.bounds[side]
-        node = (entry - self.surfaces.start) / self.surfaces.spacing
-        rise = np.interp(node % 1, (0, 1), table[int(node) : int(node) + 2]) - table[-side]
-        arrived = np.sign(momentum) * np.sqrt(np.abs(momentum**2 - 2 * mass * rise))
+        entry = np.interp(skipped, times, x)
+        rise = 2 * mass * (np.interp(entry, nodes, energies) - energies[-side])
+        arrived = np.sign(momentum) * np.sqrt(np.abs(momentum**2 - rise))
         return np.where(free, entry, position), np.where(free, arrived, momentum)
 
     def is_decided(self, swarm: Any) -> Array:

@@ -69,7 +69,8 @@ class Setup:
         check_crossings(self.model)
         surfaces, bounds = line(self.model), self.model.bounds
         # A time limit of the caller's counts the whole way between the bounds.
-        region = Region(bounds, (0, 0)) if self.max_time else coupled_region(surfaces, bounds)
+        whole_way = self.max_time or self.method.hops_at_a_distance
+        region = Region(bounds, (0, 0)) if whole_way else coupled_region(surfaces, bounds)
         shared = surfaces, bounds, region, self.method
         runs = [
             ScatteringRun(

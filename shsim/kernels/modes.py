@@ -20,8 +20,8 @@ from shsim.kernels.jit import implements, inline, kernel
 from shsim.kernels.nuclei import NO_STATE, Packets
 from shsim.models.vibronic import VibronicModel
 
-# The first rows of `Packets.local`: |d_mn| and the gap for the pair in `direction`, and a running sum.
-COUPLING, GAP, TOTAL = range(3)
+# The first rows of `Packets.local`: the pair (m, n) in `direction`, its |d_mn| and gap, and a running sum.
+FIRST, SECOND, COUPLING, GAP, TOTAL, ROWS = range(6)
 # Blocks of one row for each state follow: two electronic states in the diabatic basis, and the
 # levels of the step before. Then come three matrices: the adiabatic states, and H in both bases.
 U, V, PREVIOUS = range(3)
@@ -79,20 +79,20 @@ def modes(model: VibronicModel, temperature: float, friction: float) -> Modes:
         temperature,
         friction,
         states,
-        3 * (1 + states + states**2),
+        ROWS + 3 * (states + states**2),
     )
 
 
 @inline
 def _vector(packets: Packets, which: int) -> Array:
     states = len(packets.levels)
-    return packets.local[3 + which * states : 3 + (which + 1) * states]
+    return packets.local[ROWS + which * states : ROWS + (which + 1) * states]
 
 
 @inline
 def _matrix(packets: Packets, which: int) -> Array:
     states = len(packets.levels)
-    first = 3 + 3 * states + which * states**2
+    first = ROWS + 3 * states + which * states**2
     return packets.local[first : first + states**2]
 
 
@@ -236,17 +236,18 @@ def _negative_gradient(
                     j, k = k, j
 
 
-@inline
-def _take_state(vectors: Array, state: int, out: Array, i: int) -> None:
+@kernel
+def _take_states(packets: Packets, states: Array, which: int, first: int, last: int) -> None:
+    """Copy each trajectory's adiabatic state of the number `states` into the vector `which`."""
+    vectors, out = _matrix(packets, VECTORS), _vector(packets, which)
     for m in range(len(out)):
-        out[m, i] = vectors[state * len(out) + m, i]
+        for i in range(first, last):
+            out[m, i] = vectors[int(states[i]) * len(out) + m, i]
 
 
 @implements(nuclei.update_force, Modes)
 def update_force(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
-    vectors, u = _matrix(packets, VECTORS), _vector(packets, U)
-    for i in range(first, last):
-        _take_state(vectors, packets.state[i], u, i)
+    _take_states(packets, packets.state, U, first, last)
     _negative_gradient(surfaces, packets, (1.0, 0.0, 0.0), packets.force, first, last)
 
 
@@ -273,15 +274,15 @@ def restore_energy(surfaces: Modes, packets: Packets) -> None:
 @inline
 def choose_pair(packets: Packets, i: int, m: int, n: int) -> None:
     """Name the two states whose coupling `update_coupling` is to find."""
-    vectors = _matrix(packets, VECTORS)
-    _take_state(vectors, m, _vector(packets, U), i)
-    _take_state(vectors, n, _vector(packets, V), i)
+    packets.local[FIRST, i], packets.local[SECOND, i] = m, n
     packets.local[GAP, i] = abs(packets.levels[m, i] - packets.levels[n, i])
 
 
 @kernel
 def update_coupling(surfaces: Modes, packets: Packets, first: int, last: int) -> None:
     """Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves."""
+    _take_states(packets, packets.local[FIRST], U, first, last)
+    _take_states(packets, packets.local[SECOND], V, first, last)
     _negative_gradient(surfaces, packets, (FAINT, -FAINT, -1.0), packets.direction, first, last)
     _normalise_direction(packets, first, last)
     for i in range(first, last):
@@ -308,6 +309,8 @@ def _normalise_direction(packets: Packets, first: int, last: int) -> None:
 @inline
 def _most_coupled(packets: Packets, i: int) -> int:
     active, best, largest = packets.state[i], NO_STATE, -1.0
+    if len(packets.levels) == 2:
+        return 1 - active
     for state in range(len(packets.levels)):
         turn = abs(packets.turn[nuclei.pair_of(state, active), i]) if state != active else -1.0
         if best == NO_STATE or turn > largest:
@@ -343,9 +346,8 @@ def update_transfer_direction(
     if states == 2:
         return update_coupling_direction(surfaces, packets, other, i, i + 1)
     for a, out in ((other, packets.force), (packets.state[i], packets.direction)):
-        _take_state(vectors, a, _vector(packets, U), i)
         for m in range(states):
-            v[m, i] = 0.0
+            _vector(packets, U)[m, i], v[m, i] = vectors[a * states + m, i], 0.0
         for k in range(states):
             gap = packets.levels[a, i] - packets.levels[k, i]
             if abs(gap) > surfaces.resolution:
@@ -361,8 +363,13 @@ def update_transfer_direction(
 
 
 @kernel
-def _carried_level(packets: Packets, i: int, state: int, levels: Array, direction: int) -> float:
-    """The mean of `levels` in `state`, once that is carried through the step forwards (1) or back (-1)."""
+def _climb(
+    packets: Packets, i: int, state: int, target: int, levels: Array, direction: int
+) -> float:
+    """How far `target` lies above `state`, once that is carried through the step, on (1) or back (-1).
+
+    A little mixing with a third state is left out: it is Verlet's own error, with or without a hop.
+    """
     u, pairs, total = _vector(packets, U), len(packets.turn), 0.0
     for k in range(len(u)):
         u[k, i] = k == state
@@ -374,7 +381,8 @@ def _carried_level(packets: Packets, i: int, state: int, levels: Array, directio
             cos * u[high, i] + sin * u[low, i],
         )
     for k in range(len(u)):
-        total += u[k, i] ** 2 * levels[k, i]
+        if k == state or u[k, i] ** 2 > 0.5:
+            total += u[k, i] ** 2 * (levels[target, i] - levels[k, i])
     return total
 
 
@@ -390,9 +398,8 @@ def enter_surface(surfaces: Modes, packets: Packets, i: int, target: int, dt: fl
     if target == state:
         return 0.0
     if dt > 0:
-        now, before = packets.levels, _vector(packets, PREVIOUS)
-        gap = now[target, i] - _carried_level(packets, i, state, now, 1)
-        gap = (gap + _carried_level(packets, i, target, before, -1) - before[state, i]) / 2
+        now = _climb(packets, i, state, target, packets.levels, 1)
+        gap = (now - _climb(packets, i, target, state, _vector(packets, PREVIOUS), -1)) / 2
     momentum, force = packets.momentum, packets.force
     for mode in range(momentum.shape[0]):
         momentum[mode, i] -= dt / 2 * force[mode, i]

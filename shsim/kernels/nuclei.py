@@ -162,6 +162,15 @@ def gap_to(packets: Packets, i: int, target: int) -> float:
     return packets.levels[target, i] - packets.levels[packets.state[i], i]
 
 
+@kernel
+def active_level(packets: Packets, levels: Array, out: Array) -> None:
+    """The active state's row of `levels`, as a sum: unlike a lookup by state, that vectorises."""
+    out.fill(0.0)
+    for state in range(1, len(levels)):
+        for i in range(out.size):
+            out[i] += (packets.state[i] == state) * levels[state, i]
+
+
 @inline
 def copy_trajectory(source: Array, target: Array, i: int) -> None:
     for row in range(source.shape[0]):

@@ -11,7 +11,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import Packets, pair_of
+from shsim.kernels.nuclei import Packets, active_level, pair_of
 from shsim.kernels.partners import Geometry, Partners, is_alive
 
 READINGS = ("semiclassical", "gap", "active", "midpoint", "literal", "printed")
@@ -72,10 +72,7 @@ def precess_states(
     """
     levels = partners.centre.levels if reading in (MIDPOINT, PRINTED) else real.levels
     momentum, frequencies, (states, n) = geometry.momentum, work.frequencies, levels.shape
-    work.active.fill(0.0)
-    for state in range(1, states):
-        for i in range(n):
-            work.active[i] += (real.state[i] == state) * levels[state, i]
+    active_level(real, levels, work.active)
     for i in range(n):
         sharpness = momentum[i] ** 4
         work.weight[i] = sharpness / (sharpness + (SHARP**2 * geometry.inverse_width[i]) ** 2)

@@ -26,22 +26,25 @@ UNUSED_PASSES = """WithLifting InlineClosureLikes DeadBranchPrune MakeFunctionTo
 
 
 class _Translation(codegen.JITCodeLibrary):
-    """The code of one kernel, which is only ever linked into its callers."""
+    """The code of one kernel, which is only ever linked into an `_Entry`."""
 
     def _optimize_functions(self, module: Any) -> None:
-        pass
+        """A kernel is not copied into each of its callers, unless it is marked `inline`."""
+        for function in module.functions:
+            if not function.is_declaration and b"alwaysinline" not in b" ".join(
+                function.attributes
+            ):
+                function.add_function_attribute("noinline")
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
 
-class _Entry(_Translation):
+class _Entry(codegen.JITCodeLibrary):
     """The code that Python calls, with all that it needs."""
 
-    _finalize_final_module = codegen.JITCodeLibrary._finalize_final_module
+    def _optimize_functions(self, module: Any) -> None:
+        pass
 
     def _optimize_final_module(self) -> None:
         """Vectorised loops are not also interleaved, which would swell the code and gain nothing."""
@@ -67,6 +70,25 @@ class Compiler(compiler.CompilerBase):
         return [pipeline]
 
 
+class _Typing:
+    """numba's typing context, which remembers its answers: the same few questions come very often."""
+
+    def __init__(self) -> None:
+        self.context = cpu_target.typing_context
+        self._resolve = functools.cache(lambda *call: self.context.resolve_function_type(*call, {}))
+
+    def resolve_function_type(self, function: Any, kinds: Any, keywords: Any) -> Any:
+        if keywords:
+            return self.context.resolve_function_type(function, kinds, keywords)
+        return self._resolve(function, tuple(kinds))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.context, name)
+
+
+_TYPING = _Typing()
+
+
 @functools.cache
 def _translate(function: Any, kinds: tuple[Any, ...], inlined: bool) -> Any:
     flags: Any = compiler.Flags()
@@ -74,7 +96,7 @@ def _translate(function: Any, kinds: tuple[Any, ...], inlined: bool) -> Any:
         flags, OPTIONS | {"no_cpython_wrapper": True, "forceinline": inlined}
     )
     flags.no_compile = True
-    contexts = cpu_target.typing_context, cpu_target.target_context
+    contexts = _TYPING, cpu_target.target_context
     return compiler.compile_extra(
         *contexts, function, kinds, None, flags, {}, pipeline_class=Compiler
     )
@@ -95,5 +117,7 @@ def callable_in_kernels(name: Any, version: Callable[[Any], Any], inlined: bool 
     @lower_builtin(name, numba.types.VarArg(numba.types.Any))
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         callee = _translate(version(signature.args[0]), signature.args, inlined)
-        context.add_linking_libs([callee.library])
+        context.add_linking_libs(
+            dict.fromkeys([callee.library, *callee.library._linking_libraries])
+        )
         return context.call_internal(builder, callee.fndesc, signature, values)

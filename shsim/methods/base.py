@@ -100,6 +100,11 @@ class TrajectoryMethod(Method):
     and which has a field `packets`.
     """
 
+    @property
+    def hops_at_a_distance(self) -> bool:
+        """Whether a trajectory can change its state at a place where the states are not coupled."""
+        return False
+
     def draws(self, states: int) -> int:
         """How many uniform numbers a trajectory takes in advance."""
         return 7

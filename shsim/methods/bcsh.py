@@ -72,16 +72,24 @@ def _advance(
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
         update_momenta(packets, surfaces.mass, momenta)
-        slow.fill(0.0)  # few packets are slow enough for even the largest force to turn them back
-        for state in range(surfaces.states):
-            for i in range(slow.size):
-                present = (population(c[state], i) > 0) | (packets.state[i] == state)
-                slow[i] += present & (momenta[state, i] < clock.dt * surfaces.largest_force)
+        flag_slow(surfaces, swarm, momenta, clock.dt, slow)
         for i in range(slow.size):
             if slow[i]:
                 mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
                 keep_active_group(c, packets.state[i], group, swarm.resets, i)
         precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
+
+
+@kernel
+def flag_slow(surfaces: Line, swarm: Any, momenta: Array, dt: float, slow: Array) -> None:
+    """Find the few trajectories with a packet so slow that the largest force could turn it back."""
+    slow.fill(0.0)
+    for state in range(surfaces.states):
+        for i in range(slow.size):
+            present = (population(swarm.amplitudes[state], i) > 0) | (
+                swarm.packets.state[i] == state
+            )
+            slow[i] += present & (momenta[state, i] < dt * surfaces.largest_force)
 
 
 @inline

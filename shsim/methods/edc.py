@@ -14,7 +14,7 @@ from shsim.checks import Array
 from shsim.kernels.arithmetic import decay
 from shsim.kernels.electrons import population, precess
 from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Surfaces, gap_to, kinetic_energy
+from shsim.kernels.nuclei import Surfaces, active_level, kinetic_energy
 from shsim.methods.base import Clock, option, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
@@ -46,9 +46,9 @@ class EnergyDecoherence(FSSH):
     damps: str = option("amplitudes", checks.choice, ("amplitudes", "populations"))
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
-        kinetic, lost = np.empty((2, swarm.packets.state.size))
         share = 1.0 if self.damps == "amplitudes" else 0.5  # of the rate that an amplitude gets
-        _advance(surfaces, swarm, clock, self.reverse, self.constant, share, kinetic, lost)
+        work = np.empty((3, swarm.packets.state.size))
+        _advance(surfaces, swarm, clock, self.reverse, self.constant, share, work)
 
 
 @kernel
@@ -59,29 +59,32 @@ def _advance(
     reverse: bool,
     constant: float,
     share: float,
-    kinetic: Array,
-    lost: Array,
+    work: Array,
 ) -> None:
     precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        _decohere(surfaces, swarm, share * clock.dt, constant, kinetic, lost)
+        _decohere(surfaces, swarm, share * clock.dt, constant, work)
         precess(swarm.amplitudes, swarm.packets.levels, until_next_move(clock, step))
 
 
 @kernel
 def _decohere(
-    surfaces: Surfaces, swarm: FSSHSwarm, dt: float, constant: float, kinetic: Array, lost: Array
+    surfaces: Surfaces, swarm: FSSHSwarm, dt: float, constant: float, work: Array
 ) -> None:
-    """`kinetic` and `lost` are filled here: the kinetic energy, and the population that decayed."""
-    packets = swarm.packets
+    """`work` is filled here: the kinetic energy, the active level, and the population that decayed."""
+    packets, kinetic, active, lost = swarm.packets, work[0], work[1], work[2]
+    active_level(packets, packets.levels, active)
     kinetic_energy(packets, surfaces.mass, kinetic)
     lost.fill(0.0)
     for state in range(surfaces.states):
         c = swarm.amplitudes[state]
         for i in range(lost.size):
             factor = decay(
-                dt * abs(gap_to(packets, i, state)) * kinetic[i] / (kinetic[i] + constant)
+                dt
+                * abs(packets.levels[state, i] - active[i])
+                * kinetic[i]
+                / (kinetic[i] + constant)
             )
             lost[i] += (1 - factor * factor) * population(c, i)
             c[0, i], c[1, i] = factor * c[0, i], factor * c[1, i]

@@ -63,7 +63,7 @@ class Markov(TrajectoryMethod):
     --------
     >>> bath = shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3)
     >>> shsim.relax(bath, 100, shsim.Markov(), friction=1).adiabatic.round(1)
-    array([[1., 0.]])
+    array([[0.9, 0.1]])
     """
 
     name = "markov"

@@ -17,11 +17,11 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import inline, kernel
+from shsim.kernels.jit import kernel
 from shsim.kernels.line import Line
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, Start, until_next_move
-from shsim.methods.bcsh import BranchingCorrected, keep_active_group, mark_reflected
+from shsim.methods.bcsh import BranchingCorrected, flag_slow, keep_active_group, mark_reflected
 from shsim.methods.fssh import move_and_hop
 from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
 
@@ -74,8 +74,8 @@ class OverlapPackets(BranchingCorrected):
         }
 
     def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
-        momenta, group = np.empty((2, *swarm.packets.levels.shape))
-        _advance(surfaces, swarm, clock, self.reverse, momenta, group, width[0])
+        momenta, group, parted = np.empty((3, *swarm.packets.levels.shape))
+        _advance(surfaces, swarm, clock, self.reverse, momenta, group, parted, width[0])
 
 
 @kernel
@@ -86,37 +86,52 @@ def _advance(
     reverse: bool,
     momenta: Array,
     group: Array,
+    parted: Array,
     width: float,
 ) -> None:
-    packets = swarm.packets
+    packets, due = swarm.packets, group[0]
     update_momenta(packets, surfaces.mass, momenta)
     precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
         update_momenta(packets, surfaces.mass, momenta)
-        for i in range(packets.state.size):
-            mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
-            _mark_parted(swarm, momenta, group, clock.dt / surfaces.mass, width, i)
-            keep_active_group(swarm.amplitudes, packets.state[i], group, swarm.resets, i)
+        _move_packets(swarm, momenta, parted, due, clock.dt / surfaces.mass, width)
+        flag_slow(surfaces, swarm, momenta, clock.dt, due)
+        for state in range(surfaces.states):
+            for i in range(due.size):
+                due[i] += parted[state, i]
+        for i in range(due.size):
+            if due[i]:
+                mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
+                for state in range(
+                    surfaces.states
+                ):  # a packet that has parted is a group of its own
+                    group[state, i] = 2.0 if parted[state, i] else group[state, i]
+                keep_active_group(swarm.amplitudes, packets.state[i], group, swarm.resets, i)
         precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
 
 
-@inline
-def _mark_parted(
-    swarm: OverlapSwarm, momenta: Array, group: Array, reach: float, width: float, i: int
+@kernel
+def _move_packets(
+    swarm: OverlapSwarm, momenta: Array, parted: Array, origin: Array, reach: float, width: float
 ) -> None:
-    """Move the virtual packets, and put those that have lost the real one in a group of their own.
+    """Move the virtual packets, and mark those that have `parted`. `reach` is dt / M.
 
-    `reach` is dt / M. Population that flows in is born at the real packet, so it draws the virtual
-    one back to it.
+    Population that flows in is born at the real packet, so it draws the virtual one back to it.
     """
     packets, lag, weight = swarm.packets, swarm.lag, swarm.weight
-    origin = lag[packets.state[i], i]  # not zero just after a hop
+    for i in range(origin.size):
+        origin[i] = lag[packets.state[i], i]  # not zero just after a hop
     for state in range(len(lag)):
-        now = population(swarm.amplitudes[state], i)
-        swarm.momenta[state, i] = momenta[state, i]
-        apart = lag[state, i] - origin + reach * (abs(packets.momentum[0, i]) - momenta[state, i])
-        apart *= weight[state, i] / now if now > weight[state, i] else 1.0
-        if abs(apart) > GONE * 2 * width:
-            group[state, i], apart, now = 2.0, 0.0, 0.0
-        lag[state, i], weight[state, i] = apart, now
+        for i in range(origin.size):
+            swarm.momenta[state, i] = momenta[state, i]
+            lag[state, i] += reach * (abs(packets.momentum[0, i]) - momenta[state, i]) - origin[i]
+        for i in range(origin.size):
+            now, before = population(swarm.amplitudes[state], i), weight[state, i]
+            apart = lag[state, i] * (before / now if now > before else 1.0)
+            gone = abs(apart) > GONE * 2 * width
+            parted[state, i], lag[state, i], weight[state, i] = (
+                gone,
+                apart * (not gone),
+                now * (not gone),
+            )

@@ -12,7 +12,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import precess
 from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Packets, Surfaces
+from shsim.kernels.nuclei import Packets, Surfaces, active_level
 from shsim.methods.base import Clock, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
 
@@ -45,11 +45,9 @@ class PhaseCorrected(FSSH):
 def update_momenta(packets: Packets, mass: float, momenta: Array) -> None:
     """Set `momenta` (states, n) to |p_n|."""
     levels, squared = packets.levels, momenta[0]
+    active_level(packets, levels, squared)
     for i in range(squared.size):
-        squared[i] = packets.momentum[0, i] ** 2
-    for state in range(1, len(levels)):
-        for i in range(squared.size):
-            squared[i] += 2 * mass * (packets.state[i] == state) * levels[state, i]
+        squared[i] = packets.momentum[0, i] ** 2 + 2 * mass * squared[i]
     for state in range(1, len(levels)):
         for i in range(squared.size):
             left = squared[i] - 2 * mass * levels[state, i]

@@ -158,6 +158,10 @@ class VirtualPacket(TrajectoryMethod):
         return cls.release_1_0(**options) if set(options) == OPTIONS_OF_1_0 else cls(**options)
 
     @property
+    def hops_at_a_distance(self) -> bool:
+        return self.phase == "midpoint"
+
+    @property
     def _rules(self) -> steps.Rules:
         return steps.Rules(
             zeta=self.zeta,

@@ -10,6 +10,11 @@ from shsim.models.model import Model
 CROSSINGS = 40  # the default time limit, in free crossings of the bounds
 
 
+def steps_within(interval: float, longest: float) -> int:
+    """The fewest equal steps of at most `longest`. Rounding never adds one."""
+    return math.ceil(interval / longest * (1 - 1e-12))
+
+
 @dataclass(frozen=True)
 class Packet:
     """exp(i p0 x - (x - centre)^2 / 2 width^2) on one state."""

@@ -15,7 +15,7 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.interrupts import checkpoint
 from shsim.models.model import Model
-from shsim.models.packet import CROSSINGS, Incoming, Packet, Placed
+from shsim.models.packet import CROSSINGS, Incoming, Packet, Placed, steps_within
 
 TOLERANCE = 5e-4  # between a step and its half; the error left is a third of that
 LEFT_OVER = 1e-4  # the run ends when this much is still under way
@@ -60,7 +60,7 @@ def populations(
         grid, rows = _Propagator(model, x, damping, outside), []
         psi = grid.vectors[packet.state] * _gaussian(packet, packet.centre, x)
         for interval in np.diff(times, prepend=0).tolist():
-            steps = math.ceil(interval / longest * (1 - 1e-12))
+            steps = steps_within(interval, longest)
             grid.set_step(interval / max(steps, 1))
             for step in range(steps):
                 psi = grid.step(psi)
