@@ -1,4 +1,4 @@
-"""Run the named parts, or all, and write each one's table to benchmarks/results/."""
+"""Run the named parts, or all but the longest, and write each one's table to benchmarks/results/."""
 
 import csv
 import platform
@@ -9,18 +9,21 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy, assembly, peers, speed
+from benchmarks import accuracy, assembly, peers, release, speed
 from shsim import checks
 
 PARTS = {
     "peers": peers.measure,
     "speed": speed.measure,
+    "first-call": release.first_call,
     "scaling": speed.scaling,
     "modes": speed.modes,
     "assembly": assembly.measure,
     "step": accuracy.step,
     "sampling": accuracy.sampling,
+    "workflow": release.workflow,
 }
+DEFAULT = list(PARTS)[:-1]  # the last takes most of an hour
 RESULTS = Path(__file__).parent / "results"
 
 
@@ -42,13 +45,14 @@ def main() -> int:
     from shsim.ensembles.parallel import Pool
 
     missed = 0
-    for name in [checks.choice("benchmark", part, PARTS) for part in sys.argv[1:]] or PARTS:
+    for name in [checks.choice("benchmark", part, PARTS) for part in sys.argv[1:]] or DEFAULT:
         rows = []
         for what, measured, target, met in PARTS[name]():
             rows.append([what, measured, target, "" if met is None else "met" if met else "MISSED"])
             missed += met is not None and not met
             print(" | ".join(rows[-1]), flush=True)
-        write(name, ["Quantity", "Measured", "Target", "Result"], rows)
+        release_part = PARTS[name].__module__ == release.__name__
+        write("release_" * release_part + name, ["Quantity", "Measured", "Target", "Result"], rows)
     machine = (
         f"{processor()} ({get_host_cpu_name()})",
         Pool(None, None, False).workers,

@@ -3,6 +3,9 @@
 import re
 import sys
 import tempfile
+from typing import Any
+
+import numpy as np
 
 from benchmarks.timing import Rows, process
 
@@ -20,28 +23,35 @@ def measure() -> Rows:
 
 
 def inspect() -> None:
-    import shsim
-    from shsim.kernels import electrons, hops, line, memory, nuclei
+    """Each kernel is called from Python, so that its code stands alone."""
+    from shsim.ensembles.sampling import Batch
+    from shsim.ensembles.setup import Setup
+    from shsim.kernels import electrons, hops, jit, line, memory, nuclei, partners
+    from shsim.methods.virtual_steps import new_work
 
-    for method in ("fssh", "virtual"):
-        shsim.scatter("sac", 20, method, trajectories=8)
-    hot: list = [
-        nuclei.kick,
-        line.drift,
-        line.update_surfaces,
-        line.restore_energy,
-        electrons.precess,
+    runs = [
+        Setup("sac", 20, m, "fixed", 0, None, None, None).runs()[0] for m in ("fssh", "virtual")
     ]
-    hot += [hops.mix_and_choose_hops, memory.hermite_series, memory.read_coherences]
-    hot += [memory.mix_pair, memory.write_coherences]
-    for kernel in hot:
-        code = kernel.inspect_asm(kernel.signatures[-1])
-        own = re.search(
-            rf"^_+ZN5shsim\w*\d{kernel.__name__}B.*?(?:func_end|cfi_endproc)", code, re.M | re.S
-        )
-        assert own is not None
+    fssh, s = (run.launch(*run.sample(Batch(0, "random", 0, (8,)))) for run in runs)
+    surfaces, work, real, eta = runs[0].surfaces, new_work(s), s.packets, s.partners.eta
+    hot: dict[Any, tuple[Any, ...]] = {
+        nuclei.kick: (real, 1.0),
+        line.drift: (surfaces, real, 1.0, 0),
+        line.update_surfaces: (surfaces, real),
+        line.restore_energy: (surfaces, real),
+        electrons.precess: (fssh.amplitudes, real.levels, 1.0),
+        hops.mix_and_choose_hops: (fssh.amplitudes, real, fssh.thresholds, 0),
+        partners.update_separations: (real, s.partners, np.ones(1), work.geometry, 1.0, True, True),
+        memory.read_coherences: (s.memory, work.memory, eta, s.phases.total),
+        memory.mix_pair: (s.memory, work.memory, 0, 1, True),
+        memory.write_coherences: (s.memory, work.memory),
+    }
+    for kernel, arguments in hot.items():
+        kernel(*arguments)
+        compiled = jit.entry(kernel)
+        code = compiled.inspect_asm(compiled.signatures[-1])
         name = f"{kernel.__module__.split('.')[-1]}.{kernel.__name__}"
-        print(name, len(re.findall(PACKED, own[0])), len(re.findall(LIBM, code)))
+        print(name, len(re.findall(PACKED, code)), len(re.findall(LIBM, code)))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import shsim
-from benchmarks.timing import Rows, best, process
+from benchmarks.timing import Rows, best, median_and_range, process
 
 PEERS = Path("build/peers/bin")
 ZINQ_JOB = {
@@ -99,23 +99,31 @@ def measure() -> Rows:
         options: dict[str, Any] = {"trajectories": 10_000, "dt": 5, "workers": 1, "progress": False}
         return shsim.scatter("sac", 20, "fssh", initial=initial, seed=seed, **options)
 
+    def each_step(run: dict[str, Any]) -> float:
+        return run["seconds"] / (run["trajectories"] * run["steps"])
+
     # The two take turns, so that a busy spell of the machine slows both.
-    turns = [(best(lambda: job("wigner", next(seeds)), 10), zinq()) for _ in range(5)]
-    ours = min(mine for mine, _ in turns) / (10_000 * 400)
-    yield "shsim on SAC, a whole call, per trajectory-step", f"{ours * 1e9:.1f} ns", "", None
-    for name, theirs, initial, wanted in (
-        ("zinq", min((run for _, run in turns), key=lambda run: run["seconds"]), "wigner", 40),
-        ("qclab", peer("qclab_sac"), "fixed", None),
-        ("mudslide", peer("mudslide_sac"), "fixed", None),
+    turns = [
+        (best(lambda: job("wigner", next(seeds)), 10) / (10_000 * 400), zinq()) for _ in range(7)
+    ]
+    ours, ratios = (
+        np.median([mine for mine, _ in turns]),
+        [each_step(run) / mine for mine, run in turns],
+    )
+    yield (
+        "shsim on SAC, a whole call, over its 400 steps and 10,000 trajectories",
+        f"{ours * 1e9:.1f} ns",
+        "",
+        None,
+    )
+    yield "zinq / shsim, time", median_and_range(ratios, ".0f"), "≥ 60", np.median(ratios) >= 60
+    for name, theirs, initial in (
+        ("zinq", turns[0][1], "wigner"),
+        ("qclab", peer("qclab_sac"), "fixed"),
+        ("mudslide", peer("mudslide_sac"), "fixed"),
     ):
-        step = theirs["seconds"] / (theirs["trajectories"] * theirs["steps"])
-        target, met = (f"≥ {wanted}", step / ours >= wanted) if wanted else ("", None)
-        yield (
-            f"{name} / shsim, time",
-            f"{step / ours:,.0f} ({step * 1e6:.2f} µs a step)",
-            target,
-            met,
-        )
+        if name != "zinq":
+            yield f"{name} / shsim, time", f"{each_step(theirs) / ours:,.0f}", "", None
         result = job(initial, 0)
         yield from agreement(
             f"{name}, upper population",

@@ -5,7 +5,6 @@ import math
 import os
 import signal
 import sys
-import tempfile
 import threading
 import time
 import warnings
@@ -14,7 +13,8 @@ from typing import Any
 import numpy as np
 
 import shsim
-from benchmarks.timing import Rows, best, process
+from benchmarks.timing import Rows, best, median_and_range, process
+from shsim import theory
 
 MOMENTA = {
     "sac": np.linspace(10, 35, 50),
@@ -58,13 +58,13 @@ def own_sac(x: float) -> list[list[float]]:
 def measure() -> Rows:
     warnings.simplefilter("ignore", shsim.AccuracyWarning)
     for name, momenta in MOMENTA.items():
-        fssh, virtual = (seconds(name, momenta[::5], method) for method in ("fssh", "virtual"))
-        yield (
-            f"`virtual` / `fssh`, {name.upper()}",
-            f"{virtual / fssh:.1f}",
-            "≤ 4",
-            virtual / fssh <= 4,
+        methods = ("fssh", "virtual", "bcsh")
+        fssh, *others = np.transpose(
+            [[seconds(name, momenta[::5], m, repeat=1) for m in methods] for _ in range(5)]
         )
+        for method, times, most in zip(methods[1:], others, (4, 2), strict=True):
+            measured, met = median_and_range(times / fssh, ".1f"), np.median(times / fssh) <= most
+            yield f"`{method}` / `fssh`, {name.upper()}", measured, f"≤ {most}", met
     own, built_in = (
         seconds(m, MOMENTA["sac"], "fssh") for m in (shsim.Model(own_sac, 2000, (-10, 10)), "sac")
     )
@@ -93,10 +93,27 @@ def measure() -> Rows:
             "≤ 0.1",
             ratio <= 0.1,
         )
+    yield from series()
     yield from start_up()
     for slow in ("virtual", shsim.Exact("split-operator")):
         delay = interruption("ecr", MOMENTA["ecr"], slow, trajectories=10**7)
         yield f"Ctrl-C, `{getattr(slow, 'solver', slow)}`", f"{delay:.3f} s", "< 1 s", delay < 1
+
+
+def series() -> Rows:
+    """The paper's claim that the memory equation costs no more than its number of steps."""
+    steps, times = [4_000, 16_000, 64_000], []
+    for count in steps:
+        t = np.linspace(0, 10, count)
+        path = t[1], 0.5 * np.sin(t), np.sin(0.4 * t), t
+        times.append(best(functools.partial(theory.memory_series, *path, 5)))
+    power = np.polyfit(np.log(steps), np.log(times), 1)[0]
+    yield (
+        "Power of the steps by which the series' time grows",
+        f"{power:.2f}",
+        "≤ 1.2",
+        power <= 1.2,
+    )
 
 
 def start_up() -> Rows:
@@ -105,12 +122,10 @@ def start_up() -> Rows:
 
     imports = min(python("import numba, scipy.stats")[0] for _ in range(5))
     for method in ("fssh", "virtual"):
-        with tempfile.TemporaryDirectory() as empty:
-            cold = python(FIRST_RESULT.format(method), NUMBA_CACHE_DIR=empty)[0]
         warm = min(python(FIRST_RESULT.format(method))[0] for _ in range(5))
-        measured = f"{warm / imports:.1f} ({warm:.1f} s; {cold:.0f} s with an empty cache)"
+        measured = f"{warm / imports:.1f} ({warm:.1f} s)"
         yield (
-            f"First `{method}` result / `import numba, scipy.stats`",
+            f"First `{method}` result, once compiled / `import numba, scipy.stats`",
             measured,
             "< 3",
             warm < 3 * imports,

@@ -7,6 +7,8 @@ import timeit
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 Rows = Iterator[tuple[str, str, str, Any]]  # quantity, measured, target, met (None: no target)
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
@@ -30,3 +32,7 @@ def process(*command: Any, **environment: str) -> tuple[float, str]:
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{done.stderr}")
     return time.perf_counter() - start, done.stdout + done.stderr
+
+
+def median_and_range(values: Any, form: str) -> str:
+    return f"{np.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
