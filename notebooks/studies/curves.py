@@ -1,15 +1,12 @@
-"""Scattering curves against the exact packet."""
+"""Drawings and tables of scattering curves."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.signal import find_peaks
 
-import shsim
 from shsim import checks, plots
 from shsim.checks import Array
 from shsim.results.base import Result
@@ -19,17 +16,6 @@ Curves = Mapping[str, Scattering]
 Channel = tuple[str, int]
 
 
-def as_printed(zeta: float, terms: int = 5) -> shsim.VirtualPacket:
-    return shsim.VirtualPacket.as_printed(zeta=zeta, terms=terms)
-
-
-def scatter(*arguments: Any, **options: Any) -> Scattering:
-    """`shsim.scatter` without its warning of trapped trajectories, which the notebooks discuss."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*still trapped", shsim.AccuracyWarning)
-        return shsim.scatter(*arguments, **options)
-
-
 def grid(momenta: Any, first: float, last: float, step: float = 1) -> Array:
     """A notebook's `momenta` parameter, or if that is None, an even grid."""
     if momenta is None:
@@ -37,48 +23,21 @@ def grid(momenta: Any, first: float, last: float, step: float = 1) -> Array:
     return np.unique(checks.numbers("momenta", momenta))
 
 
-def run(
-    model: Any, momenta: Array, methods: Mapping[str, Any], **options: Any
-) -> dict[str, Scattering]:
-    """Each method at the momenta, and under "exact" the exact packet on a finer grid as well."""
-    fine = np.union1d(momenta, np.linspace(momenta.min(), momenta.max(), 201))
-    results = {name: scatter(model, momenta, method, **options) for name, method in methods.items()}
-    return {"exact": shsim.scatter(model, fine, "exact")} | results
+def finer(momenta: Array) -> Array:
+    """The momenta, and enough between them to draw a smooth line."""
+    return np.union1d(momenta, np.linspace(momenta.min(), momenta.max(), 201))
 
 
-def channels(result: Scattering) -> Array:
-    return np.hstack([result.transmitted, result.reflected])
+def channels(result: Scattering) -> pd.DataFrame:
+    """The momenta down, and the transmitted and the reflected channels across."""
+    return pd.DataFrame(np.hstack([result.transmitted, result.reflected]), result.momenta)
 
 
-def errors(result: Scattering, exact: Scattering) -> Array:
-    """The largest error of any channel, at each of the result's momenta."""
-    rows = np.searchsorted(exact.momenta, result.momenta)
-    return np.abs(channels(result) - channels(exact)[rows]).max(axis=1)
-
-
-def worst(curves: Curves, name: str, *ranges: tuple[float, float]) -> float:
-    """The largest error within ranges of momentum; NaN if no momentum lies there."""
-    p = curves[name].momenta
-    within = np.any([(p >= low) & (p <= high) for low, high in ranges], axis=0)
-    return float(errors(curves[name], curves["exact"])[within].max()) if within.any() else np.nan
-
-
-def lag(curves: Curves, name: str, low: float, high: float) -> float:
-    """How far the exact lower transmission must move along the momenta to fit a method's.
-
-    It is given in degrees of the period, from the exact curve's first maximum to its second.
-    """
-    result, exact = curves[name], curves["exact"]
-    within = (result.momenta >= low) & (result.momenta <= high)
-    shifts = np.linspace(-4, 4, 161)
-    moved = np.interp(
-        result.momenta[within] - shifts[:, None], exact.momenta, exact.transmitted[:, 0]
+def standard_errors(result: Scattering) -> pd.DataFrame:
+    """Those of `channels`."""
+    return pd.DataFrame(
+        np.hstack([result.transmitted_error, result.reflected_error]), result.momenta
     )
-    misfit = ((moved - result.transmitted[within, 0]) ** 2).sum(axis=1)
-    peaks = exact.momenta[find_peaks(exact.transmitted[:, 0], prominence=0.01)[0]]
-    if len(peaks) < 2 or not within.any():
-        return np.nan
-    return float(360 * abs(shifts[misfit.argmin()]) / (peaks[1] - peaks[0]))
 
 
 def data(curves: Mapping[str, Result]) -> pd.DataFrame:
@@ -97,8 +56,8 @@ def draw_errors(axis: Any, curves: Curves, unfinished: bool = False) -> None:
         if unfinished:
             value, bar = result.unfinished, result.unfinished_error
         else:
-            value = errors(result, curves["exact"])
-            bar = np.hstack([result.transmitted_error, result.reflected_error]).max(axis=1)
+            value = (channels(result) - channels(curves["exact"])).dropna().abs().max(axis=1)
+            bar = standard_errors(result).max(axis=1)
         plots.points(
             axis, result.momenta, value, bar, name, style | {"linestyle": "-", "linewidth": 0.6}
         )
@@ -135,48 +94,19 @@ def with_errors(
     return figure, data(curves)
 
 
-def ecr_panels(curves: Curves) -> tuple[Figure, pd.DataFrame]:
-    """The paper's Fig. 4."""
-    figure, axes = plots.panels(1, 3, height=3.3)
-    for axis, channel in zip(
-        axes, [("transmitted", 0), ("reflected", 0), ("reflected", 1)], strict=True
-    ):
-        draw(axis, curves, channel)
-    inset = axes[0].inset_axes((0.47, 0.52, 0.52, 0.42))
-    draw(inset, curves, ("transmitted", 1))
-    inset.set(xlabel="", ylabel="", xlim=(23.5, 36.5))
-    inset.set_title("Transmitted on state 1", fontsize=8)
-    inset.tick_params(labelsize=8)
+def ecr_panels(curves: Curves, between: Scattering | None = None) -> tuple[Figure, pd.DataFrame]:
+    """The paper's Fig. 4, with its inset as the last panel. `between` is FSSH on a finer grid."""
+    figure, axes = plots.panels(2, 2, height=2.7)
+    figure.set_figwidth(9)
+    shown = [("transmitted", 0), ("reflected", 0), ("reflected", 1), ("transmitted", 1)]
+    for axis, (side, state) in zip(axes, shown, strict=True):
+        if between:
+            colour = plots.looks(["fssh"])[0]["color"]
+            line = getattr(between, side)[:, state]
+            axis.plot(between.momenta, line, color=colour, lw=0.6, label="fssh, finer grid")
+        draw(axis, curves, (side, state))
     letter(figure)
-    return figure, data(curves)
-
-
-def zeta_scan(
-    model: str,
-    momenta: Array,
-    zetas: Any,
-    ranges: Mapping[str, tuple[float, float]],
-    terms: int,
-    **options: Any,
-) -> pd.DataFrame:
-    """The largest error in each range of momenta, for each zeta and exit rule."""
-    methods = {
-        f"{rule} {zeta}": shsim.VirtualPacket(zeta, terms, exit_rule=rule)
-        for rule in ("parted", "felt", "literal")
-        for zeta in checks.numbers("zetas", zetas)
-    }
-    curves = run(model, momenta, methods, **options)
-    return pd.DataFrame(
-        {
-            "exit_rule": method.exit_rule,
-            "zeta": method.zeta,
-            "momenta": label,
-            "largest_error": worst(curves, name, within),
-            "standard_error": curves[name].transmitted_error.max(),
-        }
-        for name, method in methods.items()
-        for label, within in ranges.items()
-    )
+    return figure, data(dict(curves) | ({"fssh, finer grid": between} if between else {}))
 
 
 def draw_zeta_scan(scan: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
@@ -185,10 +115,26 @@ def draw_zeta_scan(scan: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     for axis, (label, group) in zip(axes, groups, strict=True):
         for index, (rule, rows) in enumerate(group.groupby("exit_rule", sort=False)):
             style = plots.look(index) | {"linestyle": "-"}
-            plots.points(
-                axis, rows.zeta, rows.largest_error, rows.standard_error, f"{rule} exit rule", style
-            )
+            plots.points(axis, rows.zeta, rows.miss, rows.miss_error, f"{rule} exit rule", style)
         axis.set(xscale="log", xlabel=r"Threshold $\zeta$", title=label)
     axes[0].set(ylabel="Largest error of any channel", ylim=(0, None))
     letter(figure)
     return figure, scan
+
+
+def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataFrame]:
+    """A panel for each model: the upper population from notebook 17's code and from the package."""
+    figure, axes = plots.panels(1, len(exact), height=3.3)
+    for axis, (model, truth) in zip(axes, exact.items(), strict=True):
+        axis.plot(truth.momenta, truth.transmitted[:, 1], "k", lw=1.2, label="exact")
+        for index, (name, rows) in enumerate(
+            table[table.model == model].groupby("method", sort=False)
+        ):
+            beside, style = rows.momentum + 0.4 * (index - 1), plots.look([1, 2, 0][index])
+            plots.points(
+                axis, beside, rows.numpy, rows.numpy_error, name, style | {"markersize": 7}
+            )
+            axis.plot(beside, rows.package, "kx", ms=4, label="shsim", zorder=4)
+        axis.set(title=model.upper(), xlabel=plots.MOMENTUM, ylabel="Final upper population")
+    letter(figure, 3)
+    return figure, table

@@ -35,7 +35,10 @@ CHOICES = [name for name, kind in METHODS.items() if "scatter" in kind.runs_in a
 @functools.lru_cache(maxsize=256)
 def _curve(model: str, method: Any) -> Scattering:
     momenta = np.linspace(*MODELS[model][0], 120 if method == "exact" else 15)
-    return curves.scatter(model, momenta, method, trajectories=256, progress=False)
+    with warnings.catch_warnings(
+        action="ignore", category=shsim.AccuracyWarning
+    ):  # a few stay trapped
+        return shsim.scatter(model, momenta, method, trajectories=256, progress=False)
 
 
 @functools.lru_cache(maxsize=32)
@@ -77,7 +80,7 @@ def picture(
 
     figure, (left, right) = plots.panels(1, 2, height=3.3)
     figure.set_figwidth(9.5)
-    curves.draw(left, shown, MODELS[model][1])
+    curves.draw(left, {f"{name} curve": result for name, result in shown.items()}, MODELS[model][1])
     left.axvline(momentum, color="0.8", lw=1, zorder=0)
     plots.draw_packet(right, packet, now)
     plots.draw_paths(right, history, now)

@@ -1,52 +1,11 @@
-"""Notebook 5: what the Hermite series costs in accuracy and saves in time."""
+"""Notebook 5: drawings of what the Hermite series costs in accuracy and saves in time."""
 
-import functools
-import timeit
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 import shsim
-from shsim import checks, plots, theory
-from shsim.checks import Array
-from studies.curves import channels, letter, scatter
-
-Cases = Mapping[str, tuple[float, list[float]]]  # model: (zeta, momenta)
-
-
-def _counts(orders: Any) -> list[int]:
-    return sorted(checks.count("terms", n, least=0) for n in checks.numbers("orders", orders))
-
-
-def decoherence_error(orders: Any) -> pd.DataFrame:
-    """The largest error of D over all pairs of separations within a range."""
-    rows = []
-    for reach in (1, 2, 3):
-        eta = np.linspace(-reach, reach, 121)
-        exact = np.exp(-((eta[:, None] - eta) ** 2))
-        for terms in _counts(orders):
-            error = np.abs(theory.decoherence_series(eta, terms) - exact).max()
-            rows.append({"series": f"|η| ≤ {reach}", "terms": terms, "error": error})
-    return pd.DataFrame(rows)
-
-
-def probability_error(
-    cases: Cases, orders: Any, normalise: bool = True, **options: Any
-) -> pd.DataFrame:
-    """The largest change of any channel from its value with the most terms."""
-    rows, counts = [], _counts(orders)
-    for model, (zeta, momenta) in cases.items():
-        runs = [
-            scatter(model, momenta, shsim.VirtualPacket(zeta, n, normalise=normalise), **options)
-            for n in counts
-        ]
-        for terms, run in zip(counts[:-1], runs, strict=False):
-            error = np.abs(channels(run) - channels(runs[-1])).max()
-            rows.append({"series": model.upper(), "terms": terms, "error": error})
-    return pd.DataFrame(rows)
+from shsim import plots
+from studies.curves import letter
 
 
 def draw_convergence(of_d: pd.DataFrame, of_result: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
@@ -64,23 +23,6 @@ def draw_convergence(of_d: pd.DataFrame, of_result: pd.DataFrame) -> tuple[Figur
     return figure, pd.concat([of_d, of_result])
 
 
-def separations(cases: Cases, seed: int, count: int = 6) -> pd.DataFrame:
-    """The largest |eta| of a few trajectories at each momentum."""
-    rows = []
-    for model, (zeta, momenta) in cases.items():
-        for momentum in momenta:
-            for k in range(count):
-                history = shsim.trace(
-                    model,
-                    momentum,
-                    shsim.VirtualPacket(zeta),
-                    seed=checks.count("seed", seed, least=0) + k,
-                )
-                largest = np.abs(np.nan_to_num(history.eta)).max()
-                rows.append({"model": model.upper(), "momentum": momentum, "largest_eta": largest})
-    return pd.DataFrame(rows)
-
-
 def draw_separations(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     figure, (axis,) = plots.panels()
     for index, (name, rows) in enumerate(table.groupby("model", sort=False)):
@@ -91,44 +33,10 @@ def draw_separations(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     return figure, table
 
 
-def crossing(steps: int) -> tuple[float, Array, Array, Array]:
-    """A straight pass through SAC at velocity 0.01, while eta grows evenly to 2."""
-    table = shsim.models.sac().adiabats
-    x, dx = np.linspace(-3, 3, steps, retstep=True)
-    dt, gap = float(dx) / 0.01, np.interp(x, table.x, table.gaps[0])
-    coupling = 0.01 * np.interp(x, table.x, table.couplings[0])
-    return dt, coupling, np.linspace(0, 2, steps), dt * (np.cumsum(gap) - gap / 2)
-
-
-def cost(steps: list[int]) -> pd.DataFrame:
-    solvers: dict[str, Any] = {
-        "direct integral": theory.memory_direct,
-        "series, 5 terms": functools.partial(theory.memory_series, terms=5),
-        "series, 40 terms": functools.partial(theory.memory_series, terms=40),
-    }
-    rows = []
-    for count in steps:
-        path = crossing(count)
-        for name, solve in solvers.items():
-            call: Any = functools.partial(solve, *path)
-            low, work = call()
-            seconds = min(timeit.repeat(call, number=1, repeat=2))
-            rows.append(
-                {"solver": name, "steps": count, "final": low[-1], "work": work, "seconds": seconds}
-            )
-    return pd.DataFrame(rows)
-
-
-def exponents(table: pd.DataFrame) -> pd.Series:
-    """The power of the number of steps by which each solver's work grows."""
-    groups = table.groupby("solver")
-    return pd.Series({n: np.polyfit(np.log(g.steps), np.log(g.work), 1)[0] for n, g in groups})
-
-
 def draw_cost(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     figure, axes = plots.panels(1, 2)
     for axis, column, label in zip(
-        axes, ("work", "seconds"), ("Terms summed", "Time (s)"), strict=True
+        axes, ("stored", "seconds"), ("Numbers kept from the past", "Time (s)"), strict=True
     ):
         for index, (name, rows) in enumerate(table.groupby("solver")):
             axis.loglog(

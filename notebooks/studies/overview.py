@@ -1,24 +1,22 @@
-"""Notebook 0: the models, one trajectory, and the exact packet."""
+"""Notebook 0: drawings of the models, one trajectory, and the exact packet."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.signal import find_peaks
 
 import shsim
 from shsim import plots
-from shsim.models.descriptions import resolve
 from shsim.results.histories import Trajectory, WavePacket
 from studies.curves import letter
 
 
-def surfaces(names: list[str]) -> tuple[Figure, pd.DataFrame]:
-    figure, axes = plots.panels(2, len(names), height=2.1, sharex="col")
+def surfaces(models: Mapping[str, shsim.Model]) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = plots.panels(2, len(models), height=2.1, sharex="col")
     frames = []
-    for name, top, bottom in zip(names, axes, axes[len(names) :], strict=False):
-        model = resolve(name)
+    for (name, model), top, bottom in zip(models.items(), axes, axes[len(models) :], strict=False):
         x, coupling = model.adiabats.x[::16], model.adiabats.couplings[0, ::16]
         coupling = coupling * np.sign(coupling[np.abs(coupling).argmax()])  # its sign is arbitrary
         lower, upper = model.energies(x).T
@@ -34,13 +32,8 @@ def surfaces(names: list[str]) -> tuple[Figure, pd.DataFrame]:
     return figure, pd.concat(frames)
 
 
-def avoided_crossings(name: str) -> int:
-    """How many local minima the gap has."""
-    return len(find_peaks(-resolve(name).adiabats.gaps[0], prominence=1e-4)[0])
-
-
 def first_with_one_hop(
-    model: str, momentum: float, method: Any, seed: int, **options: Any
+    model: shsim.Model, momentum: float, method: Any, seed: int, **options: Any
 ) -> Trajectory:
     """Most trajectories make a duller or a busier picture."""
     for attempt in range(seed, seed + 200):
@@ -67,14 +60,11 @@ def paths(histories: list[Trajectory]) -> tuple[Figure, pd.DataFrame]:
     return figure, pd.concat(h.to_frame().assign(initial_state=h.state[0]) for h in histories)
 
 
-def splitting(packet: WavePacket, positions: list[float]) -> tuple[Figure, pd.DataFrame]:
-    """The packet at the times when a free one would have reached the `positions`."""
-    figure, axes = plots.panels(1, len(positions), sharey=True)
-    start = np.average(packet.x, weights=packet.density[0].sum(axis=0))
+def splitting(packet: WavePacket, times: list[float]) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = plots.panels(1, len(times), sharey=True)
     shown = (packet.x >= packet.model.bounds[0]) & (packet.x <= packet.model.bounds[1])
     frames = []
-    for axis, position in zip(axes, positions, strict=True):
-        frame = packet.frame((position - start) * packet.model.mass / packet.settings["momentum"])
+    for axis, frame in zip(axes, map(packet.frame, times), strict=True):
         plots.draw_packet(axis, packet, packet.time[frame])
         axis.set_title(f"$t$ = {packet.time[frame]:.0f} a.u.")
         axis.label_outer()
@@ -82,11 +72,3 @@ def splitting(packet: WavePacket, positions: list[float]) -> tuple[Figure, pd.Da
         frames.append(pd.DataFrame({"time": packet.time[frame], "x": packet.x[shown]} | densities))
     letter(figure)
     return figure, pd.concat(frames)
-
-
-def energy_error_of_jump(momentum: float, jump: str, seed: int) -> float:
-    """The change of the total energy at a hop on SAC, as a fraction of the gap that it crossed."""
-    history = first_with_one_hop("sac", momentum, shsim.VirtualPacket(jump=jump), seed)
-    step = next(event.step for event in history.events if event.kind == "hop")
-    gap = np.ptp(history.model.energies(history.position[step]))
-    return float(abs(history.energy[step] - history.energy[step - 1]) / gap)

@@ -1,4 +1,4 @@
-"""Notebook 14: drawings of a molecule's surfaces and populations, and published values to check them by."""
+"""Notebooks 10 and 14: drawings of a molecule's surfaces and populations, and published values."""
 
 from collections.abc import Mapping, Sequence
 
@@ -48,10 +48,10 @@ def draw_diabats(
     return figure, pd.concat(frames)
 
 
-def draw_morse(runs: Runs) -> tuple[Figure, pd.DataFrame]:
+def draw_three_states(runs: Runs, time_unit: str) -> tuple[Figure, pd.DataFrame]:
     figure, axes = plots.panels(1, 3, height=3.6)
     for state, axis in enumerate(axes):
-        plots.draw_population(axis, list(runs.values()), "diabatic", "a.u.", list(runs), state)
+        plots.draw_population(axis, list(runs.values()), "diabatic", time_unit, list(runs), state)
     letter(figure)
     return figure, data(runs)
 

@@ -1,8 +1,7 @@
-"""Notebook 10: trajectory methods against exact quantum dynamics."""
+"""Notebook 10: the drawing of pyrazine's decay, and published values to check it by."""
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -13,8 +12,12 @@ from studies.curves import letter
 
 Runs = Mapping[str, Relaxation]
 
-# The population of diabatic S2 by MCTDH, from the tests of shuaigroup/Renormalizer on GitHub.
-MCTDH = pd.Series({20: 0.607, 40: 0.365, 60: 0.220, 120: 0.150})
+# Diabatic S2 by MCTDH against the time in fs, from the tests of shuaigroup/Renormalizer on GitHub.
+MCTDH = pd.Series([
+    0.9299, 0.8599, 0.7278, 0.6069, 0.5182, 0.4715, 0.4257, 0.3652,
+    0.2833, 0.2099, 0.1906, 0.2203, 0.2206, 0.1838, 0.1907, 0.2824,
+    0.3579, 0.3796, 0.3678, 0.2954, 0.2196, 0.1812, 0.1680, 0.1501,
+], range(5, 121, 5))  # fmt: skip
 
 
 def draw(runs: Runs) -> tuple[Figure, pd.DataFrame]:
@@ -22,32 +25,11 @@ def draw(runs: Runs) -> tuple[Figure, pd.DataFrame]:
     for axis, basis in zip(axes, ("diabatic", "adiabatic"), strict=True):
         plots.draw_population(axis, list(runs.values()), basis, "fs", list(runs))
         axis.set(ylabel=f"Population of {basis} S$_2$", ylim=(0, 1.02))
-    axes[0].plot(MCTDH.index, MCTDH, "k*", mfc="white", ms=10, label="MCTDH", zorder=4)
+    axes[0].plot(MCTDH.index, MCTDH, "k*", mfc="white", ms=7, label="MCTDH", zorder=4)
     letter(figure)
     frames = {
         name: run.to_frame().assign(time=run.times / FEMTOSECOND) for name, run in runs.items()
     }
     return figure, pd.concat(frames, names=["curve"]).reset_index(level=0).rename(
         columns={"time": "time_fs"}
-    )
-
-
-def errors(runs: Runs) -> pd.DataFrame:
-    """Each method's largest error at any time."""
-    return pd.DataFrame(
-        {
-            basis: np.abs(getattr(run, basis) - getattr(runs["exact"], basis)).max()
-            for basis in ("diabatic", "adiabatic")
-        }
-        | {"Method": name}
-        for name, run in runs.items()
-        if name != "exact"
-    ).set_index("Method")
-
-
-def distance_from_mctdh(exact: Relaxation) -> float:
-    return float(
-        np.abs(
-            np.interp(MCTDH.index, exact.times / FEMTOSECOND, exact.diabatic[:, 1]) - MCTDH
-        ).max()
     )
