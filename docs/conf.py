@@ -7,7 +7,11 @@ author = copyright = "the shsim developers"
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "figures/README.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
-extensions = ["myst_nb", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+default_role = "code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the committed outputs are the checked ones
@@ -16,25 +20,23 @@ html_theme = "sphinx_book_theme"
 html_title = "shsim"
 html_theme_options = {"use_download_button": True, "use_fullscreen_button": False}
 
-CONTENTS = """
-```{toctree}
-:hidden:
-:glob:
-:caption: Notebooks
-notebooks/*
-figures/README
-```
-```{toctree}
-:hidden:
-:glob:
-:caption: Manual
-docs/*
-```
-"""
+# In the order of reading. A number stands for the notebook that begins with it.
+CONTENTS = {
+    "Start here": "docs/article 00 17 11",
+    "The paper": "16 01 02 03 04 05 06 12",
+    "Beyond the paper": "08 14 10 09 15 13",
+    "Your own problem": "07 18",
+    "Manual": "docs/methods docs/deviations docs/reference docs/files docs/performance docs/workflow "
+    "docs/architecture docs/adding-a-method figures/README",
+}
 
 
 def add_contents(app: Any, name: str, source: list[str]) -> None:
-    source[0] += CONTENTS * (name == root_doc)
+    for caption, pages in CONTENTS.items() if name == root_doc else ():
+        entries = (f"notebooks/{page}_*" if page.isdigit() else page for page in pages.split())
+        source[0] += "\n".join(
+            ["\n```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *entries, "```\n"]
+        )
 
 
 def setup(app: Any) -> None:
