@@ -368,7 +368,8 @@ def _climb(
 ) -> float:
     """How far `target` lies above `state`, once that is carried through the step, on (1) or back (-1).
 
-    A little mixing with a third state is left out: it is Verlet's own error, with or without a hop.
+    Mixing with a third state is Verlet's own error, with or without a hop, so its share is counted
+    at the level that holds the most.
     """
     u, pairs, total = _vector(packets, U), len(packets.turn), 0.0
     for k in range(len(u)):
@@ -380,9 +381,13 @@ def _climb(
             cos * u[low, i] - sin * u[high, i],
             cos * u[high, i] + sin * u[low, i],
         )
+    main = state
     for k in range(len(u)):
-        if k == state or u[k, i] ** 2 > 0.5:
-            total += u[k, i] ** 2 * (levels[target, i] - levels[k, i])
+        if abs(u[k, i]) > abs(u[main, i]):
+            main = k
+    for k in range(len(u)):
+        level = levels[k if k == state or k == target else main, i]
+        total += u[k, i] ** 2 * (levels[target, i] - level)
     return total
 
 
