@@ -11,12 +11,26 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from shsim import plots
+from shsim import Model, plots
 from studies import curves
 
 
 def _style(method: str) -> dict[str, Any]:
     return plots.looks([method])[0]
+
+
+def surfaces(models: list[Model]) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = plots.panels(2, 2, height=2.2)
+    frames = []
+    for model, axis in zip(models, axes, strict=True):
+        x = np.linspace(*model.bounds, 400)
+        energies = pd.DataFrame(model.energies(x)).add_prefix("state ")
+        for (state, energy), colour in zip(energies.items(), plots.COLOURS[2:], strict=False):
+            axis.plot(x, energy, color=colour, label=state)
+        axis.set(title=model.name, xlabel=plots.POSITION, ylabel=plots.ENERGY)
+        frames.append(energies.assign(model=model.name, x=x))
+    curves.letter(figure)
+    return figure, pd.concat(frames)
 
 
 def heat_map(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
