@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh_tridiagonal
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import eigsh
 from scipy.special import jv
 
@@ -27,6 +28,7 @@ MOST_NODES = 1000  # in one mode, likewise
 SAMPLES = 8  # within each cell of that grid, if the crossing is narrower than a cell
 BLOCK = 32  # Chebyshev vectors held at a time
 HELD = 2**24  # numbers in the wave functions held at a time
+MOST_TIMES = 64  # of those asked for, at which the basis is judged
 PROBES = 12  # times at which the convergence of the adiabatic populations is checked
 REMEDY = "the exact method suits a few modes; use a trajectory method"
 
@@ -34,7 +36,7 @@ REMEDY = "the exact method suits a few modes; use a trajectory method"
 def populations(model: VibronicModel, times: Array, state: int) -> Array:
     """(2, states, times): adiabatic, then diabatic, from the vibrational ground state on a diabat."""
     model = _without_spectators(model)
-    basis, probed = _converged_basis(model, times, state)
+    basis, probed, asked = _converged_basis(model, times, state)
     doubt, projector = _checked_projector(basis, probed, 1)
     if doubt > TOLERANCE / 4:
         averaged = _checked_projector(basis, probed, SAMPLES)
@@ -45,7 +47,9 @@ def populations(model: VibronicModel, times: Array, state: int) -> Array:
             f"{doubt:.2f}. The diabatic ones are converged."
         )
     checks.announce_wait(len(times) * projector.weights.size / 1e8, "ask for fewer times")
-    rows = [(projector.populations(psi), _diabatic(psi)) for psi in basis.evolve(state, times)]
+    rows = [
+        (projector.populations(psi), _diabatic(psi)) for psi in asked or basis.evolve(state, times)
+    ]
     return np.moveaxis(np.array(rows), 0, -1)
 
 
@@ -66,11 +70,11 @@ def _diabatic(psi: Array) -> Array:
 
 def _converged_basis(
     model: VibronicModel, times: Array, state: int
-) -> tuple["_Basis", list[Array]]:
-    """The basis, and the wave function in it at a few times.
+) -> tuple["_Basis", list[Array], list[Array]]:
+    """The basis, and the wave function in it: at a few times, and at all `times` if those are few.
 
-    It is judged at even times as well as at those asked for: by one of those, a packet may have
-    met the cut and come back.
+    It is also judged between the times that are asked for: by one of those, a packet may have met
+    the cut and come back.
     """
     shifts = np.linalg.norm(model.linear, 2, axis=(1, 2)) / model.frequencies
     cut = (
@@ -79,11 +83,13 @@ def _converged_basis(
     # Left on its diabat, the packet would swing through twice its displacement.
     reached = np.sin(np.minimum(model.frequencies * times[-1], np.pi) / 2)
     cut = max(cut, 2 * np.sum((reached * model.linear[:, state, state] / model.frequencies) ** 2))
-    probes = np.union1d(np.linspace(0, times[-1], 37), times[:: len(times) // 12 + 1])
+    some, even = times[:: len(times) // MOST_TIMES + 1], np.linspace(0, times[-1], 37)
+    probes = np.union1d(some, even[np.abs(even - some[:, None]).min(axis=0) > even[1] / 2])
     previous, stride = np.array(np.inf), -(-len(probes) // PROBES)
     before: tuple[_Basis, list[Array]] | None = None
     while True:
-        basis, diabatic, at_the_cut, probed = _Basis(model, cut), [], 0.0, []
+        basis, diabatic, at_the_cut, probed, asked = _Basis(model, cut), [], 0.0, [], []
+        keep = len(some) == len(times) and len(times) * model.states * basis.size <= HELD
         checks.within_limit(
             "array elements", len(times) * model.states * basis.size, "ask for fewer times"
         )
@@ -91,7 +97,9 @@ def _converged_basis(
             diabatic.append(_diabatic(psi))
             at_the_cut = max(at_the_cut, np.sum(np.abs(psi[:, basis.outermost]) ** 2))
             if count % stride == 0:
-                probed.append(psi.copy())
+                probed.append(psi)
+            if keep and probes[count - 1] in times:
+                asked.append(psi)
         if before and at_the_cut < TOLERANCE and np.abs(diabatic - previous).max() < TOLERANCE:
             projector = basis.projector(nodes=NODES // 16)
             change = [
@@ -99,7 +107,7 @@ def _converged_basis(
                 for psi, old in zip(probed, before[1], strict=True)
             ]
             if np.abs(change).max() < TOLERANCE:
-                return basis, probed
+                return basis, probed, asked
         previous, before = np.array(diabatic), (basis, probed)
         cut = 1.12 * cut + model.frequencies.max()
 
@@ -122,16 +130,19 @@ class _Projector(NamedTuple):
 
     def populations(self, psi: Array) -> Array:
         checkpoint()
-        grid = np.zeros((math.prod(map(len, self.turns)), 2 * len(psi)))
-        grid[self.kept] = np.vstack([psi.real, psi.imag]).T
+        upper = np.zeros(len(psi) - 1)
+        for part in (psi.real, psi.imag):
+            values = [self._on_nodes(row) for row in part]
+            for weights, m, n in zip(self.weights, *np.triu_indices(len(psi)), strict=True):
+                upper += weights @ (values[m] * values[n])
+        return np.append(1 - np.sum(upper), upper)
+
+    def _on_nodes(self, amplitudes: Array) -> Array:
+        grid = np.zeros(math.prod(map(len, self.turns)))
+        grid[self.kept] = amplitudes
         for turn in self.turns:  # each pass turns the first axis and moves it to the end
             grid = grid.reshape(len(turn), -1).T @ turn
-        upper = sum(
-            weights @ (part[m] * part[n])
-            for part in grid.reshape(2, len(psi), -1)
-            for weights, m, n in zip(self.weights, *np.triu_indices(len(psi)), strict=True)
-        )
-        return np.append(1 - np.sum(upper), upper)
+        return grid.ravel()
 
 
 def _adiabatic_weights(elements: list[Array], states: int) -> Array:
@@ -237,28 +248,38 @@ class _Basis:
 
     def evolve(self, state: int, times: Array) -> Iterator[Array]:
         """The wave function (states, size) at each time, up to a phase. A few are held at a time."""
-        hamiltonian, size = self.hamiltonian(), self.model.states * self.size
-        one = sparse.eye_array(size, format="csr")
-        hamiltonian = hamiltonian - hamiltonian.diagonal().min() * one
-        ends = eigsh(
-            hamiltonian,
-            2,
-            which="BE",
-            tol=1e-3,
-            v0=np.cos(np.arange(size)),
-            return_eigenvectors=False,
-        )
-        radius = 0.52 * np.ptp(ends)
-        twice = (hamiltonian - ends.mean() * one) * (2 / radius)
+        # A symmetry often keeps the packet out of half of the basis, or more.
+        whole = self.hamiltonian()
+        reached = np.sort(breadth_first_order(whole, state * self.size, return_predecessors=False))
+        twice, radius = _scaled(whole[reached][:, reached])
         checks.within_limit("steps", radius * times[-1], "ask for shorter times")
-        psi, now = np.eye(1, size, state * self.size)[0], 0.0
-        for some in np.array_split(times, min(math.ceil(len(times) * size / HELD), len(times))):
+        psi, now = 1.0 * (reached == state * self.size), 0.0
+        for some in np.array_split(times, min(math.ceil(len(times) * len(psi) / HELD), len(times))):
             angles = radius * (some - now)
             states = _chebyshev(twice, psi.real, angles)
             if np.iscomplexobj(psi):
                 states += _chebyshev(twice, psi.imag, angles) * 1j
-            yield from states.reshape(len(some), self.model.states, -1)
-            psi, now = states[-1], some[-1]
+            for psi in states:
+                full = np.zeros(whole.shape[0], dtype=complex)
+                full[reached] = psi
+                yield full.reshape(self.model.states, -1)
+            now = some[-1]
+
+
+def _scaled(hamiltonian: sparse.csr_array) -> tuple[sparse.csr_array, float]:
+    """The matrix, shifted and scaled to have its spectrum within +-2, and the energy that 2 stands for."""
+    size = hamiltonian.shape[0]
+    one = sparse.eye_array(size, format="csr")
+    hamiltonian = hamiltonian - hamiltonian.diagonal().min() * one
+    if size > 100:
+        start = np.cos(np.arange(size))
+        ends = eigsh(hamiltonian, 2, which="BE", tol=1e-3, v0=start, return_eigenvectors=False)
+    else:
+        ends = np.linalg.eigvalsh(hamiltonian.toarray())[[0, -1]]
+    radius = 0.52 * np.ptp(ends) + 1e-100
+    twice = (hamiltonian - ends.mean() * one) * (2 / radius)
+    twice.indices, twice.indptr = sparse.safely_cast_index_arrays(twice)  # 32 bits are faster
+    return twice, radius
 
 
 @functools.lru_cache(maxsize=16)
@@ -273,15 +294,17 @@ def _chebyshev(twice: sparse.csr_array, start: Array, angles: Array) -> Array:
     exp(-i a H) = sum_k (2 - [k = 0]) (-i)^k J_k(a) T_k(H). The vectors T_k(H) psi are real and the
     same for all angles, so they are computed once.
     """
-    states = np.zeros((len(angles), len(start)), dtype=complex)
-    older, last = np.zeros(len(start)), start
-    for first in range(0, int(angles[-1] + 8 * angles[-1] ** (1 / 3)) + 6, BLOCK):
+    parts = np.zeros((2, len(angles), len(start)))  # real and imaginary
+    older, last, orders = np.zeros(len(start)), start, angles + 8 * angles ** (1 / 3) + 6
+    vectors = np.empty((BLOCK, len(start)))
+    for first in range(0, int(orders[-1]), BLOCK):
         checkpoint()
-        order, vectors = np.arange(first, first + BLOCK), np.empty((BLOCK, len(start)))
+        order = np.arange(first, first + BLOCK)
         for k in order:
             vectors[k - first] = last
             older, last = last, twice @ last - older if k else twice @ last / 2
-        weights = (2 - (order == 0)) * (-1) ** ((order + 1) // 2) * jv(order, angles[:, None])
-        states.real += weights[:, 0::2] @ vectors[0::2]
-        states.imag += weights[:, 1::2] @ vectors[1::2]
-    return states
+        done = np.searchsorted(orders + BLOCK, first)  # the series of the smaller angles have ended
+        weights = (2 - (order == 0)) * (-1) ** ((order + 1) // 2) * jv(order, angles[done:, None])
+        for odd, part in enumerate(parts):
+            part[done:] += weights[:, odd::2].copy() @ vectors[odd::2]
+    return parts[0] + 1j * parts[1]
