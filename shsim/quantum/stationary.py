@@ -120,20 +120,24 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
     constant, linear = 2 * one + scaled + scaled @ scaled / 12, -one - scaled / 6
     # Closed channels grow and would drown the rest, so the solutions are remixed before they can.
     wall = np.maximum(np.linalg.eigvalsh(scaled)[:, -1], 0)
-    growth = np.cumsum(np.arccosh(1 + wall / 2 + wall**2 / 24)[::-1]) // 8
+    growth = np.cumsum(np.arccosh(1 + wall / 2 + wall**2 / 24)[::-1]) // 12
     stops = np.flatnonzero(np.diff(growth) + (np.arange(1, points + 1) % 4096 == 0)) + 1
     stages = np.split(np.arange(points, -1, -1), stops)
 
     def block(k: Array) -> Array:
         energy = (h * k) ** 2
         step_far, step_near = _wave_step(far, energy), _wave_step(near, energy)
-        here, ahead = far_states + 0j * step_far[:, None], far_states * step_far[:, None]
-        amplitude = np.broadcast_to(one, here.shape)  # of each solution, in each far channel
+        # Each solution at two neighbouring nodes, and its amplitude in each far channel
+        solutions = np.empty((3, model.states, model.states, len(k)), dtype=complex)
+        solutions[0], solutions[2] = far_states[..., None], one[..., None]
+        solutions[1] = solutions[0] * step_far.T
         for stage in stages:
             if stage is not stages[0]:
-                remix = np.linalg.inv(here + 1j * (here - ahead) / np.sqrt(energy)[:, None, None])
-                here, ahead, amplitude = here @ remix, ahead @ remix, amplitude @ remix
-            here, ahead = _propagate(here, ahead, constant[stage], linear[stage], energy)
+                _orthonormalise(solutions, h * k)
+            _recur(solutions.view(float), constant[stage], linear[stage], energy.repeat(2))
+            if len(stage) % 2:
+                solutions[[0, 1]] = solutions[[1, 0]]
+        here, ahead, amplitude = solutions.transpose(0, 3, 1, 2)
         outside, edge = near_states.T @ here, near_states.T @ ahead
         incoming = (1 / step_near - step_near) * one[state]
         mixture = np.linalg.solve(outside - step_near[..., None] * edge, incoming[..., None])
@@ -158,19 +162,20 @@ def _wave_step(levels: Array, energy: Array) -> Array:
     return np.where(excess < 0, 1 + excess + 1j * root, 1 / (1 + np.abs(excess) + root))
 
 
-def _propagate(
-    here: Array, ahead: Array, constant: Array, linear: Array, energy: Array
-) -> tuple[Array, Array]:
-    """Take complex solutions (m, states, states) back by one node for each matrix given."""
-    pair = np.stack([here, ahead]).view(float).transpose(0, 2, 3, 1).copy()
-    _recur(pair, constant, linear, energy)
-    result = pair.transpose(0, 3, 1, 2).copy().view(complex)
-    return result[len(constant) % 2], result[1 - len(constant) % 2]
+def _orthonormalise(solutions: Array, phase: Array) -> None:
+    """Remix the solutions by Gram and Schmidt, comparing their values plus i times their slopes."""
+    waves = solutions[0] + (solutions[0] - solutions[1]) * (1j / phase)
+    for n in range(len(waves)):
+        scale = 1 / np.linalg.norm(waves[:, n], axis=0)
+        shares = scale**2 * np.sum(waves[:, n, None].conj() * waves[:, n + 1 :], axis=0)
+        for array in (waves, solutions):
+            array[..., n + 1 :, :] -= shares * array[..., n, None, :]
+            array[..., n, :] *= scale
 
 
 @kernel
 def _recur(pair: Array, constant: Array, linear: Array, energy: Array) -> None:
-    """`pair` is (2, states, columns, m); each new node overwrites the older of the two."""
+    """Go back one node for each matrix. Each new node overwrites the older of `pair[0]` and `pair[1]`."""
     _, states, columns, m = pair.shape
     for node in range(constant.shape[0]):
         here, other = pair[node % 2], pair[1 - node % 2]
