@@ -4,9 +4,11 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import shsim
 from helpers import allow_trapped, assert_within, channels, events
+from shsim.models import adiabats
 from shsim.models.adiabats import pairs
 from shsim.models.builtin import BUILT_IN
 from shsim.models.packet import Incoming
@@ -179,3 +181,10 @@ def test_the_step_does_not_alias_the_phase_in_a_very_adiabatic_passage():
         shsim.scatter(model, [685, 1370], "ehrenfest", trajectories=8).transmitted[:, 1].max()
         < 1e-6
     )
+
+
+@pytest.mark.parametrize("size", [0, 1e-6, 1e-3, 0.02, 2])
+def test_rotations_are_the_matrix_exponential(size):
+    turns, matrices = size * np.random.default_rng(0).normal(size=(20, 6)), np.zeros((20, 4, 4))
+    matrices[:, *adiabats.pairs(4)] = turns
+    assert adiabats.rotations(turns) == pytest.approx(expm(matrices - matrices.mT), abs=1e-10)

@@ -12,7 +12,7 @@ from shsim.ensembles.sampling import gaussian
 from shsim.kernels.line import line
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import TrajectoryMethod
-from shsim.models.adiabats import generators
+from shsim.models.adiabats import rotations
 from shsim.models.packet import Placed
 
 
@@ -30,14 +30,8 @@ class PacketRun(RelaxationRun):
 
     def basis(self, packets: Packets) -> Array:
         """That of the node before each packet, turned on as far as its amplitudes have been."""
-        turns = generators((packets.angle - self.surfaces.angles[:, packets.cell]).T)
-        rotations = np.eye(self.surfaces.states) + turns + turns @ turns / 2
-        if (large := np.abs(turns).max(axis=(1, 2)) > 3e-3).any():
-            small = turns[large] / 2**12  # scipy's expm would take them one at a time
-            rotations[large] = np.linalg.matrix_power(
-                np.eye(len(small[0])) + small + small @ small / 2, 2**12
-            )
-        return (self.vectors[packets.cell] @ rotations).T
+        turns = (packets.angle - self.surfaces.angles[:, packets.cell]).T
+        return (self.vectors[packets.cell] @ rotations(turns)).T
 
     def measure(self, swarm: Any) -> Array:
         """Two more rows hold the surfaces of the trajectories beyond the left and the right bound."""

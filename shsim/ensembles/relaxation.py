@@ -92,23 +92,31 @@ def relax(
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("times must rise, from 0 or later: sort them and drop any repeats.")
     friction, dt = checks.positive("friction", friction, zero=True), checks.optional("dt", dt)
+    state = checks.state(state, model.states)
     if isinstance(model, Model):
         if temperature is not None or friction:
             raise ValueError(
                 "A one-dimensional Model has no bath: leave out temperature and friction."
             )
         packet = _placed(model, state, position, momentum, width)
-        mean, error, own = _relax_packet(packet, times, method, initial, dt, ensemble)
+        method = methods.resolve(method, "scatter", "a one-dimensional Model")
+        mean, error = _relax_packet(packet, times, method, initial, dt, ensemble)
+        start = {"position": packet.centre, "momentum": packet.momentum, "width": packet.width}
     elif position is momentum is width is None:
-        mean, error, own = _relax_modes(
-            model, times, method, state, temperature, friction, initial, dt, ensemble
+        method = methods.resolve(method, "relax", "relax with a VibronicModel")
+        wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
+        temperature = _temperature(model, temperature, wigner)
+        mean, error = _relax_modes(
+            model, times, method, state, temperature, friction, wigner, dt, ensemble
         )
+        start = {"temperature": temperature, "friction": friction}
     else:
         raise ValueError(
             "position, momentum and width are for a one-dimensional Model. The modes of a "
             "VibronicModel start about q = 0: shift them in the model instead."
         )
-    settings = own | {"times": descriptions.plain(times), "initial": initial, "dt": dt}
+    settings = {"model": descriptions.describe(model), "method": method.describe(), "state": state}
+    settings |= start | {"times": descriptions.plain(times), "initial": initial, "dt": dt}
     return Relaxation(
         times=times.copy(),
         adiabatic=mean[0].T,
@@ -119,7 +127,7 @@ def relax(
     )
 
 
-def _placed(model: Model, state: Any, position: Any, momentum: Any, width: Any) -> Placed:
+def _placed(model: Model, state: int, position: Any, momentum: Any, width: Any) -> Placed:
     if position is None or width is None:
         raise ValueError(
             "On a one-dimensional Model, relax needs the packet's position and width, as in "
@@ -129,7 +137,7 @@ def _placed(model: Model, state: Any, position: Any, momentum: Any, width: Any) 
         model,
         checks.number("momentum", 0 if momentum is None else momentum),
         checks.positive("width", width),
-        checks.state(state, model.states),
+        state,
         checks.number("position", position),
     )
     if (
@@ -145,10 +153,9 @@ def _placed(model: Model, state: Any, position: Any, momentum: Any, width: Any) 
 
 
 def _relax_packet(
-    packet: Placed, times: Array, method: Any, initial: Any, dt: float | None, ensemble: Ensemble
-) -> tuple[Array, Array, dict[str, Any]]:
-    """The populations (2 or more, states, times), their errors, and the settings that are its own."""
-    method = methods.resolve(method, "scatter", "a one-dimensional Model")
+    packet: Placed, times: Array, method: Method, initial: Any, dt: float | None, ensemble: Ensemble
+) -> tuple[Array, Array]:
+    """The populations (2 or more, states, times) and their errors."""
     wigner = checks.choice("initial for a Model", initial, ("wigner", "fixed")) == "wigner"
     if isinstance(method, TrajectoryMethod):
         check_crossings(packet.model)
@@ -160,36 +167,21 @@ def _relax_packet(
         mean = split_operator.populations(packet, times, method.points, method.padding, dt)
         error = np.zeros_like(mean)
     check_leavers(packet, times, mean[2:])
-    own = {
-        "model": descriptions.describe(packet.model),
-        "method": method.describe(),
-        "state": packet.state,
-    }
-    return (
-        mean,
-        error,
-        own | {"position": packet.centre, "momentum": packet.momentum, "width": packet.width},
-    )
+    return mean, error
 
 
 def _relax_modes(
     model: VibronicModel,
     times: Array,
-    method: Any,
-    state: Any,
-    temperature: Any,
+    method: Method,
+    state: int,
+    temperature: float,
     friction: float,
-    initial: Any,
+    wigner: bool,
     dt: float | None,
     ensemble: Ensemble,
-) -> tuple[Array, Array, dict[str, Any]]:
+) -> tuple[Array, Array]:
     """The same for a vibronic model."""
-    method, state = (
-        methods.resolve(method, "relax", "relax with a VibronicModel"),
-        checks.state(state, model.states),
-    )
-    wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
-    temperature = _temperature(model, temperature, wigner)
     check_temperature(temperature, model.frequencies, model.constant)
     if isinstance(method, TrajectoryMethod):
         run = prepare(model, times, method, state, temperature, friction, wigner, dt)
@@ -206,12 +198,7 @@ def _relax_modes(
             "method='exact' starts from the vibrational ground state and has no thermostat: pass "
             "initial='wigner', temperature=0 and friction=0."
         )
-    own = {
-        "model": descriptions.describe_vibronic(model),
-        "method": method.describe(),
-        "state": state,
-    }
-    return mean, error, own | {"temperature": temperature, "friction": friction}
+    return mean, error
 
 
 def prepare(

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from shsim.checks import Array
 
@@ -38,12 +37,20 @@ def pairs(states: int) -> tuple[Array, Array]:
     return low, high
 
 
-def generators(turns: Array) -> Array:
-    """The antisymmetric matrices (..., states, states) whose upper triangles are `turns` (..., pairs)."""
+def rotations(turns: Array) -> Array:
+    """exp(A), (..., states, states), for the antisymmetric A with the upper triangles `turns` (..., pairs).
+
+    scipy's expm would take the matrices one at a time. For a small A, four terms are exact to 1e-11.
+    """
     states = int(np.sqrt(2 * turns.shape[-1])) + 1
     matrices = np.zeros((*turns.shape[:-1], states, states))
     matrices[..., *pairs(states)] = turns
-    return matrices - matrices.mT
+    matrices = matrices - matrices.mT
+    result = np.eye(states) + matrices + matrices @ matrices @ (np.eye(states) / 2 + matrices / 6)
+    large = np.abs(turns).max(axis=-1) > 3e-3
+    values, vectors = np.linalg.eigh(1j * matrices[large])
+    result[large] = ((vectors * np.exp(-1j * values)[:, None]) @ vectors.conj().mT).real
+    return result
 
 
 def diagonalise(x: Array, matrices: Array, slopes: Array) -> Adiabats:
@@ -79,15 +86,15 @@ def _untangle(turns: Array, vectors: Array) -> None:
     knots = np.flatnonzero(tangled(_accumulated(turns), 2))
     for cells in np.split(knots, np.flatnonzero(np.diff(knots) > 4) + 1) if knots.size else ():
         first, last = cells[0], cells[-1] + 2
-        rotations = _plane_rotations(vectors[first].T @ vectors[last])
-        large = np.cumsum([abs(angle) > 0.01 for _, angle in rotations])
+        planes = _plane_rotations(vectors[first].T @ vectors[last])
+        large = np.cumsum([abs(angle) > 0.01 for _, angle in planes])
         places = (first + last) // 2 + APART * (np.maximum(large, 1) - (large[-1] + 1) // 2)
         if places[0] >= 0 and places[-1] < len(turns):
             turns[first:last] = 0
-            for place, (pair, angle) in zip(places, rotations, strict=True):
+            for place, (pair, angle) in zip(places, planes, strict=True):
                 turns[place, pair] += angle
             for node in range(min(first, places[0]), max(last, places[-1] + 1)):
-                vectors[node + 1] = vectors[node] @ expm(generators(turns[node]))
+                vectors[node + 1] = vectors[node] @ rotations(turns[node])
 
 
 def _plane_rotations(rotation: Array) -> list[tuple[int, float]]:
@@ -128,10 +135,10 @@ def _least_rotation(overlap: Array) -> Array:
     return signs
 
 
-def _logarithm(rotations: Array) -> Array:
-    """The antisymmetric L with exp(L) = rotation, by way of (R + 1)^-1 (R - 1) = tanh(L / 2)."""
-    one = np.eye(rotations.shape[1])
-    tangent = np.linalg.solve(rotations + one, rotations - one)
+def _logarithm(steps: Array) -> Array:
+    """The antisymmetric L with exp(L) = R for each rotation, by way of (R + 1)^-1 (R - 1) = tanh(L / 2)."""
+    one = np.eye(steps.shape[1])
+    tangent = np.linalg.solve(steps + one, steps - one)
     result = 2 * tangent
     large = np.abs(tangent).max(axis=(1, 2)) > 1e-4
     values, vectors = np.linalg.eigh(1j * tangent[large])

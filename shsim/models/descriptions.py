@@ -9,6 +9,7 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.models.builtin import BUILT_IN
 from shsim.models.model import Model
+from shsim.models.tabulate import OnArrays
 from shsim.models.vibronic import VIBRONIC, VibronicModel
 
 
@@ -23,8 +24,10 @@ def plain(array: Array) -> list[Any]:
     return Numbers(array.tolist()) if array.size > 20 else array.tolist()
 
 
-def describe(model: Model) -> dict[str, Any]:
-    """A built-in model is its name and arguments; any other is its samples."""
+def describe(model: Model | VibronicModel) -> dict[str, Any]:
+    """A built-in one-dimensional model is its name and arguments; any other is its numbers."""
+    if isinstance(model, VibronicModel):
+        return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in vars(model).items()}
     if model.parameters is not None:
         return {"name": model.name, **model.parameters}
     upper = model.samples[:, *np.triu_indices(model.states)]
@@ -57,7 +60,8 @@ def resolve(model: Any) -> Model:
     rows, columns = np.triu_indices(states)
     samples[:, rows, columns] = samples[:, columns, rows] = upper.T
     (left, right), cells = arguments["bounds"], len(samples) - 1
-    return Model(lambda x: samples[round((x - left) / (right - left) * cells)], **arguments)
+    nearest = OnArrays(lambda x: samples[np.rint((x - left) / (right - left) * cells).astype(int)])
+    return Model(nearest, **arguments)
 
 
 def count_states(description: dict[str, Any]) -> int:
@@ -73,10 +77,6 @@ def count_states(description: dict[str, Any]) -> int:
 @functools.cache
 def _default(name: str) -> Model:
     return BUILT_IN[name]()
-
-
-def describe_vibronic(model: VibronicModel) -> dict[str, Any]:
-    return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in vars(model).items()}
 
 
 def resolve_any(model: Any) -> Model | VibronicModel:

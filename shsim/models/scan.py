@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import CubicSpline
-from scipy.linalg import expm
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.models.adiabats import pairs, rotations
 from shsim.models.columns import Curve, read_curves
 from shsim.models.signs import consistent_signs
 from shsim.models.table_text import TableError
-from shsim.models.tabulate import Hamiltonian
+from shsim.models.tabulate import Hamiltonian, OnArrays
 
 LEAST_ROWS = 8
 Elements = dict[tuple[int, int], Curve]  # by the two states, as the file numbers them
@@ -146,7 +146,7 @@ def _diabatic(elements: Elements) -> tuple[Hamiltonian, tuple[float, float]]:
         m, n = m - states[0], n - states[0]
         matrices[:, m, n] = matrices[:, n, m] = _values(curve, x)
     _check_smooth(list(upper.values()), matrices.diagonal(axis1=1, axis2=2))
-    return CubicSpline(x, matrices), (x[0], x[-1])
+    return OnArrays(CubicSpline(x, matrices)), (x[0], x[-1])
 
 
 def _adiabatic(levels: Elements, couplings: Elements) -> tuple[Hamiltonian, tuple[float, float]]:
@@ -184,17 +184,16 @@ def _adiabatic(levels: Elements, couplings: Elements) -> tuple[Hamiltonian, tupl
         result = np.zeros((*np.shape(at), len(states), len(states)))
         for (m, n), integral in integrals.items():
             result[..., m - states[0], n - states[0]] = integral(np.clip(at, *integral.x[[0, -1]]))
-        return result - result.mT
+        return result[..., *pairs(len(states))]
 
     nodes = np.linspace(x[0], x[-1], 4097)
     turned, energies = angles(nodes), CubicSpline(x, table)
-    bases = list(
-        itertools.accumulate(expm(np.diff(turned, axis=0)), np.matmul, initial=np.eye(len(states)))
-    )
+    steps = rotations(np.diff(turned, axis=0))
+    bases = np.array([*itertools.accumulate(steps, np.matmul, initial=np.eye(len(states)))])
 
-    def hamiltonian(at: float) -> Array:
-        node = max(int(np.searchsorted(nodes, at, "right")) - 1, 0)
-        basis = bases[node] @ expm(angles(np.array(at)) - turned[node])
-        return basis * energies(at) @ basis.T
+    def hamiltonian(at: Array) -> Array:
+        node = np.maximum(np.searchsorted(nodes, at, "right") - 1, 0)
+        basis = bases[node] @ rotations(angles(at) - turned[node])
+        return basis * energies(at)[..., None, :] @ basis.mT
 
-    return hamiltonian, (x[0], x[-1])
+    return OnArrays(hamiltonian), (x[0], x[-1])

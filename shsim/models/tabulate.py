@@ -1,5 +1,6 @@
 """Sample a user's Hamiltonian on a grid fine enough to stand in for it."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -14,12 +15,19 @@ FIRST_CELLS, MOST_CELLS = 2**12, 2**16
 TOLERANCE = 1e-4  # of the largest variation of any element
 
 
+class OnArrays(functools.partial[Array]):
+    """One of the package's own Hamiltonians, which takes many positions at once."""
+
+
 def tabulate(hamiltonian: Hamiltonian, bounds: tuple[float, float]) -> Array:
     """Matrices (nodes, states, states) on an even grid from one bound to the other."""
     states, cells = len(_matrix(hamiltonian, bounds[0], None)), FIRST_CELLS
     while True:
         x = np.linspace(*bounds, cells + 1)
-        matrices = np.array([_matrix(hamiltonian, at, states) for at in x.tolist()])
+        if isinstance(hamiltonian, OnArrays):
+            matrices = hamiltonian(x)
+        else:
+            matrices = np.array([_matrix(hamiltonian, at, states) for at in x.tolist()])
         matrices = symmetric("hamiltonian(x)", matrices, lambda k, x=x: f" at x = {x[k]:.6g}")  # type: ignore[misc]
         bend = np.abs(np.diff(matrices, 2, axis=0)).max(axis=(1, 2))
         if bend.max() / 8 <= TOLERANCE * np.ptp(matrices, axis=0).max() + 1e-12:
