@@ -35,8 +35,8 @@ def cos_sin(angle: float) -> tuple[float, float]:
 @inline
 def half_angle(y: float, x: float) -> float:
     """atan2(y, x) / 2 to 4e-8, and to rounding where (x, y) is near the x axis."""
-    tangent = y / (math.sqrt(x * x + y * y) + abs(x) + 1e-300)
-    tangent /= 1 + math.sqrt(1 + tangent * tangent)
+    halved = math.sqrt(x * x + y * y) + abs(x)  # (halved, y) has half of the angle
+    tangent = y / (math.sqrt(halved * halved + y * y) + halved + 1e-300)
     angle = 2 * tangent * polynomial(_ARCTAN, tangent * tangent)
     return angle if x >= 0 else math.copysign(math.pi / 2, y) - angle
 

@@ -32,6 +32,14 @@ def add_product(total: Array, a: Array, b: Array) -> None:
 def transform(matrix: Array, vectors: Array, out: Array, image: Array) -> None:
     """out_ab = vectors[a] . matrix . vectors[b]. `image` (states, n) is filled here."""
     states = len(image)
+    if states == 2:  # written out, since most models have two
+        for i in range(out.shape[1]):
+            cos, sin = vectors[0, i], vectors[1, i]
+            first, coupling, second = matrix[0, i], matrix[1, i], matrix[3, i]
+            along = cos * (second - first) - 2 * sin * coupling
+            shift = sin * (sin * (second - first) + 2 * cos * coupling)
+            out[0, i], out[1, i], out[3, i] = first + shift, coupling + sin * along, second - shift
+        return
     out.fill(0.0)
     for b in range(states):
         image.fill(0.0)

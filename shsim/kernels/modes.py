@@ -114,22 +114,17 @@ def drift(surfaces: Modes, packets: Packets, dt: float, step: int) -> None:
     noise = math.sqrt(3 * surfaces.temperature * (1 - kept * kept))
     for mode in range(len(surfaces.frequencies)):
         q, p, frequency = packets.position[mode], packets.momentum[mode], surfaces.frequencies[mode]
+        cos, sin = cos_sin(frequency * (dt if surfaces.friction == 0 else dt / 2))
+        forward, back = sin / frequency, sin * frequency
         if surfaces.friction == 0:
-            _harmonic_step(q, p, frequency, dt)
+            for i in range(q.size):
+                q[i], p[i] = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
             continue
-        _harmonic_step(q, p, frequency, dt / 2)
-        for i in range(p.size):
+        for i in range(q.size):
+            x, v = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
             u = uniform(packets.key[i], step * surfaces.frequencies.size + mode)
-            p[i] = kept * p[i] + (noise if u < 1 / 6 else 0.0) - (noise if u > 5 / 6 else 0.0)
-        _harmonic_step(q, p, frequency, dt / 2)
-
-
-@inline
-def _harmonic_step(q: Array, p: Array, frequency: float, dt: float) -> None:
-    cos, sin = cos_sin(frequency * dt)
-    forward, back = sin / frequency, sin * frequency
-    for i in range(q.size):
-        q[i], p[i] = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
+            v = kept * v + (noise if u < 1 / 6 else 0.0) - (noise if u > 5 / 6 else 0.0)
+            q[i], p[i] = cos * x + forward * v, cos * v - back * x
 
 
 @implements(nuclei.coast, Modes)
@@ -241,6 +236,11 @@ def _take_states(packets: Packets, states: Array, which: int, first: int, last: 
     """Copy each trajectory's adiabatic state of the number `states` into the vector `which`."""
     vectors, out = _matrix(packets, VECTORS), _vector(packets, which)
     for m in range(len(out)):
+        if len(out) == 2:  # a sum vectorises, and a lookup does not
+            for i in range(first, last):
+                upper = 1.0 * (states[i] > 0)
+                out[m, i] = (1 - upper) * vectors[m, i] + upper * vectors[2 + m, i]
+            continue
         for i in range(first, last):
             out[m, i] = vectors[int(states[i]) * len(out) + m, i]
 

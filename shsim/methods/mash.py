@@ -74,7 +74,7 @@ class MASH(TrajectoryMethod):
         )
 
     def advance(self, surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock)
+        _advance(surfaces, swarm, clock, np.empty_like(swarm.previous))
 
     def density(self, swarm: MASHSwarm) -> Array:
         if swarm.counted.all():
@@ -93,27 +93,33 @@ class MASH(TrajectoryMethod):
 
 
 @kernel
-def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock) -> None:
+def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, now: Array) -> None:
     packets, c = swarm.packets, swarm.amplitudes
     precess(c, packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         verlet(surfaces, packets, clock.dt, step)
         mix(c, packets.turn, step)
-        _hop_to_most_populated(surfaces, swarm, clock.dt, step)
+        _hop_to_most_populated(surfaces, swarm, now, clock.dt, step)
         precess(c, packets.levels, until_next_move(clock, step))
 
 
 @kernel
-def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm, dt: float, step: int) -> None:
-    """Hop while another state's lead over the active one grows."""
+def _hop_to_most_populated(
+    surfaces: Surfaces, swarm: MASHSwarm, now: Array, dt: float, step: int
+) -> None:
+    """Hop while another state's lead over the active one grows. `now` is filled with the populations."""
     c, packets, previous = swarm.amplitudes, swarm.packets, swarm.previous
+    for state in range(len(c)):
+        for i in range(packets.state.size):
+            now[state, i] = population(c[state], i)
     for i in range(packets.state.size):
         leader = own = packets.state[i]
+        if now[own, i] > 0.5:
+            continue
         for state in range(len(c)):
-            if population(c[state], i) > population(c[leader], i):
+            if now[state, i] > now[leader, i]:
                 leader = state
-        lead = population(c[leader], i) - population(c[own], i)
-        before = previous[leader, i] - previous[own, i]
+        lead, before = now[leader, i] - now[own, i], previous[leader, i] - previous[own, i]
         if lead > max(before, 0.0) + 1e-12:
             leader = settle_target(surfaces, packets, i, leader, dt, step)
             nuclei.update_transfer_direction(surfaces, packets, c, leader, i)
@@ -128,7 +134,7 @@ def _hop_to_most_populated(surfaces: Surfaces, swarm: MASHSwarm, dt: float, step
             swarm.attempts[i] += 1
     for state in range(len(c)):
         for i in range(packets.state.size):
-            previous[state, i] = population(c[state], i)
+            previous[state, i] = now[state, i]
 
 
 @kernel
