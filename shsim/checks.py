@@ -64,6 +64,17 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def is_silenced(opening: str) -> bool:
+    """Whether the filters surely ignore each AccuracyWarning that begins with these words."""
+    for action, message, category, module, line in warnings.filters:
+        if issubclass(AccuracyWarning, category):
+            if action != "ignore":
+                return False
+            if not (module or line) and (message is None or message.match(opening)):
+                return True
+    return False
+
+
 def someone_is_watching() -> bool:
     """True in a terminal or a notebook, unless SHSIM_PROGRESS=0 says that the run is headless."""
     interactive = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())

@@ -45,24 +45,25 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     """
     count = min(trajectories, SAMPLE)
     probes = np.append(0, run.times[-1] * np.geomspace(1e-4, 1, PROBES))
-    rows: list[list[float]] = []
-    evidence = new_evidence(run.surfaces.states, count)
-    for swarm, populations in replace(run, times=probes).history(
-        Batch(seed, "random", 0, (count,)), evidence
-    ):
-        if not rows:
-            weights = run.basis(swarm.packets)[:, run.state] ** 2
-        rows.append(
-            [*_other_doubts(run, swarm, evidence, weights), *populations.mean(axis=-1).ravel()]
-        )
-    share = evidence.trusted.sum() / (evidence.transitions.sum() + 1e-300)
-    now, trusted = (
-        np.array([np.interp(times, probes, column) for column in np.transpose(rows)])
-        for times in (run.times, share * run.times)
+    swarm = run.launch(Batch(seed, "random", 0, (count,)))
+    evidence, weights = (
+        new_evidence(run.surfaces.states, count),
+        run.basis(swarm.packets)[:, run.state] ** 2,
     )
-    noise = np.sqrt((now[4:] * (1 - now[4:]) + trusted[4:] * (1 - trusted[4:]) + 1 / count) / count)
-    moved = (np.abs(now[4:] - trusted[4:]) - 2 * noise).max(axis=0)
-    return Doubts(now[0], np.maximum(moved, 0), *now[1:4])
+    others, populations = [], []
+    for values in replace(run, times=probes).history(swarm, evidence):
+        others.append(_other_doubts(run, swarm, evidence, weights))
+        populations.append(values.mean(axis=-1).ravel())
+
+    def at(times: Array, rows: list[Any]) -> Array:
+        return np.array([np.interp(times, probes, column) for column in np.transpose(rows)])
+
+    share = evidence.trusted.sum() / (evidence.transitions.sum() + 1e-300)
+    now, trusted = at(run.times, populations), at(share * run.times, populations)
+    noise = np.sqrt((now * (1 - now) + trusted * (1 - trusted) + 1 / count) / count)
+    moved = (np.abs(now - trusted) - 2 * noise).max(axis=0)
+    coherence, *rest = at(run.times, others)
+    return Doubts(coherence, np.maximum(moved, 0), *rest)
 
 
 def _other_doubts(
@@ -94,6 +95,10 @@ def _other_doubts(
 
 
 def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
+    """Whoever has silenced the warning is spared the sample too."""
+    opening = "method='markov' is outside its limits here"
+    if checks.is_silenced(opening):
+        return
     found = doubts(run, trajectories, seed)
     worst = int(found.total.argmax())
     if found.total[worst] > TOLERATED:
@@ -106,6 +111,6 @@ def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
         )
         cause = causes[int(np.argmax([doubt[worst] for doubt in found]))]
         checks.warn(
-            f"method='markov' is outside its limits here: {cause}. Its populations may be off by "
+            f"{opening}: {cause}. Its populations may be off by "
             f"{found.total[worst]:.1g} at t = {run.times[worst]:.4g}. Use method='virtual' or 'mash'."
         )

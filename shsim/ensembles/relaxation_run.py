@@ -64,14 +64,18 @@ class RelaxationRun:
 
     def tally(self, batch: Batch) -> Tally:
         """The batch's tally of what `measure` gives, with the times along a last axis."""
-        return Tally.stack([Tally.of(values, batch) for _, values in self.history(batch)])
+        n = sum(batch.sizes)
+        # Rows a large power of two apart compete for the same places in the cache, so a few
+        # trajectories are repeated to move them.
+        spare = 8 * (n % 128 == 0)
+        history = self.history(nuclei.select(self.launch(batch), np.arange(n + spare) % n))
+        return Tally.stack([Tally.of(values[..., :n], batch) for values in history])
 
-    def history(self, batch: Batch, *extras: Any) -> Iterator[tuple[Any, Array]]:
-        """At each time, the swarm and what `measure` finds in it. The method's `advance` gets `extras`."""
-        swarm, step = self.launch(batch), 0
+    def history(self, swarm: Any, *extras: Any) -> Iterator[Array]:
+        """Advance the swarm to each time, and measure it. The method's `advance` gets `extras`."""
         terms = len(getattr(self.surfaces, "terms", ())) + 10 + self.surfaces.states**2
-        work = sum(batch.sizes) * terms * self.surfaces.states**2
-        stride = max(2**26 // work, 1)  # so that Ctrl-C is never kept waiting
+        work = swarm.packets.state.size * terms * self.surfaces.states**2
+        step, stride = 0, max(2**26 // work, 1)  # so that Ctrl-C is never kept waiting
         for interval in np.diff(self.times, prepend=0).tolist():
             steps = steps_within(interval, self.dt)
             for first in range(step, step + steps, stride):
@@ -84,4 +88,4 @@ class RelaxationRun:
                 raise ValueError(
                     "A trajectory ran away: quadratic makes a surface unbound, or dt is too long."
                 )
-            yield swarm, self.measure(swarm)
+            yield self.measure(swarm)
