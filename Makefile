@@ -22,10 +22,10 @@ export PARAMS
 export OPENBLAS_NUM_THREADS := 1
 
 SOURCES := $(shell find shsim -name '*.py') requirements.lock tools/execute.py
-# The slowest go first, so that no core is left idle at the end.
-SLOWEST := $(foreach n,15 09 06 08 10 12,$(filter notebooks/$(n)_%,$(NOTEBOOKS)))
-ORDERED := $(SLOWEST) $(filter-out $(SLOWEST),$(NOTEBOOKS))
-STAMPS := $(ORDERED:notebooks/%.ipynb=build/stamps/%)
+# The slowest go first, so that no core is left idle at the end. The first two compile different kernels.
+SLOWEST := $(foreach n,15 08 09 06 12 10 03 13 04 14,$(filter notebooks/$(n)_%,$(NOTEBOOKS)))
+OTHERS := $(filter-out $(SLOWEST),$(NOTEBOOKS))
+STAMPS := $(patsubst notebooks/%.ipynb,build/stamps/%,$(SLOWEST) $(OTHERS))
 
 .PHONY: help setup figures stamps paper verify site test test-install test-browser lint bench lab clean
 
@@ -76,7 +76,7 @@ site: | $(ENV) ## Build the docs and notebooks into build/site/index.html
 
 test: | $(ENV) ## Run the tests, and check every notebook against its committed outputs
 	$(PY) -m pytest -q --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder \
-	  --nbval --nbval-current-env $(ORDERED) tests
+	  --nbval --nbval-current-env $(SLOWEST) tests $(OTHERS)
 
 test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and use them
 	$(PY) -m pytest -q -m install
