@@ -1,4 +1,5 @@
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import shsim
 from helpers import ROOT, allow_trapped, assert_within, events
 from shsim import VirtualPacket
+from shsim.methods.virtual import AS_PRINTED
 from studies import random_models
 
 
@@ -200,3 +202,30 @@ def test_the_pair_waits_for_its_midpoint_at_a_narrow_crossing():
     assert shsim.scatter(
         model, momenta[1], VirtualPacket.release_1_0()
     ).transmitted == pytest.approx(exact.transmitted, abs=0.05)
+
+
+@dataclass(frozen=True)
+class EachByItself(VirtualPacket):
+    """A subclass does not share the common path."""
+
+
+@allow_trapped
+@pytest.mark.parametrize(
+    ("model", "momentum", "options", "settings"),
+    [
+        ("sac", 8, AS_PRINTED, {}),  # some are trapped
+        ("dac", -30, {}, {"state": 1, "sampling": "random"}),
+        ("ecr", 20, {}, {}),
+        ("model_x", 25, {}, {}),
+        ("sac", 20, {}, {"max_time": 1100}),  # time runs out among the hops
+        ("sac", 20, {}, {"max_time": 2030}),  # and just after the scout has left
+        (shsim.models.sac(c=0.03), 12, {}, {}),  # few hop
+    ],
+)
+def test_sharing_the_common_path_changes_no_trajectory(model, momentum, options, settings):
+    assert VirtualPacket.shares_common_path and not EachByItself.shares_common_path
+    shared, apart = (
+        shsim.scatter(model, momentum, kind(**options), trajectories=400, **settings).to_frame()
+        for kind in (VirtualPacket, EachByItself)
+    )
+    assert shared.to_numpy() == pytest.approx(apart.to_numpy(), abs=1e-12)

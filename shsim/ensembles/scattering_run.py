@@ -1,18 +1,22 @@
 """Trajectories through a scattering model: from their start until they have left."""
 
+import functools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from shsim.checks import Array
+from shsim.ensembles.common_path import CommonPath
 from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
 from shsim.interrupts import checkpoint
 from shsim.kernels import jit, nuclei
 from shsim.kernels.line import Line
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
+WORTH_SHARING = 128  # trajectories; fewer take hardly longer than one
 UNCOUPLED = 1e-6  # radians by which the states may still turn outside the coupled region
 
 
@@ -34,6 +38,10 @@ def coupled_region(surfaces: Line, bounds: tuple[float, float]) -> Region:
         np.ptp(part, axis=1).max() for part in (energies[:, : first + 1], energies[:, last - 1 :])
     )
     return Region((left, right), tuple(rises))
+
+
+def _side_by_side(*arrays: Array) -> Array:
+    return np.concatenate(arrays, axis=-1)
 
 
 class ScatteringRun(NamedTuple):
@@ -105,36 +113,55 @@ class ScatteringRun(NamedTuple):
     def is_decided(self, swarm: Any) -> Array:
         """Whether it has left, or is on its way out of the region with nothing to turn it back."""
         x, p = swarm.packets.position[0], swarm.packets.momentum[0]
-        (left, right), (back, onward) = (
-            self.region.ends,
-            np.sqrt(2 * self.surfaces.mass * np.array(self.region.barriers)),
-        )
+        left, right = self.region.ends
+        if left < x.min() and x.max() < right:
+            return np.zeros(len(x), dtype=bool)
+        back, onward = np.sqrt(2 * self.surfaces.mass * np.array(self.region.barriers))
         return self.has_left(swarm) | ((x >= right) & (p > onward)) | ((x <= left) & (p < -back))
 
     def tally(self, batch: Batch) -> Tally:
         """The batch's tally of transmitted (states), reflected (states) and unfinished (1)."""
-        position, momentum, draws, keys = self.sample(batch)
-        swarm = self.launch(*self.approach(position, momentum), draws, keys)
-        states, inside = self.surfaces.states, np.arange(len(keys))
-        outcome = np.zeros((2 * states + 1, len(keys)))
+        outcome = np.zeros((2 * self.surfaces.states + 1, sum(batch.sizes)))
+        outcome[-1] = 1
+        for numbers, swarm, gone in self._leavers(*self.sample(batch)):
+            populations = self.method.populations(swarm).take(gone, axis=1)
+            onward = swarm.packets.momentum[0].take(gone) * self.momentum > 0
+            outcome[:-1, numbers] = np.vstack([populations * onward, populations * ~onward])
+            outcome[-1, numbers] = 0
+        return Tally.of(outcome, batch)
+
+    def _leavers(
+        self, position: Array, momentum: Array, draws: Array, keys: Array
+    ) -> Iterator[tuple[Array, Any, Array]]:
+        """Whenever some trajectories are decided: their numbers, the swarm, and their places in it."""
+
+        def launch(which: Array) -> Any:
+            start = self.approach(position[:, which], momentum[:, which])
+            return self.launch(*start, draws.take(which, axis=1), keys[which])
+
+        shared = self.method.shares_common_path and not self.wigner and len(keys) >= WORTH_SHARING
+        path = CommonPath(launch, draws, keys) if shared else None
+        running, undecided = np.arange(0 if path else len(keys)), len(keys)
+        swarm = None if path else launch(running)
         step, limit = 0, math.ceil(self.max_time / self.dt)
         crossing = int(np.ptp(self.region.ends) * self.surfaces.mass / abs(self.momentum * self.dt))
-        longest = max(1024 // states**2, 8)  # so that Ctrl-C is never kept waiting
-        while inside.size and step < limit:
+        longest = max(1024 // self.surfaces.states**2, 8)  # so that Ctrl-C is never kept waiting
+        while undecided and step < limit:
             checkpoint()
             # Look for leavers more often once they are due, and less often when few are left.
-            stride = max(crossing - step, 2**15 // inside.size, 16)
-            first, step = step, min(step + min(stride, longest), limit)
-            self.advance(swarm, first, step)
-            left = self.is_decided(swarm)
-            if left.any():
-                gone = np.flatnonzero(left)
-                populations = self.method.populations(swarm).take(gone, axis=1)
-                onward = swarm.packets.momentum[0].take(gone) * self.momentum > 0
-                outcome[:-1, inside[gone]] = np.vstack(
-                    [populations * onward, populations * ~onward]
-                )
-                inside = inside[~left]
-                swarm = nuclei.select(swarm, np.flatnonzero(~left)) if inside.size else None
-        outcome[-1, inside] = 1
-        return Tally.of(outcome, batch)
+            first, steps = step, max(crossing - step, 2**15 // undecided, 16)
+            step = min(step + min(steps, longest), limit)
+            stride = functools.partial(self.advance, first=first, last=step)
+            if path and path.waiting.size:
+                at_its_end = step == limit or self.is_decided(path.scout)[0]
+                due, more = path.release(None if at_its_end else stride)
+                if due.size:
+                    swarm = nuclei.each_array(_side_by_side, swarm, more) if running.size else more
+                    running = np.concatenate([running, due])
+            if not running.size:
+                continue
+            stride(swarm)
+            if (left := self.is_decided(swarm)).any():
+                yield running[left], swarm, np.flatnonzero(left)
+                running, undecided = running[~left], undecided - int(left.sum())
+                swarm = nuclei.select(swarm, np.flatnonzero(~left)) if running.size else None

@@ -1,5 +1,6 @@
 """Classical packets, what they ask of the surfaces that they move on, and the Verlet step."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -224,8 +225,13 @@ def new_packets(
     return packets
 
 
-def select(arrays: Any, which: Array) -> Any:
-    """A copy of the trajectories `which` of an array, or of nested named tuples of arrays."""
-    if isinstance(arrays, np.ndarray):
-        return arrays.take(which, axis=-1)
-    return type(arrays)(*(select(part, which) for part in arrays))
+def each_array(change: Callable[..., Array], *swarms: Any) -> Any:
+    """A swarm of what `change` makes of each array of the given ones. Named tuples may nest."""
+    if isinstance(swarms[0], np.ndarray):
+        return change(*swarms)
+    return swarms[0]._make([each_array(change, *parts) for parts in zip(*swarms, strict=True)])
+
+
+def select(swarm: Any, which: Array) -> Any:
+    """A copy of the trajectories `which`."""
+    return each_array(lambda array: array.take(which, axis=-1), swarm)

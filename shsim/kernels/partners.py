@@ -41,12 +41,12 @@ def new_partners(surfaces: Surfaces, real: Packets, in_play: Array) -> Partners:
     """Virtual packets with the real one's position and momentum, alive on the states `in_play`."""
     slots = []
     for slot in range(surfaces.states - 1):
-        slots.append(nuclei.select(real, np.arange(real.state.size)))
+        slots.append(nuclei.each_array(np.copy, real))
         slots[-1].state[:] = slot + (slot >= real.state)
         nuclei.initialise(surfaces, slots[-1])
     return Partners(
-        Packets(*map(np.stack, zip(*slots, strict=True))),
-        nuclei.select(real, np.arange(real.state.size)),
+        nuclei.each_array(lambda *parts: np.array(parts), *slots),
+        nuclei.each_array(np.copy, real),
         np.ascontiguousarray(in_play, dtype=float),
         np.zeros(real.turn.shape),
         *np.zeros((2, *in_play.shape), dtype=np.int64),

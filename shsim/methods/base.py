@@ -98,7 +98,17 @@ class TrajectoryMethod(Method):
 
     Its "swarm" is any named tuple of arrays, nested or not, whose last axis counts trajectories
     and which has a field `packets`.
+
+    With `shares_common_path`, the trajectories of a fixed start are run as one until each first hops.
+    That needs nothing to be random but `swarm.thresholds`, which are the first draws, so a subclass
+    does not inherit it. It pays only if a step is dear: its bookkeeping cannot run in parallel.
     """
+
+    shares_common_path: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls.shares_common_path = vars(cls).get("shares_common_path", False)
 
     @property
     def hops_at_a_distance(self) -> bool:

@@ -96,6 +96,7 @@ class VirtualPacket(TrajectoryMethod):
     """
 
     name = "virtual"
+    shares_common_path = True
     zeta: float = option(1e-2, checks.positive)
     terms: int = option(5, checks.count, least=0)
     phase: str = option("semiclassical", checks.choice, READINGS)

@@ -1,5 +1,6 @@
 """From diabatic matrices on a grid to adiabatic surfaces, forces and couplings."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Adiabats(NamedTuple):
         return self.energies[high] - self.energies[low]
 
 
+@functools.cache
 def pairs(states: int) -> tuple[Array, Array]:
     """The lower and the higher state of every pair."""
     high, low = np.tril_indices(states, -1)

@@ -115,7 +115,7 @@ def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
     if end == packet.entry or energies[0].max() > packet.energy(3):
         return
     room = packet.energy(-3) - energies[:, end]
-    slope, curvature = tails.steepening(energies, end)
+    slope, curvature = packet.model.steepening[end]
     for n in np.flatnonzero(
         (room > 0) & (curvature > 0) & np.isnan(packet.model.long_tails[end][0])
     ):
