@@ -106,7 +106,7 @@ def test_only_an_edit_to_a_file_with_kernels_moves_the_cache(tmp_path, monkeypat
     assert jit.entry(hops.attempt_hop).stats.cache_path.startswith(jit.CACHE)
 
 
-def test_kernels_read_nothing_from_a_file_that_the_cache_ignores():
+def test_kernels_take_no_powers_and_read_nothing_from_a_file_that_the_cache_ignores():
     watched, count = jit.kernel_files(jit.PACKAGE), 0
     for path in watched:
         tree, unwatched = ast.parse(path.read_text("utf-8")), set()
@@ -121,6 +121,7 @@ def test_kernels_read_nothing_from_a_file_that_the_cache_ignores():
             if re.search("kernel|inline|implements|jitable", marks):
                 names = {getattr(n, "id", None) for line in function.body for n in ast.walk(line)}
                 assert not names & unwatched, (path.name, function.name)
+                assert "**" not in ast.unparse(function), f"{function.name} needs arithmetic.square"
                 count += 1
     assert count > 50
 

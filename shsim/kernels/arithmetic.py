@@ -16,6 +16,12 @@ _EXP = tuple((-1) ** k / math.factorial(k) for k in range(8))
 
 
 @inline
+def square(x: float) -> float:
+    """numba makes a loop of x**2, which is slow to compile and keeps the loop around it scalar."""
+    return x * x
+
+
+@inline
 def polynomial(c: tuple[float, ...], x: float) -> float:
     """Of degree 7, by Estrin's scheme: its terms need not wait for each other, as Horner's do."""
     xx = x * x
@@ -45,9 +51,7 @@ def half_angle(y: float, x: float) -> float:
 def decay(x: float) -> float:
     """exp(-x) for x >= 0, to 1e-13. Past x = 40 it stays at exp(-40)."""
     value = polynomial(_EXP, (x if x < 40 else 40.0) / 64)
-    for _ in range(6):
-        value *= value
-    return value
+    return square(square(square(square(square(square(value))))))
 
 
 @inline
@@ -56,4 +60,4 @@ def uniform(key: int, index: int) -> float:
     bits = np.uint64(key) + np.uint64(index) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return (float(np.int32(bits >> np.uint64(33))) + 0.5) * 2.0**-31
+    return (float(np.int32(bits >> np.uint64(33))) + 0.5) / (1 << 31)

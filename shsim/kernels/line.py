@@ -7,6 +7,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import nuclei
+from shsim.kernels.arithmetic import square
 from shsim.kernels.jit import implements, inline
 from shsim.kernels.nuclei import Packets, pair_index
 from shsim.models.model import Model
@@ -168,5 +169,7 @@ def felt_coupling(surfaces: Line, packets: Packets, i: int, m: int, n: int, widt
     node = 2 if cell < 2 else last if cell > last else cell
     left, middle, right = angles[pair, node - 1], angles[pair, node], angles[pair, node + 1]
     coupling = (right - left) / (2 * spacing)
-    change = width[0] * (right - 2 * middle + left) / spacing**2
-    return abs(packets.momentum[0, i]) / surfaces.mass * math.sqrt(coupling**2 + change**2)
+    change = width[0] * (right - 2 * middle + left) / square(spacing)
+    return (
+        abs(packets.momentum[0, i]) / surfaces.mass * math.sqrt(square(coupling) + square(change))
+    )

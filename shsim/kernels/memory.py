@@ -19,12 +19,13 @@ from typing import NamedTuple
 import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels.arithmetic import cos_sin, decay
+from shsim.kernels.arithmetic import cos_sin, decay, square
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import pair_index, pair_of
 
 LAMBDA = (math.sqrt(5) - 1) / 2
+Y_0 = (1 - LAMBDA**2) ** 0.25  # the first term of the series, at eta = 0
 FAR = 10.0  # a larger |eta| counts as this one, where Y is 1e-17 but still has a direction
 
 
@@ -86,7 +87,7 @@ def reset_memory(memory: Memory, i: int, dropped: int, active: int) -> None:
 def hermite_series(eta: Array, y: Array) -> None:
     """Y_j(eta) = (1 - L^2)^(1/4) sqrt(L^j / 2^j j!) exp((L - 1) eta^2) H_j(eta), by recurrence."""
     for i in range(eta.size):
-        y[0, i] = (1 - LAMBDA**2) ** 0.25 * decay((1 - LAMBDA) * _clipped(eta[i]) ** 2)
+        y[0, i] = Y_0 * decay((1 - LAMBDA) * square(_clipped(eta[i])))
     for j in range(1, y.shape[0]):
         up, back = math.sqrt(2 * LAMBDA / j), LAMBDA * math.sqrt((j - 1) / j)
         new, last, older = y[j], y[j - 1], y[j - 1 - (j > 1)]

@@ -14,7 +14,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import jacobi, nuclei
-from shsim.kernels.arithmetic import cos_sin, uniform
+from shsim.kernels.arithmetic import cos_sin, square, uniform
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import implements, inline, kernel
 from shsim.kernels.nuclei import NO_STATE, Packets
@@ -92,8 +92,8 @@ def _vector(packets: Packets, which: int) -> Array:
 @inline
 def _matrix(packets: Packets, which: int) -> Array:
     states = len(packets.levels)
-    first = ROWS + 3 * states + which * states**2
-    return packets.local[first : first + states**2]
+    first = ROWS + 3 * states + which * states * states
+    return packets.local[first : first + states * states]
 
 
 def adiabatic_basis(packets: Packets) -> Array:
@@ -259,7 +259,7 @@ def update_mean_force(surfaces: Modes, packets: Packets, amplitudes: Array) -> N
     for part in (U, V):
         diabatic = _vector(packets, part)
         diabatic.fill(0.0)
-        for row in range(states**2):
+        for row in range(len(vectors)):
             jacobi.add_product(
                 diabatic[row % states], amplitudes[row // states, part], vectors[row]
             )
@@ -387,7 +387,7 @@ def _climb(
             main = k
     for k in range(len(u)):
         level = levels[k if k == state or k == target else main, i]
-        total += u[k, i] ** 2 * (levels[target, i] - level)
+        total += square(u[k, i]) * (levels[target, i] - level)
     return total
 
 
@@ -420,7 +420,7 @@ def felt_coupling(surfaces: Modes, packets: Packets, i: int, m: int, n: int, wid
     """The root mean square of v . A over the packet's momenta: here nodes come from v, not A."""
     choose_pair(packets, i, m, n)
     update_coupling(surfaces, packets, i, i + 1)
-    squared = nuclei.momentum_along_coupling(packets, i) ** 2
+    squared = square(nuclei.momentum_along_coupling(packets, i))
     for mode in range(width.size):
-        squared += (packets.direction[mode, i] / width[mode]) ** 2 / 2
+        squared += square(packets.direction[mode, i] / width[mode]) / 2
     return packets.local[COUPLING, i] * math.sqrt(squared)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shsim.checks import Array
+from shsim.kernels.arithmetic import square
 from shsim.kernels.jit import inline, kernel, per_geometry
 
 Surfaces = Any  # the arrays of one geometry: `line.Line` or `modes.Modes`
@@ -153,9 +154,9 @@ def inverse_squared_width(packets: Packets, width: Array, out: Array) -> None:
     """1 / sigma^2 along the coupling."""
     out.fill(1e-100)  # with no coupling there is no direction
     for mode in range(width.size):
-        weight = 1 / width[mode] ** 2
+        weight = 1 / square(width[mode])
         for i in range(out.size):
-            out[i] += weight * packets.direction[mode, i] ** 2
+            out[i] += weight * square(packets.direction[mode, i])
 
 
 @inline
@@ -199,7 +200,7 @@ def kinetic_energy(packets: Packets, mass: float, out: Array) -> None:
     out.fill(0.0)
     for mode in range(momentum.shape[0]):
         for i in range(out.size):
-            out[i] += factor * momentum[mode, i] ** 2
+            out[i] += factor * square(momentum[mode, i])
 
 
 def new_packets(

@@ -11,6 +11,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import nuclei
+from shsim.kernels.arithmetic import square
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import Packets, Surfaces, pair_of
@@ -147,7 +148,7 @@ def update_separations(
     for i in range(n):
         inverse_width = geometry.inverse_width[i]
         geometry.eta_rate[i] = math.sqrt(
-            inverse_width / (4 * geometry.momentum[i] ** 2 + 2 * inverse_width)
+            inverse_width / (4 * square(geometry.momentum[i]) + 2 * inverse_width)
         )
     for index in range(pairs):
         pair, low, high = pair_in_sweep(pairs, index, 0)

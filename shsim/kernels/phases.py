@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shsim.checks import Array
+from shsim.kernels.arithmetic import square
 from shsim.kernels.electrons import pair_in_sweep
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.nuclei import Packets, active_level, pair_of
@@ -46,7 +47,7 @@ def new_precession(phases: Phases) -> Precession:
 @inline
 def linear_jump(momentum: float, mass: float, gap: float) -> float:
     """Eq. 12, gap / velocity, kept finite at a turning point."""
-    return gap * mass * momentum / (momentum**2 + 1e-6 * mass * abs(gap) + 1e-300)
+    return gap * mass * momentum / (square(momentum) + 1e-6 * mass * abs(gap) + 1e-300)
 
 
 @inline
@@ -74,20 +75,20 @@ def precess_states(
     momentum, frequencies, (states, n) = geometry.momentum, work.frequencies, levels.shape
     active_level(real, levels, work.active)
     for i in range(n):
-        sharpness = momentum[i] ** 4
-        work.weight[i] = sharpness / (sharpness + (SHARP**2 * geometry.inverse_width[i]) ** 2)
+        sharpness = square(square(momentum[i]))
+        work.weight[i] = sharpness / (sharpness + square(square(SHARP) * geometry.inverse_width[i]))
     for state in range(states):
         frequency = frequencies[state]
         for i in range(n):
             frequency[i] = levels[state, i] - work.active[i]
         if reading == SEMICLASSICAL:
             for i in range(n):
-                kinetic = momentum[i] ** 2 * (0.5 / mass)
+                kinetic = square(momentum[i]) * (0.5 / mass)
                 full = semiclassical_frequency(kinetic, frequency[i], phases.offsets[state, i])
                 frequency[i] += work.weight[i] * (full - frequency[i])
         elif reading == ACTIVE:  # Eq. 49, for the transition out of the active state
             for i in range(n):
-                frequency[i] += linear_jump(momentum[i], mass, frequency[i]) ** 2 / (2 * mass)
+                frequency[i] += square(linear_jump(momentum[i], mass, frequency[i])) / (2 * mass)
 
     for index in range(phases.total.shape[0]):
         pair, low, high = pair_in_sweep(phases.total.shape[0], index, 0)
@@ -98,8 +99,8 @@ def precess_states(
         if reading == LITERAL:  # Eq. 49, for the transition out of each population's own state
             for i in range(n):
                 jump = linear_jump(momentum[i], mass, levels[high, i] - levels[low, i])
-                total[0, i] += dt * jump**2 / (2 * mass)
-                total[1, i] -= dt * jump**2 / (2 * mass)
+                total[0, i] += dt * square(jump) / (2 * mass)
+                total[1, i] -= dt * square(jump) / (2 * mass)
 
 
 @kernel

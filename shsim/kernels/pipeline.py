@@ -47,10 +47,10 @@ class _Entry(codegen.JITCodeLibrary):
         pass
 
     def _optimize_final_module(self) -> None:
-        """Vectorised loops are not also interleaved, which would swell the code and gain nothing."""
+        """Loops are vectorised. To interleave or unroll them too would swell the code and gain little."""
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization = True
-        options.loop_interleaving = options.slp_vectorization = False
+        options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 

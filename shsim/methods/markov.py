@@ -9,7 +9,7 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import hops, nuclei
-from shsim.kernels.arithmetic import cos_sin, decay
+from shsim.kernels.arithmetic import cos_sin, decay, square
 from shsim.kernels.jit import inline, kernel
 from shsim.kernels.modes import COUPLING, GAP, Modes, choose_pair, update_coupling
 from shsim.kernels.nuclei import Packets
@@ -96,8 +96,8 @@ def decoherence_time(jump: float, width: float) -> float:
 @inline
 def markov_rate(drop: float, coupling: float, jump: float, tau: float) -> float:
     """Eqs. 49 and 50. `drop` is the energy of the state that is left minus that of the one reached."""
-    mismatch = (drop - jump**2 / 2) * tau
-    return math.sqrt(math.pi) * tau * coupling**2 * decay(mismatch**2 / 4) * (mismatch**2 < 160)
+    exponent = square((drop - square(jump) / 2) * tau) / 4
+    return math.sqrt(math.pi) * tau * square(coupling) * decay(exponent) * (exponent < 40)
 
 
 @kernel
@@ -174,7 +174,7 @@ def _gather(packets: Packets, turn: int, work: Work, evidence: Evidence) -> None
             )
             cos, sin = cos_sin(work.downward[i] * phase)
             evidence.transitions[i] += work.transitions[i] * fast
-            evidence.trusted[i] += work.transitions[i] * fast**3
+            evidence.trusted[i] += work.transitions[i] * fast * square(fast)
             evidence.narrow[i] += abs(packets.turn[pair, i]) > math.pi / 4
             evidence.amplitude[pair, 0, i] += packets.turn[pair, i] * cos
             evidence.amplitude[pair, 1, i] += packets.turn[pair, i] * sin

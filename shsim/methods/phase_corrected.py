@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shsim.checks import Array
+from shsim.kernels.arithmetic import square
 from shsim.kernels.electrons import precess
 from shsim.kernels.jit import kernel
 from shsim.kernels.nuclei import Packets, Surfaces, active_level
@@ -47,7 +48,7 @@ def update_momenta(packets: Packets, mass: float, momenta: Array) -> None:
     levels, squared = packets.levels, momenta[0]
     active_level(packets, levels, squared)
     for i in range(squared.size):
-        squared[i] = packets.momentum[0, i] ** 2 + 2 * mass * squared[i]
+        squared[i] = square(packets.momentum[0, i]) + 2 * mass * squared[i]
     for state in range(1, len(levels)):
         for i in range(squared.size):
             left = squared[i] - 2 * mass * levels[state, i]

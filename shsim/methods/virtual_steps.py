@@ -7,6 +7,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import hops, nuclei
+from shsim.kernels.arithmetic import square
 from shsim.kernels.electrons import any_above, any_mixing, pair_in_sweep
 from shsim.kernels.hops import HopThresholds, switch_surface
 from shsim.kernels.jit import inline, kernel
@@ -335,7 +336,7 @@ def _reset_where_due(
         nuclei.project(partners.packets.momentum[slot], real, geometry.projection)
         for i in range(work.due.size):
             own, other = geometry.momentum[i], geometry.projection[i]
-            apart = (own - other) ** 2 > (2 * GONE_AT) ** 2 * geometry.inverse_width[i]
+            apart = square(own - other) > square(2 * GONE_AT) * geometry.inverse_width[i]
             work.due[i] = apart & (own * other < 0)
         if any_above(work.due, 0.0):
             for i in range(work.due.size):
