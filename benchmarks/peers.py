@@ -106,10 +106,8 @@ def measure() -> Rows:
     turns = [
         (best(lambda: job("wigner", next(seeds)), 10) / (10_000 * 400), zinq()) for _ in range(7)
     ]
-    ours, ratios = (
-        np.median([mine for mine, _ in turns]),
-        [each_step(run) / mine for mine, run in turns],
-    )
+    ours = np.median([mine for mine, _ in turns])
+    ratios = [each_step(run) / mine for mine, run in turns]
     yield (
         "shsim on SAC, a whole call, over its 400 steps and 10,000 trajectories",
         f"{ours * 1e9:.1f} ns",

@@ -48,10 +48,8 @@ def seconds(*arguments: Any, repeat: int = 3, **options: Any) -> float:
 
 
 def own_sac(x: float) -> list[list[float]]:
-    level, coupling = (
-        math.copysign(0.01 * (1 - math.exp(-1.6 * abs(x))), x),
-        0.005 * math.exp(-x * x),
-    )
+    level = math.copysign(0.01 * (1 - math.exp(-1.6 * abs(x))), x)
+    coupling = 0.005 * math.exp(-x * x)
     return [[level, coupling], [coupling, -level]]
 
 

@@ -203,11 +203,9 @@ def draw_population(
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
         if state >= run.diabatic.shape[1]:
             continue
-        time, y, error = (
-            run.times / unit,
-            getattr(run, basis)[:, state],
-            getattr(run, f"{basis}_error")[:, state],
-        )
+        time = run.times / unit
+        y = getattr(run, basis)[:, state]
+        error = getattr(run, f"{basis}_error")[:, state]
         axis.fill_between(time, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
         if style["color"] == "black" and len(time) > 1:
             axis.plot(time, y, color="black", lw=1.8, label=name, zorder=3)

@@ -62,10 +62,8 @@ def test_the_limits_of_a_tail_can_be_given_and_are_asked_for_if_there_is_none():
 
 def morse(left):
     def hamiltonian(x):
-        well, coupling = (
-            0.15 * (1 - math.exp(3 - x)) ** 2 - 0.15,
-            0.002 * math.exp(-((x - 6) ** 2) / 4),
-        )
+        well = 0.15 * (1 - math.exp(3 - x)) ** 2 - 0.15
+        coupling = 0.002 * math.exp(-((x - 6) ** 2) / 4)
         return [[well, coupling], [coupling, 0.01 + 2 * math.exp(-x)]]
 
     return Model(hamiltonian, 2000, (left, 25))

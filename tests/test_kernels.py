@@ -34,10 +34,8 @@ def test_streams_are_uniform_and_unrelated():
 
 
 def test_electronic_step_converges_to_the_matrix_exponential_at_second_order():
-    levels, coupling = (
-        np.array([0, 0.7, 1.9]),
-        np.array([[0, 0.3, -0.5], [-0.3, 0, 0.4], [0.5, -0.4, 0]]),
-    )
+    levels = np.array([0, 0.7, 1.9])
+    coupling = np.array([[0, 0.3, -0.5], [-0.3, 0, 0.4], [0.5, -0.4, 0]])
     truth = expm(2 * (-1j * np.diag(levels) - coupling))[:, 0]
     misses = []
     for steps in (40, 80):
@@ -150,10 +148,8 @@ def use_every_view(mixed, out):
 
 def test_a_kernel_sees_its_arrays_as_numpy_does():
     values = np.random.default_rng(0).random((3, 3, 4))
-    mixed, outs = (
-        Mixed(0.5, Nested(True, np.array([3, 0, 2], np.uint32)), values),
-        np.zeros((2, 4, 3)),
-    )
+    mixed = Mixed(0.5, Nested(True, np.array([3, 0, 2], np.uint32)), values)
+    outs = np.zeros((2, 4, 3))
     compiled = jit.kernel(use_every_view)
     assert compiled(mixed, outs[0]) == pytest.approx(use_every_view(mixed, outs[1]))
     assert outs[0] == pytest.approx(outs[1])

@@ -39,10 +39,8 @@ def test_levels_forces_and_couplings_match_finite_differences(states):
     packets, other = swarm.packets, states - 1
     modes.update_coupling_direction(run.surfaces, packets, other, 0, 5)
     for i, (q, state) in enumerate(zip(packets.position.T, packets.state, strict=True)):
-        energies, basis = (
-            np.linalg.eigvalsh(model.hamiltonian(q)),
-            modes.adiabatic_basis(packets)[..., i],
-        )
+        energies = np.linalg.eigvalsh(model.hamiltonian(q))
+        basis = modes.adiabatic_basis(packets)[..., i]
         assert basis @ model.hamiltonian(q) @ basis.T == pytest.approx(np.diag(energies), abs=1e-10)
         assert packets.levels[:, i] == pytest.approx(energies - energies[0], abs=1e-10)
         slopes = [model.hamiltonian(q + s) - model.hamiltonian(q - s) for s in h * np.eye(3)]

@@ -28,15 +28,11 @@ def problems(draw):
         return np.reshape(draw(st.lists(st.floats(low, high), min_size=size, max_size=size)), shape)
 
     ladder = 0.008 * np.arange(n)
-    left, right = (
-        ladder + values(0, 0.005, n),
-        np.array(draw(st.permutations(ladder))) + values(0, 0.005, n),
-    )
-    steps, centres, strengths = (
-        values(-1.5, 1.5, n),
-        values(-1.5, 1.5, n, n),
-        values(-0.003, 0.003, n, n),
-    )
+    left = ladder + values(0, 0.005, n)
+    right = np.array(draw(st.permutations(ladder))) + values(0, 0.005, n)
+    steps = values(-1.5, 1.5, n)
+    centres = values(-1.5, 1.5, n, n)
+    strengths = values(-0.003, 0.003, n, n)
 
     def hamiltonian(x):
         bumps = strengths * np.exp(-((x - centres) ** 2))

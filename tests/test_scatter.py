@@ -149,10 +149,8 @@ def test_skipping_the_uncoupled_stretches_changes_nothing(method, momentum):
         barrier, coupling = 0.008 * np.exp(-((abs(x) - 7) ** 2)), 0.004 * np.exp(-x * x)
         return [[0.004 * np.tanh(x) + barrier, coupling], [coupling, barrier]]
 
-    model, options = (
-        shsim.Model(hamiltonian, 2000, (-12, 12)),
-        {"initial": "wigner", "trajectories": 1024},
-    )
+    model = shsim.Model(hamiltonian, 2000, (-12, 12))
+    options = {"initial": "wigner", "trajectories": 1024}
     with warnings.catch_warnings(action="ignore", category=shsim.AccuracyWarning):
         skipped, whole = (
             shsim.scatter(model, momentum, method, max_time=t, **options) for t in (None, 1e5)

@@ -71,10 +71,8 @@ def test_three_states_together_carry_superexchange():
 
 @pytest.mark.parametrize("state", [0, 1])
 def test_a_thermostat_leads_to_boltzmann_unless_the_virtual_packet_has_a_veto(state):
-    bath, y = (
-        shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3),
-        np.linspace(-12, 12, 2001),
-    )
+    bath = shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3)
+    y = np.linspace(-12, 12, 2001)
     upper, lower = (np.exp(-y * y / 2 - sign * np.hypot(0.8 + y, 0.6)).sum() for sign in (1, -1))
 
     def miss(method):

@@ -64,10 +64,8 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary_text(table: pd.DataFrame) -> pd.DataFrame:
-    ranks, by_states = (
-        summary(table).sort_values("mean"),
-        table.pivot_table("miss", "method", "states"),
-    )
+    ranks = summary(table).sort_values("mean")
+    by_states = table.pivot_table("miss", "method", "states")
     return pd.DataFrame(
         {"Method": f"`{name}`", "Mean error": f"{row['mean']:.4f} ± {row.mean_error:.4f}"}
         | {f"{n} states": f"{value:.3f}" for n, value in by_states.loc[name].items()}

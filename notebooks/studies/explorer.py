@@ -71,10 +71,8 @@ def picture(
     shown = {
         name: _curve(model, virtual if name == "virtual" else name) for name in ("exact", *methods)
     }
-    history, packet = (
-        _history(model, momentum, virtual if traced == "virtual" else traced, seed),
-        _packet(model, momentum),
-    )
+    history = _history(model, momentum, virtual if traced == "virtual" else traced, seed)
+    packet = _packet(model, momentum)
     now = packet.time[packet.frame(np.interp(moment, (0, 1), history.time[[0, -1]]))]
     step = np.abs(history.time - now).argmin()
 

@@ -46,10 +46,8 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     count = min(trajectories, SAMPLE)
     probes = np.append(0, run.times[-1] * np.geomspace(1e-4, 1, PROBES))
     swarm = run.launch(Batch(seed, "random", 0, (count,)))
-    evidence, weights = (
-        new_evidence(run.surfaces.states, count),
-        run.basis(swarm.packets)[:, run.state] ** 2,
-    )
+    evidence = new_evidence(run.surfaces.states, count)
+    weights = run.basis(swarm.packets)[:, run.state] ** 2
     others, populations = [], []
     for values in replace(run, times=probes).history(swarm, evidence):
         others.append(_other_doubts(run, swarm, evidence, weights))

@@ -61,10 +61,8 @@ def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
             # With fewer than 18, scipy's direction numbers do not fit, and its points are wrong.
             sobol = qmc.Sobol(dimensions, bits=18 if dimensions > MANY else None, rng=generator)
         net = sobol.random_base2(bits).T
-        digits, shifts = (
-            (net * 2**bits).astype(int),
-            generator.integers(2**bits, size=(len(batch.sizes), dimensions, 1)),
-        )
+        digits = (net * 2**bits).astype(int)
+        shifts = generator.integers(2**bits, size=(len(batch.sizes), dimensions, 1))
         points += np.hstack(
             [digits[:, :size] ^ shift for size, shift in zip(batch.sizes, shifts, strict=True)]
         )

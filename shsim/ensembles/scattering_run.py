@@ -91,11 +91,9 @@ class ScatteringRun(NamedTuple):
 
         The packet's centre skips whole steps, four at a time, so that the rest fall where they would have.
         """
-        side, mass, energies = (
-            int(self.momentum < 0),
-            self.surfaces.mass,
-            self.surfaces.energies[self.state],
-        )
+        side = int(self.momentum < 0)
+        mass = self.surfaces.mass
+        energies = self.surfaces.energies[self.state]
         x, dx = np.linspace(self.bounds[side], self.region.ends[side], 257, retstep=True)
         nodes = self.surfaces.start + self.surfaces.spacing * np.arange(len(energies))
         rises = 2 * mass * (np.interp(x, nodes, energies) - energies[-side])

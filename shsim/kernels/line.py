@@ -93,12 +93,10 @@ def update_surfaces(surfaces: Line, packets: Packets) -> None:
 
 @implements(nuclei.update_force, Line)
 def update_force(surfaces: Line, packets: Packets, first: int, last: int) -> None:
-    force, state, cell, fraction = (
-        packets.force,
-        packets.state,
-        packets.cell,
-        packets.local[FRACTION],
-    )
+    force = packets.force
+    state = packets.state
+    cell = packets.cell
+    fraction = packets.local[FRACTION]
     for i in range(first, last):
         force[0, i] = interpolate(surfaces.forces, state[i], cell[i], fraction[i])
 

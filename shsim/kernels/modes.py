@@ -131,11 +131,9 @@ def drift(surfaces: Modes, packets: Packets, dt: float, step: int) -> None:
 def coast(surfaces: Modes, packets: Packets, i: int, time: float) -> None:
     for mode in range(len(surfaces.frequencies)):
         frequency, kick = surfaces.frequencies[mode], time / 2 * packets.force[mode, i]
-        (cos, sin), q, p = (
-            cos_sin(frequency * time),
-            packets.position[mode, i],
-            packets.momentum[mode, i] + kick,
-        )
+        cos, sin = cos_sin(frequency * time)
+        q = packets.position[mode, i]
+        p = packets.momentum[mode, i] + kick
         packets.position[mode, i] = cos * q + sin / frequency * p
         packets.momentum[mode, i] = cos * p - sin * frequency * q + kick
 
@@ -155,10 +153,8 @@ def _update_diabatic(surfaces: Modes, q: Array, total: Array, matrix: Array) -> 
                 for i in range(total.size):
                     total[i] += c * q[j, i] * q[k, i]
         for e in range(surfaces.starts[operator, 1], surfaces.starts[operator + 1, 1]):
-            row, value = (
-                surfaces.elements[e, 0] * surfaces.states + surfaces.elements[e, 1],
-                surfaces.values[e],
-            )
+            row = surfaces.elements[e, 0] * surfaces.states + surfaces.elements[e, 1]
+            value = surfaces.values[e]
             for i in range(total.size):
                 matrix[row, i] += value * total[i]
 
@@ -167,11 +163,9 @@ def _update_diabatic(surfaces: Modes, q: Array, total: Array, matrix: Array) -> 
 def update_surfaces(surfaces: Modes, packets: Packets) -> None:
     states, levels = surfaces.states, packets.levels
     previous = _vector(packets, PREVIOUS)
-    vectors, diabatic, adiabatic = (
-        _matrix(packets, VECTORS),
-        _matrix(packets, DIABATIC),
-        _matrix(packets, ADIABATIC),
-    )
+    vectors = _matrix(packets, VECTORS)
+    diabatic = _matrix(packets, DIABATIC)
+    adiabatic = _matrix(packets, ADIABATIC)
     work, new = _vector(packets, U), packets.cell[0] == 0
     _update_diabatic(surfaces, packets.position, packets.local[TOTAL], diabatic)
     if new:
@@ -202,12 +196,10 @@ def _negative_gradient(
     last: int,
 ) -> None:
     """out = -grad(a <u|H|u> + b <v|H|v> + c <u|H|v>) for the weights (a, b, c), at fixed u and v."""
-    q, total, u, v = (
-        packets.position,
-        packets.local[TOTAL],
-        _vector(packets, U),
-        _vector(packets, V),
-    )
+    q = packets.position
+    total = packets.local[TOTAL]
+    u = _vector(packets, U)
+    v = _vector(packets, V)
     for operator in range(len(surfaces.starts) - 1):
         for i in range(first, last):
             total[i] = 0.0
@@ -337,12 +329,10 @@ def update_transfer_direction(
 
     For two states, the difference of two such gradients lies along the coupling vector.
     """
-    states, vectors, v, c = (
-        surfaces.states,
-        _matrix(packets, VECTORS),
-        _vector(packets, V),
-        amplitudes,
-    )
+    states = surfaces.states
+    vectors = _matrix(packets, VECTORS)
+    v = _vector(packets, V)
+    c = amplitudes
     if states == 2:
         return update_coupling_direction(surfaces, packets, other, i, i + 1)
     for a, out in ((other, packets.force), (packets.state[i], packets.direction)):

@@ -162,16 +162,12 @@ def _lower_survival(packets: Packets, survival: Array, work: Work, dt: float) ->
 def _gather(packets: Packets, turn: int, work: Work, evidence: Evidence) -> None:
     """Where decoherence is slow the rate itself is too high, so it counts for less."""
     for i in range(evidence.narrow.size):
-        state, other, fast = (
-            packets.state[i],
-            _opponent(packets, i, turn),
-            1 / (1 + work.slowness[i]),
-        )
+        state = packets.state[i]
+        other = _opponent(packets, i, turn)
+        fast = 1 / (1 + work.slowness[i])
         if other != state:
-            pair, phase = (
-                nuclei.pair_of(state, other),
-                evidence.phase[state, i] - evidence.phase[other, i],
-            )
+            pair = nuclei.pair_of(state, other)
+            phase = evidence.phase[state, i] - evidence.phase[other, i]
             cos, sin = cos_sin(work.downward[i] * phase)
             evidence.transitions[i] += work.transitions[i] * fast
             evidence.trusted[i] += work.transitions[i] * fast * square(fast)

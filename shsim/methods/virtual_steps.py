@@ -239,10 +239,8 @@ def _spawn_on(
                 s.phases.total[pair, side, i] = 0.0
     if alone:
         nuclei.copy_packet(real, partners.centre, i)
-    virtual, impulse = (
-        layer(partners.packets, slot_on(partners, i, state)),
-        _impulse(surfaces, real, i, state, dt, rules),
-    )
+    virtual = layer(partners.packets, slot_on(partners, i, state))
+    impulse = _impulse(surfaces, real, i, state, dt, rules)
     nuclei.copy_packet(real, virtual, i)
     switch_surface(surfaces, virtual, i, state, 0.0 if math.isnan(impulse) else impulse, dt)
     partners.in_play[state, i], s.phases.offsets[state, i] = 1.0, 0.0
@@ -300,10 +298,8 @@ def _hop(
         if there == here or not s.partners.in_play[there, i]:
             continue
         virtual = layer(s.partners.packets, slot_on(s.partners, i, there))
-        own, other = (
-            _impulse(surfaces, real, i, there, dt, rules),
-            _impulse(surfaces, virtual, i, here, dt, rules),
-        )
+        own = _impulse(surfaces, real, i, there, dt, rules)
+        other = _impulse(surfaces, virtual, i, here, dt, rules)
         if rules.jump == NO_JUMP:
             own = other = 0.0
         if math.isnan(own):
@@ -355,10 +351,8 @@ def _reset_where_due(
         if any_above(work.due, 0.0):
             for i in range(work.due.size):
                 if work.due[i]:
-                    state, gone = (
-                        low + high - real.state[i],
-                        abs(partners.eta[pair, i]) > rules.max_separation,
-                    )
+                    state = low + high - real.state[i]
+                    gone = abs(partners.eta[pair, i]) > rules.max_separation
                     if gone or _is_outside(surfaces, s, i, state, dt, width, rules):
                         _reset(s, i, state)
 

@@ -102,10 +102,8 @@ def _read_table(given: Any, columns: Any, least: int) -> Table:
     lines = numbered_lines(text)
     if columns is None:
         header, names = _find_header(source, lines, least)
-        used, heading = (
-            _identify(source, header, names),
-            without_comment(_uncommented(lines[header])),
-        )
+        used = _identify(source, header, names)
+        heading = without_comment(_uncommented(lines[header]))
     else:
         names, heading = _callers_names(columns), ""
         used = _identify(source, 1, names)

@@ -212,10 +212,8 @@ class Model:
     @cached_property
     def spline(self) -> CubicSpline:
         """The matrix between the bounds, with `zero` taken off its diagonal and degeneracy lifted."""
-        matrices, rounding = (
-            self.samples - self.zero * np.eye(self.states),
-            np.spacing(np.median(np.abs(self.samples).max(axis=(1, 2)))),
-        )
+        matrices = self.samples - self.zero * np.eye(self.states)
+        rounding = np.spacing(np.median(np.abs(self.samples).max(axis=(1, 2))))
         lifted = lift_degeneracy(matrices, resolution(self.mass, self.bounds), rounding)
         return CubicSpline(np.linspace(*self.bounds, len(lifted)), lifted)
 

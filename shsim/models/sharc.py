@@ -53,10 +53,8 @@ def read(path: Path, lines: Lines, multiplicity: int | None, modes_file: Path | 
             second,
             f"multiplicity {chosen} has fewer than two states. Choose one that has more.",
         )
-    states, frequencies = (
-        checks.count("states", counts[chosen - 1]),
-        _frequencies(modes_file or _find(path, first, named)),
-    )
+    states = checks.count("states", counts[chosen - 1])
+    frequencies = _frequencies(modes_file or _find(path, first, named))
     terms: dict[tuple[int, ...], Term] = {}
     for n, title, rows in blocks:
         if title in BLOCKS:
@@ -86,10 +84,8 @@ def read(path: Path, lines: Lines, multiplicity: int | None, modes_file: Path | 
     kept = [
         k for k, w in enumerate(frequencies) if w > 0 and (k + 1 >= FIRST_VIBRATION or k in coupled)
     ]
-    places, kept_frequencies = (
-        {k: place for place, k in enumerate(kept)},
-        np.take(frequencies, kept),
-    )
+    places = {k: place for place, k in enumerate(kept)}
+    kept_frequencies = np.take(frequencies, kept)
     renumbered = [
         term._replace(modes=tuple(places[k] for k in term.modes)) for term in terms.values()
     ]
@@ -165,11 +161,9 @@ def _terms(
                 f"a row of {title} is a multiplicity, {states} of its states, {modes} of the "
                 f"{len(frequencies)} modes and a value, all counted from 1. Mend {line[:60]!r}.",
             )
-        m, k, named = (
-            int(numbers[1]) - 1,
-            int(numbers[states]) - 1,
-            tuple(int(j) - 1 for j in numbers[1 + states :]),
-        )
+        m = int(numbers[1]) - 1
+        k = int(numbers[states]) - 1
+        named = tuple(int(j) - 1 for j in numbers[1 + states :])
         if numbers[0] == chosen and value:
             if any(frequencies[mode] <= 0 for mode in named):
                 raise TableError(

@@ -53,10 +53,8 @@ def _fitted_limits(r: Array, curve: Array) -> list[float]:
         weights = np.linalg.lstsq(basis, curve)[0]
         return float(np.std(basis @ weights - curve)), float(weights[0])
 
-    noise, variation = (
-        fit(*(((r - r.mean()) / np.ptp(r)) ** k for k in range(1, 7)))[0],
-        np.ptp(curve),
-    )
+    noise = fit(*(((r - r.mean()) / np.ptp(r)) ** k for k in range(1, 7)))[0]
+    variation = np.ptp(curve)
     if variation < 30 * noise + 1e-10:
         return []
     exponential = minimize_scalar(

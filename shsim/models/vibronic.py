@@ -221,10 +221,8 @@ def spin_boson(
     <VibronicModel spin_boson: 2 states, 40 modes>
     """
     modes, cutoff = checks.count("modes", modes), checks.positive("cutoff", cutoff)
-    strength, rest = (
-        checks.positive("strength", strength, zero=True),
-        1 - np.arange(1, modes + 1) / (modes + 1),
-    )
+    strength = checks.positive("strength", strength, zero=True)
+    rest = 1 - np.arange(1, modes + 1) / (modes + 1)
     if checks.choice("spectrum", spectrum, ("ohmic", "debye")) == "ohmic":
         frequencies, weight = -cutoff * np.log(rest), strength * cutoff
     else:
