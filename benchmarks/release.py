@@ -41,11 +41,10 @@ def cold(folder: Path, *command: str) -> tuple[float, int]:
 
 def first_call() -> Rows:
     with checkouts() as (old, new):
-        example = re.findall(r"```python\n(.*?)```", (new / "README.md").read_text("utf-8"), re.S)[
-            0
-        ]
+        readme = (new / "README.md").read_text("utf-8")
+        example = re.findall(r"```python\n(.*?)```", readme, re.S)[0]
         turns = np.array(
-            [[cold(f, sys.executable, "-c", example) for f in (old, new)] for _ in range(3)]
+            [[cold(f, sys.executable, "-c", example) for f in (old, new)] for _ in range(5)]
         )
     assert not turns[..., 1].any(), "The README's example failed."
     ratios, seconds = turns[:, 1, 0] / turns[:, 0, 0], np.median(turns[:, 1, 0])

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import shsim
-from benchmarks.timing import Rows, best, median_and_range, process
+from benchmarks.timing import Rows, best, in_turns, median_and_range, process
 from shsim import theory
 
 MOMENTA = {
@@ -42,9 +42,7 @@ print(2 * large / (before + after), large * {0}, resource.getrusage(resource.RUS
 """
 
 
-def seconds(*arguments: Any, repeat: int = 3, **options: Any) -> float:
-    options = {"workers": 1, "progress": False} | options
-    return best(functools.partial(shsim.scatter, *arguments, **options), repeat)
+scatter = functools.partial(shsim.scatter, workers=1, progress=False)
 
 
 def own_sac(x: float) -> list[list[float]]:
@@ -57,34 +55,32 @@ def measure() -> Rows:
     warnings.simplefilter("ignore", shsim.AccuracyWarning)
     for name, momenta in MOMENTA.items():
         methods = ("fssh", "virtual", "bcsh")
-        fssh, *others = np.transpose(
-            [[seconds(name, momenta[::5], m, repeat=1) for m in methods] for _ in range(5)]
+        fssh, *others = in_turns(
+            [functools.partial(scatter, name, momenta[::5], m) for m in methods], 7
         )
         for method, times, most in zip(methods[1:], others, (4, 2), strict=True):
             measured, met = median_and_range(times / fssh, ".1f"), np.median(times / fssh) <= most
             yield f"`{method}` / `fssh`, {name.upper()}", measured, f"≤ {most}", met
-    own, built_in = (
-        seconds(m, MOMENTA["sac"], "fssh") for m in (shsim.Model(own_sac, 2000, (-10, 10)), "sac")
+    models = shsim.Model(own_sac, 2000, (-10, 10)), "sac"
+    own, built_in = in_turns(
+        [functools.partial(scatter, model, MOMENTA["sac"][::2], "fssh") for model in models], 15
     )
-    yield (
-        "A Python function / the built-in SAC",
-        f"{own / built_in:.2f}",
-        "≤ 1.1",
-        own / built_in <= 1.1,
-    )
-    for method in ("fssh", "virtual"):
-        turns = [
-            [seconds("dac", MOMENTA["dac"], method, workers=n, repeat=1) for n in (1, 2)]
-            for _ in range(6)
-        ]
-        one, two = np.min(turns, axis=0)
-        measured = f"{one / two:.2f} (50 momenta of DAC in {two:.2f} s)"
-        yield f"One worker / two, `{method}`", measured, "≥ 1.7", one / two >= 1.7
+    ratios = own / built_in
+    what = "A Python function / the built-in SAC"
+    yield what, median_and_range(ratios, ".2f"), "≤ 1.1", np.median(ratios) <= 1.1
+    for method in ("fssh", "virtual", "bcsh"):
+        curve = functools.partial(scatter, "dac", MOMENTA["dac"], method)
+        one, two = in_turns([functools.partial(curve, workers=n) for n in (1, 2)], 11)
+        measured = (
+            f"{median_and_range(one / two, '.2f')}; 50 momenta of DAC in {np.median(two):.2f} s"
+        )
+        yield f"One worker / two, `{method}`", measured, "≥ 1.7", np.median(one / two) >= 1.7
     for name, momenta in MOMENTA.items():
-        curve, start = seconds(name, momenta, "exact"), time.perf_counter()
-        shsim.scatter(name, momenta, shsim.Exact("split-operator"), workers=1, progress=False)
-        ratio = curve / (time.perf_counter() - start)
-        measured = f"{ratio:.3f} ({curve:.2f} s)"
+        exact = best(functools.partial(scatter, name, momenta, "exact"), 3)
+        start = time.perf_counter()
+        scatter(name, momenta, shsim.Exact("split-operator"))
+        ratio = exact / (time.perf_counter() - start)
+        measured = f"{ratio:.3f} ({exact:.2f} s)"
         yield (
             f"Exact curve / 50 split-operator runs, {name.upper()}",
             measured,

@@ -4,7 +4,7 @@ import os
 import subprocess
 import time
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,12 @@ def best(call: Callable[[], Any], repeat: int = 5) -> float:
     """The least time of a few calls, after one that compiles."""
     call()
     return min(timeit.repeat(call, number=1, repeat=repeat))
+
+
+def in_turns(calls: Sequence[Callable[[], Any]], turns: int) -> Any:
+    """The times (calls, turns). Taking turns lets a drift of the machine's speed cancel in a ratio."""
+    times = [[timeit.timeit(call, number=1) for call in calls] for _ in range(1 + turns)]
+    return np.transpose(times[1:])  # the first turn compiles
 
 
 def process(*command: Any, **environment: str) -> tuple[float, str]:

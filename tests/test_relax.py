@@ -228,6 +228,17 @@ def test_exact_follows_a_coherent_state_through_a_whole_period(shift):
         assert run.adiabatic[:, 1] == pytest.approx(truth[some], abs=2e-3)
 
 
+@pytest.mark.parametrize("count", [5, 101])  # few times are kept from the check of the basis
+@pytest.mark.parametrize("linear", [0.4 * X, 0.4 * X + 0.3 * Z], ids=["symmetric", "general"])
+def test_exact_matches_a_dense_diagonalisation(linear, count):
+    lower, times = np.diag(np.sqrt(np.arange(1, 60)), 1), np.linspace(0, 6, count)
+    hamiltonian = np.kron(np.eye(2), lower.T @ lower) + np.kron(0.6 * Z, np.eye(60))
+    levels, states = np.linalg.eigh(hamiltonian + np.kron(linear, lower + lower.T) / math.sqrt(2))
+    psi = (states[0] * np.exp(-1j * np.outer(times, levels))) @ states.T
+    run = shsim.relax(VibronicModel([1], 0.6 * Z, [linear]), times, "exact", initial="wigner")
+    assert run.diabatic[:, 0] == pytest.approx(np.sum(np.abs(psi[:, :60]) ** 2, axis=1), abs=1e-4)
+
+
 def test_exact_holds_few_wave_functions_at_a_time(monkeypatch):
     model, times = VibronicModel([1], 0.2 * Z + 0.3 * X, [0.5 * Z]), np.linspace(0, 9, 200)
     whole = shsim.relax(model, times, "exact", initial="wigner")
