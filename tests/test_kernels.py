@@ -119,7 +119,8 @@ def test_kernels_take_no_powers_and_read_nothing_from_a_file_that_the_cache_igno
             if re.search("kernel|inline|implements|jitable", marks):
                 names = {getattr(n, "id", None) for line in function.body for n in ast.walk(line)}
                 assert not names & unwatched, (path.name, function.name)
-                assert "**" not in ast.unparse(function), f"{function.name} needs arithmetic.square"
+                powers = [node for node in ast.walk(function) if isinstance(node, ast.Pow)]
+                assert not powers, f"{function.name} needs arithmetic.square"
                 count += 1
     assert count > 50
 
