@@ -5,10 +5,13 @@ the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phas
 (steps,), or (2, steps) where P_low and P_high see different phases.
 """
 
+import math
+
 import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import memory
+from shsim.kernels.arithmetic import square
 from shsim.kernels.jit import kernel
 
 
@@ -24,19 +27,48 @@ def memory_direct(dt: float, coupling: Array, eta: Array, phases: Array) -> tupl
 
     It starts from P_low = 1. It shares nothing with the series, and costs O(steps^2).
     """
-    rotors = np.exp(1j * np.broadcast_to(phases, (2, len(eta))))
-    low, sources = np.ones(len(eta)), np.zeros((2, len(eta)), dtype=complex)
-    sources[0, 0] = coupling[0] / rotors[0, 0] / 2
+    coupling, eta, phases = _checked_path(coupling, eta, phases)
+    both = np.broadcast_to(phases, (2, len(eta)))
+    low, rotors = np.ones(len(eta)), np.ascontiguousarray(np.vstack([np.cos(both), np.sin(both)]))
+    return low, _integrate(float(dt), coupling, eta, rotors, np.empty_like(rotors), low)
+
+
+def _checked_path(coupling: Array, eta: Array, phases: Array) -> tuple[Array, Array, Array]:
+    """A kernel checks no index, so the lengths must agree."""
+    coupling, eta, phases = (np.array(values, dtype=float) for values in (coupling, eta, phases))
+    steps = (eta.size,)
+    if not coupling.shape == eta.shape == steps or phases.shape not in (
+        steps, (1, *steps), (2, *steps)
+    ):  # fmt: skip
+        raise ValueError(
+            f"coupling, eta and phases have the shapes {coupling.shape}, {eta.shape} and "
+            f"{phases.shape}. Give each one value for every step, or phases two rows of them."
+        )
+    return coupling, eta, np.atleast_2d(phases)
+
+
+@kernel
+def _integrate(
+    dt: float, coupling: Array, eta: Array, rotors: Array, sources: Array, low: Array
+) -> int:
+    """`rotors` are cos Phi of both sides, then sin Phi. `sources` keeps their products with d P."""
     rate, work = 0.0, 0
-    for n in range(1, len(eta)):
-        overlap = np.exp(-((eta[n] - eta[:n]) ** 2))
-        past = -2 * coupling[n] * dt * (rotors[:, n] @ (sources[:, :n] * overlap).sum(axis=1)).real
-        now = coupling[n] ** 2 * dt  # the end point adds -now (2 P_low - 1) to the rate
-        low[n] = (low[n - 1] + dt / 2 * (rate + past + now)) / (1 + dt * now)
-        rate = past - now * (2 * low[n] - 1)
-        sources[:, n] = coupling[n] * np.array([low[n], low[n] - 1]) / rotors[:, n]
-        work += overlap.size
-    return low, work
+    for n in range(len(eta)):
+        past = 0.0
+        for k in range(n):
+            oscillation = 0.0  # Re sum over the sides of d_k P_k exp(i Phi_n - i Phi_k)
+            for row in range(4):
+                oscillation += rotors[row, n] * sources[row, k]
+            past -= 2 * coupling[n] * dt * math.exp(-square(eta[n] - eta[k])) * oscillation
+            work += 1
+        if n:
+            now = square(coupling[n]) * dt  # the end point adds -now (2 P_low - 1) to the rate
+            low[n] = (low[n - 1] + dt / 2 * (rate + past + now)) / (1 + dt * now)
+            rate = past - now * (2 * low[n] - 1)
+        for row in range(4):
+            weight = 1.0 if n else 0.5
+            sources[row, n] = weight * coupling[n] * (low[n] - row % 2) * rotors[row, n]
+    return work
 
 
 def memory_series(
@@ -48,7 +80,7 @@ def memory_series(
         middle = ((values[..., 1:] + values[..., :-1]) / 2).T
         return np.ascontiguousarray(middle[:, None, ..., None])
 
-    phases = np.atleast_2d(phases)
+    coupling, eta, phases = _checked_path(coupling, eta, phases)
     low, state = np.ones(len(eta)), memory.new_memory(np.eye(2, 1), len(phases), terms)
     path = at_midsteps(dt * coupling), at_midsteps(eta), at_midsteps(phases)
     return low, _follow(state, memory.new_step(state), *path, low)

@@ -1,4 +1,5 @@
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -87,3 +88,11 @@ def test_markov_rates_obey_detailed_balance():
         s = np.linspace(0, 8 * tau, 2001)
         integral = np.trapezoid(np.cos((gap - jump**2 / 2) * s) * np.exp(-((s / tau) ** 2)), s)
         assert down == pytest.approx(2 * 0.3**2 * integral)
+
+
+@pytest.mark.parametrize("short", range(3))
+@pytest.mark.parametrize("solve", [theory.memory_direct, partial(theory.memory_series, terms=5)])
+def test_a_path_whose_parts_differ_in_length_is_refused(solve, short):
+    path = [np.ones(9 - (part == short)) for part in range(3)]
+    with pytest.raises(ValueError, match="one value for every step"):
+        solve(0.1, *path)
