@@ -118,11 +118,7 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
     )
     one = np.eye(model.states)
     constant, linear = 2 * one + scaled + scaled @ scaled / 12, -one - scaled / 6
-    # Closed channels grow and would drown the rest, so the solutions are remixed before they can.
-    wall = np.maximum(np.linalg.eigvalsh(scaled)[:, -1], 0)
-    growth = np.cumsum(np.arccosh(1 + wall / 2 + wall**2 / 24)[::-1]) // 12
-    stops = np.flatnonzero(np.diff(growth) + (np.arange(1, points + 1) % 4096 == 0)) + 1
-    stages = np.split(np.arange(points, -1, -1), stops)
+    highest = np.linalg.eigvalsh(scaled)[:, -1]
 
     def block(k: Array) -> Array:
         energy = (h * k) ** 2
@@ -131,6 +127,7 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
         solutions = np.empty((3, model.states, model.states, len(k)), dtype=complex)
         solutions[0], solutions[2] = far_states[..., None], one[..., None]
         solutions[1] = solutions[0] * step_far.T
+        stages = _stages(highest - energy.min())
         for stage in stages:
             if stage is not stages[0]:
                 _orthonormalise(solutions, h * k)
@@ -152,6 +149,17 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
         return np.concatenate([block(k[i : i + size]) for i in range(0, len(k), size)])
 
     return solve
+
+
+def _stages(wall: Array) -> list[Array]:
+    """The nodes from the far side back, in runs between which the solutions are remixed.
+
+    Closed channels grow and would drown the rest. `wall` is the largest eigenvalue of w at each node.
+    """
+    wall, points = np.maximum(wall, 0), len(wall) - 1
+    growth = np.cumsum(np.arccosh(1 + wall / 2 + wall**2 / 24)[::-1]) // 12
+    stops = np.flatnonzero(np.diff(growth) + (np.arange(1, points + 1) % 4096 == 0)) + 1
+    return np.split(np.arange(points, -1, -1), stops)
 
 
 def _wave_step(levels: Array, energy: Array) -> Array:
