@@ -154,7 +154,7 @@ def test_a_long_wait_is_announced_before_it_begins():
         warnings.catch_warnings(action="error"),
         pytest.raises(UserWarning, match="a minute or more"),
     ):
-        shsim.relax(two_modes, np.linspace(0, 5, 5000), "exact", initial="wigner")
+        shsim.relax(two_modes, np.linspace(0, 5, 50_000), "exact", initial="wigner")
     with (
         warnings.catch_warnings(action="error"),
         pytest.raises(UserWarning, match="a minute or more"),

@@ -24,7 +24,8 @@ from shsim.models.vibronic import VibronicModel
 
 TOLERANCE = 1e-2  # between one cut and the next; on pyrazine the error left is under 1e-3
 NODES = 2**19  # of the grid on which adiabatic populations are measured, if the basis is smaller
-MOST_NODES = 1000  # in one mode, likewise
+FEW_NODES = 2**15  # of a grid that is tried first, and on which two bases are compared
+MOST_NODES = 1000  # in one mode, if the basis is smaller
 SAMPLES = 8  # within each cell of that grid, if the crossing is narrower than a cell
 BLOCK = 32  # Chebyshev vectors held at a time
 HELD = 2**24  # numbers in the wave functions held at a time
@@ -37,9 +38,13 @@ def populations(model: VibronicModel, times: Array, state: int) -> Array:
     """(2, states, times): adiabatic, then diabatic, from the vibrational ground state on a diabat."""
     model = _without_spectators(model)
     basis, probed, asked = _converged_basis(model, times, state)
-    doubt, projector = _checked_projector(basis, probed, 1)
+    doubt = math.inf
+    if math.prod(basis.shape) < FEW_NODES // model.states**2:  # a broad crossing needs no more
+        doubt, projector = _checked_projector(basis, probed, 1, FEW_NODES)
+    if doubt > TOLERANCE / 100:
+        doubt, projector = _checked_projector(basis, probed, 1, NODES)
     if doubt > TOLERANCE / 4:
-        averaged = _checked_projector(basis, probed, SAMPLES)
+        averaged = _checked_projector(basis, probed, SAMPLES, NODES)
         doubt, projector = averaged if averaged[0] < doubt else (doubt, projector)
     if doubt > 2 * TOLERANCE:
         checks.warn(
@@ -101,7 +106,7 @@ def _converged_basis(
             if keep and probes[count - 1] in times:
                 asked.append(psi)
         if before and at_the_cut < TOLERANCE and np.abs(diabatic - previous).max() < TOLERANCE:
-            projector = basis.projector(nodes=NODES // 16)
+            projector = basis.projector(nodes=FEW_NODES)
             change = [
                 projector.populations(psi) - projector.populations(basis.adopt(before[0], old))
                 for psi, old in zip(probed, before[1], strict=True)
@@ -113,10 +118,10 @@ def _converged_basis(
 
 
 def _checked_projector(
-    basis: "_Basis", states: list[Array], samples: int
+    basis: "_Basis", states: list[Array], samples: int, nodes: int
 ) -> tuple[float, "_Projector"]:
     """How much the adiabatic populations change with one more node in each mode, and the projector."""
-    first, second = (basis.projector(extra, samples) for extra in (0, 1))
+    first, second = (basis.projector(extra, samples, nodes) for extra in (0, 1))
     changes = [first.populations(psi) - second.populations(psi) for psi in states[::3]]
     return np.abs(changes).max(), first
 
