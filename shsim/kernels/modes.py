@@ -168,6 +168,7 @@ def update_surfaces(surfaces: Modes, packets: Packets) -> None:
     adiabatic = _matrix(packets, ADIABATIC)
     work, new = _vector(packets, U), packets.cell[0] == 0
     _update_diabatic(surfaces, packets.position, packets.local[TOTAL], diabatic)
+    packets.local[FIRST].fill(NO_STATE)  # the coupling of the last place no longer holds
     if new:
         packets.cell.fill(2)
         for state in range(states):
@@ -408,8 +409,10 @@ def enter_surface(surfaces: Modes, packets: Packets, i: int, target: int, dt: fl
 @implements(nuclei.felt_coupling, Modes)
 def felt_coupling(surfaces: Modes, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
     """The root mean square of v . A over the packet's momenta: here nodes come from v, not A."""
-    choose_pair(packets, i, m, n)
-    update_coupling(surfaces, packets, i, i + 1)
+    known = packets.local[FIRST, i], packets.local[SECOND, i]
+    if min(known[0], known[1]) != min(m, n) or max(known[0], known[1]) != max(m, n):
+        choose_pair(packets, i, m, n)
+        update_coupling(surfaces, packets, i, i + 1)
     squared = square(nuclei.momentum_along_coupling(packets, i))
     for mode in range(width.size):
         squared += square(packets.direction[mode, i] / width[mode]) / 2
