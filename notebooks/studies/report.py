@@ -74,6 +74,7 @@ def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
     _write(name, data)
     if target := _target(name):
         figure.savefig(f"{target}.png", dpi=200, metadata={"Software": None})
+        figure.set_layout_engine(None)  # the PDF and the notebook keep the layout just found
         with plt.rc_context({"pdf.fonttype": 42}):
             blank = dict.fromkeys(("CreationDate", "Creator", "Producer"))
             figure.savefig(f"{target}.pdf", metadata=blank)
