@@ -151,8 +151,9 @@ def test_skipping_the_uncoupled_stretches_changes_nothing(method, momentum):
 
     model = shsim.Model(hamiltonian, 2000, (-12, 12))
     options = {"initial": "wigner", "trajectories": 1024}
+    limit = 40 * 24 * 2000 / abs(momentum)  # the default, so that as many are left trapped in both
     with warnings.catch_warnings(action="ignore", category=shsim.AccuracyWarning):
         skipped, whole = (
-            shsim.scatter(model, momentum, method, max_time=t, **options) for t in (None, 1e5)
+            shsim.scatter(model, momentum, method, max_time=t, **options) for t in (None, limit)
         )
     assert_within(skipped, whole, 0.002)
