@@ -52,7 +52,13 @@ class _Entry(codegen.JITCodeLibrary):
         options.loop_vectorization = True
         options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)
-        builder.getModulePassManager().run(self._final_module, builder)
+        # Checked once for a whole nest of loops, the rows c[n, 0] and c[n, 1] would seem to overlap,
+        # and the scalar loop would run in place of the vectorised one.
+        llvm.set_option("", "-hoist-runtime-checks=false")
+        try:
+            builder.getModulePassManager().run(self._final_module, builder)
+        finally:
+            llvm.set_option("", "-hoist-runtime-checks=true")
 
 
 class Compiler(compiler.CompilerBase):
