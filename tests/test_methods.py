@@ -1,6 +1,9 @@
 """For each method, a property that only a correct implementation has."""
 
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -145,3 +148,17 @@ def test_mash_reverses_at_a_frustrated_hop():
 def test_every_method_keeps_its_diabat_at_a_trivial_crossing(method):
     result = shsim.scatter(shsim.models.sac(c=0), [13, 20], method, initial="wigner")
     assert result.transmitted[:, 1] == pytest.approx(1, abs=5e-3)
+
+
+def test_mash_in_a_bath_gives_the_same_numbers_without_avx_512():
+    """NumPy's log and tan round differently with it, and these paths amplify the last bit."""
+    found = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    if not (wide := [name for name in found if "AVX512" in name or name == "X86_V4"]):
+        pytest.skip("this processor has no AVX-512 to switch off")
+    bath = "shsim.models.spin_boson(40, 'debye', strength=1)"
+    call = f"shsim.relax({bath}, 20, 'mash', trajectories=512).diabatic[0, 0]"
+    there = subprocess.check_output(
+        [sys.executable, "-c", f"import shsim; print({call})"],
+        env=os.environ | {"NPY_DISABLE_CPU_FEATURES": " ".join(wide)},
+    )
+    assert float(there) == pytest.approx(eval(call), abs=1e-13)

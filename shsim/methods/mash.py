@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 from shsim.checks import Array
 from shsim.kernels import nuclei
@@ -56,7 +57,8 @@ class MASH(TrajectoryMethod):
         states, draws, prepared = surfaces.states, start.draws, start.state
         counted = states == 2 and start.adiabatic
         # Populations: |S_z| = sqrt(u) has the weight |S_z|, and -log u is even on the simplex.
-        weights = 1 + np.outer([1, -1], np.sqrt(draws[0])) if counted else -np.log(draws[::2])
+        # The last bit of NumPy's own log depends on the processor, and MASH's paths amplify it.
+        weights = 1 + np.outer([1, -1], np.sqrt(draws[0])) if counted else xlogy(-1, draws[::2])
         trajectories, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
         weights[prepared], weights[largest, trajectories] = (
             weights[largest, trajectories],

@@ -1,5 +1,6 @@
 """Electronic states coupled to harmonic modes, and the built-in models of that kind."""
 
+import math
 import os
 from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass
@@ -187,6 +188,11 @@ def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int
 
 
 @checks.keywords
+def _each(function: Callable[[float], float], values: Array) -> Array:
+    """The last bit of NumPy's own log and tan depends on the processor, and chaos amplifies it."""
+    return np.array([function(value) for value in values])
+
+
 def spin_boson(
     modes: int = 100,
     spectrum: str = "ohmic",
@@ -224,9 +230,9 @@ def spin_boson(
     strength = checks.positive("strength", strength, zero=True)
     rest = 1 - np.arange(1, modes + 1) / (modes + 1)
     if checks.choice("spectrum", spectrum, ("ohmic", "debye")) == "ohmic":
-        frequencies, weight = -cutoff * np.log(rest), strength * cutoff
+        frequencies, weight = -cutoff * _each(math.log, rest), strength * cutoff
     else:
-        frequencies, weight = cutoff * np.tan(np.pi / 2 * rest), 2 * strength
+        frequencies, weight = cutoff * _each(math.tan, np.pi / 2 * rest), 2 * strength
     bias, tunnelling = checks.number("bias", bias), checks.number("tunnelling", tunnelling)
     constant = np.array([[bias, tunnelling], [tunnelling, -bias]])
     linear = np.multiply.outer(frequencies * np.sqrt(weight / (modes + 1)), np.diag([1, -1]))
@@ -309,7 +315,8 @@ def fmo(
     ]
     modes = checks.count("modes", modes)
     checks.within_limit("modes", 7 * modes, "ask for fewer modes on each site")
-    bath = checks.positive("cutoff", cutoff) * np.tan(np.pi / 2 * (np.arange(modes) + 0.5) / modes)
+    angles = np.pi / 2 * (np.arange(modes) + 0.5) / modes
+    bath = checks.positive("cutoff", cutoff) * _each(math.tan, angles)
     couplings = bath * np.sqrt(
         2 * checks.positive("reorganisation", reorganisation, zero=True) / modes
     )
