@@ -65,9 +65,9 @@ class RelaxationRun:
     def tally(self, batch: Batch) -> Tally:
         """The batch's tally of what `measure` gives, with the times along a last axis."""
         n = sum(batch.sizes)
-        # Rows a large power of two apart compete for the same places in the cache, so a few
-        # trajectories are repeated to move them.
-        spare = 8 * (n % 128 == 0)
+        # A few trajectories are repeated, to fill the last vector of eight, and because rows a
+        # large power of two apart compete for the same places in the cache.
+        spare = -n % 8 + 8 * (-n % 128 < 8)
         history = self.history(nuclei.select(self.launch(batch), np.arange(n + spare) % n))
         return Tally.stack([Tally.of(values[..., :n], batch) for values in history])
 

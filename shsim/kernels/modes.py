@@ -315,6 +315,9 @@ def _most_coupled(packets: Packets, i: int) -> int:
 def update_coupling_direction(
     surfaces: Modes, packets: Packets, other: int, first: int, last: int
 ) -> None:
+    held = packets.local[FIRST, first], packets.local[SECOND, first]
+    if last == first + 1 and held[0] == packets.state[first] and held[1] == other:
+        return
     for i in range(first, last):
         choose_pair(
             packets, i, packets.state[i], _most_coupled(packets, i) if other == NO_STATE else other
@@ -350,6 +353,7 @@ def update_transfer_direction(
     for mode in range(len(packets.force)):
         packets.direction[mode, i] -= packets.force[mode, i]
     _normalise_direction(packets, i, i + 1)
+    packets.local[FIRST, i] = NO_STATE  # `direction` is no pair's coupling now
     update_force(surfaces, packets, i, i + 1)
 
 
@@ -393,7 +397,10 @@ def enter_surface(surfaces: Modes, packets: Packets, i: int, target: int, dt: fl
     state, gap = packets.state[i], nuclei.gap_to(packets, i, target)
     if target == state:
         return 0.0
-    if dt > 0:
+    if dt > 0 and surfaces.states == 2:
+        mean = (gap + (target - state) * _vector(packets, PREVIOUS)[1, i]) / 2
+        gap = mean * square(cos_sin(packets.turn[0, i])[0])
+    elif dt > 0:
         now = _climb(packets, i, state, target, packets.levels, 1)
         gap = (now - _climb(packets, i, target, state, _vector(packets, PREVIOUS), -1)) / 2
     momentum, force = packets.momentum, packets.force
