@@ -23,7 +23,6 @@ from studies.report import publish
 figure = plt.figure()
 plt.plot([0, size])
 publish("toy", figure, pd.DataFrame({"size": [size]}))
-print(6 * 7)
 assert size < 100
 """
 
@@ -111,8 +110,17 @@ def project(tmp_path):
 def test_a_long_temporary_folder_does_not_stop_a_notebook(project, monkeypatch):
     (folder := project / ("long" * 25)).mkdir()
     monkeypatch.setenv("TMPDIR", str(folder))
+    only_print(project)
     assert start_make(project, "figures").wait(timeout=300) == 0
-    assert (project / "figures/toy.csv").exists()
+    assert "42" in nbformat.read(project / "notebooks/toy.ipynb", 4).cells[1].outputs[0].text
+
+
+def only_print(root):
+    """A notebook that draws nothing starts in half the time."""
+    notebook = nbformat.read(root / "notebooks/toy.ipynb", 4)
+    notebook.cells[1].source = "print(6 * 7)"
+    nbformat.write(notebook, root / "notebooks/toy.ipynb")
+    (root / "README.md").write_text("")
 
 
 def start_make(root, *arguments):
@@ -181,7 +189,9 @@ def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone
 
 def test_make_test_fails_on_a_corrupted_output(project):
     (project / "tests").mkdir()
-    (project / "pytest.ini").touch()
+    without_a_slow_import = "[pytest]\naddopts = -p no:hypothesispytest"
+    (project / "pytest.ini").write_text(without_a_slow_import)
+    only_print(project)
     make(project, "figures")
     assert make(project, "test").returncode == 0
     edit(project / "notebooks/toy.ipynb", '"42\\n"', '"43\\n"')
@@ -192,7 +202,7 @@ def test_make_test_fails_on_a_corrupted_output(project):
 def test_an_interrupted_run_leaves_nothing_that_counts_as_done(project):
     edit(
         project / "notebooks/toy.ipynb",
-        "print(6 * 7)",
+        "assert size < 100",
         "open('drawn', 'w'); import time; time.sleep(300)",
     )
     with start_make(project, "figures") as process:

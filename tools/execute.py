@@ -105,6 +105,8 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool
                 kernel_name="python3",
                 progress_bar=False,
                 config=Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"}),
+                # Asked politely, a kernel may log a KeyboardInterrupt and take seconds to close.
+                shutdown_kernel="immediate",
             )
         except papermill.PapermillExecutionError as error:
             raise RuntimeError(f"{error}\n{notebook} failed; its figures are unchanged.") from None
