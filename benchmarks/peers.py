@@ -76,7 +76,7 @@ def baths() -> Rows:
         ("spin-boson with 100 modes", "qclab_spin_boson", spin_boson, 10),
         ("FMO with 420 modes", "qclab_fmo", fmo, 20),
     ):
-        theirs = peer(name)
+        theirs = peer(name)  # which says how large the job is
         options = {
             "temperature": 1,
             "dt": 0.01,
@@ -85,8 +85,11 @@ def baths() -> Rows:
             "progress": False,
         }
         job = functools.partial(shsim.relax, model, [0.01 * theirs["steps"]], "fssh", **options)
-        ratio, run = theirs["seconds"] / best(job, 3), job(trajectories=4096, workers=None)
-        yield f"qclab / shsim, time, {title}", f"{ratio:.0f}", f"≥ {wanted}", ratio >= wanted
+        ratios = [theirs["seconds"] / best(job, 3)]
+        ratios += [peer(name)["seconds"] / best(job, 3) for _ in range(4)]
+        measured, met = median_and_range(ratios, ".0f"), np.median(ratios) >= wanted
+        yield f"qclab / shsim, time, {title}", measured, f"≥ {wanted}", met
+        run = job(trajectories=4096, workers=None)
         yield from agreement(
             "qclab, diabatic population", theirs, run.diabatic[0, 0], run.diabatic_error[0, 0]
         )

@@ -164,7 +164,7 @@ def modes() -> Rows:
     fmo = {"temperature": 300 * shsim.units.KELVIN, "dt": 0.2}
     families: dict[str, Any] = {
         "spin-boson": (shsim.models.spin_boson, (10, 100, 1000), 40_000, {"dt": 0.02}),
-        "FMO": (shsim.models.fmo, (10, 30, 140), 1400, fmo),
+        "FMO": (shsim.models.fmo, (10, 30, 140), 14_000, fmo),
     }
     for family, (make, sizes, work, options) in families.items():
         for method in ("fssh", "virtual", "markov"):
@@ -180,9 +180,8 @@ def modes() -> Rows:
                     progress=False,
                     **options,
                 )
-                short, long = (
-                    best(functools.partial(run, [options["dt"] * n]), 2) for n in (1, 1 + steps)
-                )
+                calls = [functools.partial(run, [options["dt"] * n]) for n in (1, 1 + steps)]
+                short, long = in_turns(calls, 3).min(axis=1)
                 counts.append(len(model.frequencies))
                 each.append((long - short) / (512 * steps * counts[-1]) * 1e9)
             what = f"`{method}`, {family}: time for each mode and step at {counts[1]} and {counts[2]:,} modes"
