@@ -217,6 +217,17 @@ def test_exact_adiabatic_populations_resolve_a_sharp_crossing(tunnelling):
     assert run.adiabatic[0, 1] == pytest.approx(quad(upper, -6, 6, points=[-0.2])[0], abs=1e-3)
 
 
+@pytest.mark.parametrize(("modes", "slope"), [(2, 0.7), (4, 0.3)])
+def test_exact_adiabatic_populations_resolve_a_sharp_crossing_along_a_diagonal(modes, slope):
+    """Equal modes put many nodes of a grid on one gap. On its diabat, the packet's gap is Gaussian."""
+    times = np.linspace(0, 3, 5)
+    model = VibronicModel([1] * modes, 0.1 * Z + 5e-4 * X, [slope * Z] * modes)
+    centre, variance = 0.1 + modes * slope**2 * (np.cos(times) - 1), modes * slope**2 / 2
+    run = shsim.relax(model, times, "exact", initial="wigner")
+    truth = (1 + erf(centre / np.sqrt(2 * variance))) / 2
+    assert run.adiabatic[:, 1] == pytest.approx(truth, abs=oscillators.TOLERANCE / 2)
+
+
 @pytest.mark.parametrize("shift", [2, 4, 6])
 def test_exact_follows_a_coherent_state_through_a_whole_period(shift):
     """With next to no coupling the packet swings on its diabat, which is the upper one for q > -1."""

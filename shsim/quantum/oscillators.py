@@ -120,8 +120,8 @@ def _converged_basis(
 def _checked_projector(
     basis: "_Basis", states: list[Array], samples: int, nodes: int
 ) -> tuple[float, "_Projector"]:
-    """How much the adiabatic populations change with one more node in each mode, and the projector."""
-    first, second = (basis.projector(extra, samples, nodes) for extra in (0, 1))
+    """How much the adiabatic populations change on another grid, and the projector."""
+    first, second = (basis.projector(other, samples, nodes) for other in (False, True))
     changes = [first.populations(psi) - second.populations(psi) for psi in states[::3]]
     return np.abs(changes).max(), first
 
@@ -216,8 +216,11 @@ class _Basis:
             sparse.kron(sparse.csr_array(matrix), operator, "csr") for matrix, operator in terms
         )
 
-    def projector(self, extra: int = 0, samples: int = 1, nodes: int = NODES) -> _Projector:
-        """The states may turn sharply, so the grid is as large as is cheap, plus `extra` nodes a mode.
+    def projector(self, other: bool = False, samples: int = 1, nodes: int = NODES) -> _Projector:
+        """The states may turn sharply, so the grid is as large as is cheap.
+
+        The `other` grid has one more node in each mode, and a third more in the sharpest. If all
+        its spacings changed alike, a crossing along a diagonal would slip through both grids alike.
 
         With several `samples`, the projector is averaged over each cell, along the mode in which
         the gap changes fastest. That resolves a crossing that is narrower than a cell.
@@ -225,17 +228,20 @@ class _Basis:
         model, grids, turns = self.model, [], []
         nodes = 4 * nodes // model.states**2
         padding = max((nodes / math.prod(self.shape)) ** (1 / len(self.shape)), 1)
-        for frequency, count in zip(model.frequencies, self.shape, strict=True):
-            size = max(min(int(padding * count), MOST_NODES), count) + extra
+        sizes = np.maximum(np.minimum(padding * np.array(self.shape), MOST_NODES), self.shape)
+        sizes, slopes = sizes.astype(int), np.ptp(np.einsum("jnn->jn", model.linear), axis=1)
+        sharpest = np.argmax(slopes / np.sqrt(model.frequencies * sizes))
+        if other:
+            sizes[sharpest] += 2 * (min(sizes[sharpest], MOST_NODES) // 6)
+            sizes += 1
+        for frequency, count, size in zip(model.frequencies, self.shape, sizes, strict=True):
             points, vectors = (
-                _hermite_grid(size) if size <= MOST_NODES + 1 else _hermite_grid.__wrapped__(size)
+                _hermite_grid(size) if size <= 2 * MOST_NODES else _hermite_grid.__wrapped__(size)
             )
             grids.append(points / math.sqrt(frequency))
             turns.append(vectors[:count].copy())
         size = math.prod(map(len, grids)) * model.states**2 * (model.states - 1) // 2
         checks.within_limit("array elements", size, REMEDY)
-        slopes = np.ptp(np.einsum("jnn->jn", model.linear), axis=1)
-        sharpest = np.argmax(slopes * [np.diff(x).min() for x in grids])
         weights = np.zeros(1)
         for offset in (np.arange(samples) + 0.5) / samples - 0.5:
             q = np.ix_(
