@@ -1,3 +1,4 @@
+import inspect
 import math
 
 import numpy as np
@@ -116,3 +117,11 @@ def test_values_work_as_papermill_passes_them():
         "sac", [10, 20], shsim.VirtualPacket(1e-3, 5), trajectories=100, seed=3, dt=4
     )
     assert typed.settings == proper.settings and typed.to_frame().equals(proper.to_frame())
+
+
+@pytest.mark.parametrize("name", shsim.models.__all__)
+def test_every_model_with_parameters_refuses_an_unknown_one_by_name(name):
+    make = getattr(shsim.models, name)
+    if inspect.signature(make).parameters:
+        with pytest.raises(ValueError, match="tunneling"):
+            make(tunneling=1)

@@ -187,12 +187,12 @@ def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int
     )
 
 
-@checks.keywords
 def _each(function: Callable[[float], float], values: Array) -> Array:
     """The last bit of NumPy's own log and tan depends on the processor, and chaos amplifies it."""
     return np.array([function(value) for value in values])
 
 
+@checks.keywords
 def spin_boson(
     modes: int = 100,
     spectrum: str = "ohmic",
