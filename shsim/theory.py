@@ -35,8 +35,12 @@ def memory_direct(dt: float, coupling: Array, eta: Array, phases: Array) -> tupl
 
 def _checked_path(coupling: Array, eta: Array, phases: Array) -> tuple[Array, Array, Array]:
     """A kernel checks no index, so the lengths must agree."""
+    if any(map(np.iscomplexobj, (coupling, eta, phases))):
+        raise ValueError("coupling, eta and phases must be real. Give Phi, and not exp(i Phi).")
     coupling, eta, phases = (np.array(values, dtype=float) for values in (coupling, eta, phases))
     steps = (eta.size,)
+    if phases.shape[-1:] in ((), (1,)):  # constant in time
+        phases = phases + np.zeros(steps)
     if not coupling.shape == eta.shape == steps or phases.shape not in (
         steps, (1, *steps), (2, *steps)
     ):  # fmt: skip

@@ -96,3 +96,12 @@ def test_a_path_whose_parts_differ_in_length_is_refused(solve, short):
     path = [np.ones(9 - (part == short)) for part in range(3)]
     with pytest.raises(ValueError, match="one value for every step"):
         solve(0.1, *path)
+
+
+@pytest.mark.parametrize("solve", [theory.memory_direct, partial(theory.memory_series, terms=40)])
+def test_a_phase_may_be_constant_but_not_complex(solve):
+    """With no phase and no separation, the states just turn by the integral of the coupling."""
+    path = 0.001, np.ones(1001), np.zeros(1001)
+    assert solve(*path, 0.0)[0][-1] == pytest.approx(math.cos(1) ** 2, abs=1e-4)
+    with pytest.raises(ValueError, match="must be real"):
+        solve(*path, np.full(1001, 1j))
