@@ -24,6 +24,20 @@ def checked_step(given: float | None, converged: float, duration: float) -> floa
     return dt
 
 
+def _in_cache_lines(array: Array) -> Array:
+    """A copy whose rows begin and end on the cache's lines of 64 bytes, so that no load spans two.
+
+    A few trajectories are repeated to fill them. Rows a large power of two apart would compete for
+    the same places in the cache, and so get one line more.
+    """
+    n = array.shape[-1]
+    filled = array.take(np.arange(n + -n % 8 + 8 * (-n % 128 < 8)) % n, axis=-1)
+    memory = np.empty(filled.nbytes + 64, dtype=np.uint8)
+    copy = np.ndarray(filled.shape, filled.dtype, memory, offset=-memory.ctypes.data % 64)
+    copy[...] = filled
+    return copy
+
+
 @dataclass(frozen=True)
 class RelaxationRun:
     """The trajectories of one run. It holds arrays and numbers alone, so any worker can run it.
@@ -65,10 +79,7 @@ class RelaxationRun:
     def tally(self, batch: Batch) -> Tally:
         """The batch's tally of what `measure` gives, with the times along a last axis."""
         n = sum(batch.sizes)
-        # A few trajectories are repeated, to fill the last vector of eight, and because rows a
-        # large power of two apart compete for the same places in the cache.
-        spare = -n % 8 + 8 * (-n % 128 < 8)
-        history = self.history(nuclei.select(self.launch(batch), np.arange(n + spare) % n))
+        history = self.history(nuclei.each_array(_in_cache_lines, self.launch(batch)))
         return Tally.stack([Tally.of(values[..., :n], batch) for values in history])
 
     def history(self, swarm: Any, *extras: Any) -> Iterator[Array]:

@@ -214,7 +214,9 @@ def _negative_gradient(
                 )
         for term in range(surfaces.starts[operator, 0], surfaces.starts[operator + 1, 0]):
             j, k, c = surfaces.terms[term, 0], surfaces.terms[term, 1], surfaces.coefficients[term]
-            if k == NO_MODE:
+            if k == NO_MODE and last == first + 1:  # at a hop, a loop would cost more than its body
+                out[j, first] = c * total[first]
+            elif k == NO_MODE:
                 for i in range(first, last):
                     out[j, i] = c * total[i]
             else:
@@ -286,6 +288,15 @@ def update_coupling(surfaces: Modes, packets: Packets, first: int, last: int) ->
 def _normalise_direction(packets: Packets, first: int, last: int) -> None:
     """Its length is left in the row COUPLING."""
     direction, size, inverse = packets.direction, packets.local[COUPLING], packets.local[TOTAL]
+    if last == first + 1:  # at a hop, the sum can stay in a register
+        squared = 0.0
+        for mode in range(direction.shape[0]):
+            squared += direction[mode, first] * direction[mode, first]
+        size[first] = math.sqrt(squared)
+        scale = 1 / (size[first] + 1e-150)
+        for mode in range(direction.shape[0]):
+            direction[mode, first] *= scale
+        return
     for i in range(first, last):
         size[i] = 0.0
     for mode in range(direction.shape[0]):
