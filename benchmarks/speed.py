@@ -2,12 +2,14 @@
 
 import functools
 import math
+import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -68,13 +70,7 @@ def measure() -> Rows:
     ratios = own / built_in
     what = "A Python function / the built-in SAC"
     yield what, median_and_range(ratios, ".2f"), "≤ 1.1", np.median(ratios) <= 1.1
-    for method in ("fssh", "virtual", "bcsh"):
-        curve = functools.partial(scatter, "dac", MOMENTA["dac"], method)
-        one, two = in_turns([functools.partial(curve, workers=n) for n in (1, 2)], 11)
-        measured = (
-            f"{median_and_range(one / two, '.2f')}; 50 momenta of DAC in {np.median(two):.2f} s"
-        )
-        yield f"One worker / two, `{method}`", measured, "≥ 1.7", np.median(one / two) >= 1.7
+    yield from workers()
     for name, momenta in MOMENTA.items():
         exact = best(functools.partial(scatter, name, momenta, "exact"), 3)
         start = time.perf_counter()
@@ -92,6 +88,24 @@ def measure() -> Rows:
     for slow in ("virtual", shsim.Exact("split-operator")):
         delay = interruption("ecr", MOMENTA["ecr"], slow, trajectories=10**7)
         yield f"Ctrl-C, `{getattr(slow, 'solver', slow)}`", f"{delay:.3f} s", "< 1 s", delay < 1
+
+
+def workers() -> Rows:
+    """Two processes share no lock, and so show what the machine's cores give at the same moment."""
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+
+        def in_halves(method: str) -> None:
+            halves = MOMENTA["dac"][::2], MOMENTA["dac"][1::2]
+            list(processes.map(functools.partial(scatter, "dac", method=method), halves))
+
+        for method in ("fssh", "virtual", "bcsh"):
+            curve = functools.partial(scatter, "dac", MOMENTA["dac"], method)
+            calls = [functools.partial(curve, workers=n) for n in (1, 2)]
+            one, two, apart = in_turns([*calls, functools.partial(in_halves, method)], 21)
+            measured = f"{median_and_range(one / two, '.2f')}; "
+            measured += f"two separate processes give {np.median(one / apart):.2f}"
+            what = f"One worker / two, `{method}`, 50 momenta of DAC"
+            yield what, measured, "≥ 1.7", np.median(one / two) >= 1.7
 
 
 def series() -> Rows:
