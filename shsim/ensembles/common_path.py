@@ -28,10 +28,10 @@ class CommonPath:
         own = self.scout.thresholds
         return 0 if own.attempts[0] else own.survival[0] * own.drawn[0, 0]
 
-    def release(self, stride: Callable[[Any], None] | None) -> tuple[Array, Any]:
-        """Move the scout by `stride`, and return the numbers and the swarm of those that are due.
+    def release(self, stride: Callable[[Any], None] | None, swarm: Any) -> tuple[Array, Any]:
+        """Move the scout by `stride`. Return the numbers of those that are due, and `swarm` with them.
 
-        With None the scout stays, and all that still wait are due.
+        With no stride the scout stays, and all that still wait are due. `swarm` may be None.
         """
         before, survival = each_array(np.ndarray.copy, self.scout), self._survival
         if stride:
@@ -39,9 +39,16 @@ class CommonPath:
         due = self.thresholds[0, self.waiting] >= (self._survival if stride else 0)
         which, self.waiting = self.waiting[due], self.waiting[~due]
         if not which.size:
-            return which, None
-        swarm = each_array(lambda array: array.repeat(which.size, axis=-1), before)
-        swarm.packets.key[:] = self.keys[which]
-        swarm.thresholds.drawn[:] = self.thresholds.take(which, axis=1)
-        swarm.thresholds.survival[:] = survival / swarm.thresholds.drawn[0]
+            return which, swarm
+        first = swarm.packets.state.size if swarm else 0
+
+        def joined(scout: Array, running: Array) -> Array:
+            both = np.empty((*scout.shape[:-1], first + which.size), scout.dtype)
+            both[..., :first], both[..., first:] = running, scout
+            return both
+
+        swarm = each_array(joined, before, swarm or before)
+        swarm.packets.key[first:] = self.keys[which]
+        swarm.thresholds.drawn[:, first:] = self.thresholds.take(which, axis=1)
+        swarm.thresholds.survival[first:] = survival / swarm.thresholds.drawn[0, first:]
         return which, swarm

@@ -40,10 +40,6 @@ def coupled_region(surfaces: Line, bounds: tuple[float, float]) -> Region:
     return Region((left, right), tuple(rises))
 
 
-def _side_by_side(*arrays: Array) -> Array:
-    return np.concatenate(arrays, axis=-1)
-
-
 class ScatteringRun(NamedTuple):
     """One momentum's trajectories. It holds arrays and numbers alone, so any worker can run it."""
 
@@ -152,10 +148,8 @@ class ScatteringRun(NamedTuple):
             stride = functools.partial(self.advance, first=first, last=step)
             if path and path.waiting.size:
                 at_its_end = step == limit or self.is_decided(path.scout)[0]
-                due, more = path.release(None if at_its_end else stride)
-                if due.size:
-                    swarm = nuclei.each_array(_side_by_side, swarm, more) if running.size else more
-                    running = np.concatenate([running, due])
+                due, swarm = path.release(None if at_its_end else stride, swarm)
+                running = np.concatenate([running, due])
             if not running.size:
                 continue
             stride(swarm)

@@ -228,9 +228,11 @@ def new_packets(
 
 def each_array(change: Callable[..., Array], *swarms: Any) -> Any:
     """A swarm of what `change` makes of each array of the given ones. Named tuples may nest."""
-    if isinstance(swarms[0], np.ndarray):
-        return change(*swarms)
-    return swarms[0]._make([each_array(change, *parts) for parts in zip(*swarms, strict=True)])
+    fields = [
+        change(*parts) if isinstance(parts[0], np.ndarray) else each_array(change, *parts)
+        for parts in zip(*swarms, strict=True)
+    ]
+    return swarms[0]._make(fields)
 
 
 def select(swarm: Any, which: Array) -> Any:
