@@ -23,7 +23,7 @@ PARTS = {
     "sampling": accuracy.sampling,
     "workflow": release.workflow,
 }
-DEFAULT = list(PARTS)[:-1]  # the last takes most of an hour
+DEFAULT = list(PARTS)[:-1]  # the last takes longer than all the rest
 RESULTS = Path(__file__).parent / "results"
 
 
