@@ -110,9 +110,8 @@ def project(tmp_path):
 def test_a_long_temporary_folder_does_not_stop_a_notebook(project, monkeypatch):
     (folder := project / ("long" * 25)).mkdir()
     monkeypatch.setenv("TMPDIR", str(folder))
-    only_print(project)
     assert start_make(project, "figures").wait(timeout=300) == 0
-    assert "42" in nbformat.read(project / "notebooks/toy.ipynb", 4).cells[1].outputs[0].text
+    assert (project / "figures/toy.csv").exists()
 
 
 def only_print(root):
