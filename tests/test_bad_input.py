@@ -119,9 +119,10 @@ def test_values_work_as_papermill_passes_them():
     assert typed.settings == proper.settings and typed.to_frame().equals(proper.to_frame())
 
 
-@pytest.mark.parametrize("name", shsim.models.__all__)
-def test_every_model_with_parameters_refuses_an_unknown_one_by_name(name):
-    make = getattr(shsim.models, name)
-    if inspect.signature(make).parameters:
-        with pytest.raises(ValueError, match="tunneling"):
-            make(tunneling=1)
+BUILT_IN = [getattr(shsim.models, name) for name in shsim.models.__all__]
+
+
+@pytest.mark.parametrize("make", [make for make in BUILT_IN if inspect.signature(make).parameters])
+def test_every_model_with_parameters_refuses_an_unknown_one_by_name(make):
+    with pytest.raises(ValueError, match="tunneling"):
+        make(tunneling=1)
