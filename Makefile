@@ -23,7 +23,7 @@ export OPENBLAS_NUM_THREADS := 1
 
 SOURCES := $(shell find shsim -name '*.py') requirements.lock tools/execute.py
 # The slowest go first, so that no core is left idle at the end. The first two compile different kernels.
-SLOWEST := $(foreach n,15 08 09 06 12 10 03 13 04 14,$(filter notebooks/$(n)_%,$(NOTEBOOKS)))
+SLOWEST := $(foreach n,09 08 15 10 12 03 06 13 17 16,$(filter notebooks/$(n)_%,$(NOTEBOOKS)))
 OTHERS := $(filter-out $(SLOWEST),$(NOTEBOOKS))
 STAMPS := $(patsubst notebooks/%.ipynb,build/stamps/%,$(SLOWEST) $(OTHERS))
 
@@ -56,8 +56,8 @@ figures: | $(ENV)
 	$(PY) -m tools.execute --into build/custom --parameters "$$PARAMS" $(NOTEBOOKS)
 endif
 
-paper: ## The same for the paper's own figures alone
-	@$(MAKE) --no-print-directory figures NOTEBOOKS="$(wildcard notebooks/0[0-6]_*.ipynb notebooks/16_*.ipynb)"
+paper: ## The same for the replication alone
+	@$(MAKE) --no-print-directory figures NOTEBOOKS="$(wildcard notebooks/0[0-6]_*.ipynb notebooks/1[67]_*.ipynb)"
 
 stamps: $(STAMPS)
 	@:
@@ -65,6 +65,7 @@ stamps: $(STAMPS)
 # The stamp is written last. Its .d file names the study modules and figures that it stands for.
 build/stamps/%: notebooks/%.ipynb $(SOURCES) | $(ENV)
 	$(PY) -m tools.execute --stamp $@ $<
+build/stamps/05_hermite: benchmarks/results/cost.csv
 -include $(wildcard build/stamps/*.d)
 
 verify: | $(ENV) ## Regenerate everything in a scratch folder, and compare it with figures/
@@ -90,7 +91,8 @@ lint: | $(ENV) ## Run ruff on all code, and mypy on the source
 	$(PY) -m mypy
 
 bench: build/peers/ready | $(ENV) ## Measure speed against the pinned peers, and the errors of step and sampling
-	$(PY) -m benchmarks $(ONLY); missed=$$?; $(PY) -m tools.tables; exit $$missed
+	$(PY) -m benchmarks $(ONLY); missed=$$?; \
+	  $(MAKE) --no-print-directory figures NOTEBOOKS=notebooks/05_hermite.ipynb; exit $$missed
 
 build/peers/ready: benchmarks/peers.lock
 	$(PYTHON) -m venv build/peers
@@ -98,7 +100,7 @@ build/peers/ready: benchmarks/peers.lock
 	touch $@
 
 lab: setup ## Open the notebooks in JupyterLab
-	$(PY) -m jupyterlab notebooks
+	$(PY) -m jupyterlab --ServerApp.root_dir=. notebooks/00_overview.ipynb
 
 clean: ## Remove build/, so that every figure counts as stale
 	rm -rf build

@@ -15,6 +15,7 @@ from shsim import checks
 PARTS = {
     "peers": peers.measure,
     "speed": speed.measure,
+    "cost": speed.cost,
     "first-call": release.first_call,
     "scaling": speed.scaling,
     "modes": speed.modes,
@@ -51,8 +52,8 @@ def main() -> int:
             rows.append([what, measured, target, "" if met is None else "met" if met else "MISSED"])
             missed += met is not None and not met
             print(" | ".join(rows[-1]), flush=True)
-        release_part = PARTS[name].__module__ == release.__name__
-        write("release_" * release_part + name, ["Quantity", "Measured", "Target", "Result"], rows)
+        if PARTS[name].__module__ != release.__name__:  # a comparison with the past is only printed
+            write(name, ["Quantity", "Measured", "Target", "Result"], rows)
     machine = (
         f"{processor()} ({get_host_cpu_name()})",
         Pool(None, None, False).workers,

@@ -53,6 +53,19 @@ def own_sac(x: float) -> list[list[float]]:
     return [[level, coupling], [coupling, -level]]
 
 
+def cost() -> Rows:
+    """Notebook 5 judges the paper's claim by this. From a Wigner start no two trajectories are alike."""
+    warnings.simplefilter("ignore", shsim.AccuracyWarning)
+    for (name, momenta), zeta in zip(MOMENTA.items(), (1e-4, 1e-2, 1e-3), strict=True):
+        methods = "fssh", shsim.VirtualPacket.as_replicated(zeta)
+        fssh, replicated = in_turns(
+            [functools.partial(scatter, name, momenta[::5], m, initial="wigner") for m in methods],
+            7,
+        )
+        measured = median_and_range(replicated / fssh, ".1f")
+        yield f"As replicated / `fssh`, {name.upper()}", measured, "", None
+
+
 def measure() -> Rows:
     warnings.simplefilter("ignore", shsim.AccuracyWarning)
     for name, momenta in MOMENTA.items():

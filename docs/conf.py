@@ -22,10 +22,10 @@ html_theme_options = {"use_download_button": True, "use_fullscreen_button": Fals
 
 # In the order of reading. A number stands for the notebook that begins with it.
 CONTENTS = {
-    "Start here": "docs/article 00 17 11",
-    "The paper": "16 01 02 03 04 05 06 12",
-    "Beyond the paper": "08 14 10 09 15 13",
-    "Your own problem": "07 18",
+    "The replication": "docs/article 00 01 02 03 04 05 06",
+    "Appendices": "16 17",
+    "Beyond the paper": "12 08 14 10 09 13 15",
+    "Your own problem": "11 07 18",
     "Manual": "docs/methods docs/deviations docs/reference docs/files docs/performance docs/workflow "
     "docs/architecture docs/adding-a-method figures/README",
 }

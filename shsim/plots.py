@@ -1,4 +1,4 @@
-"""Pictures of results, in one style. The colours are Okabe and Ito's, safe for the colour-blind."""
+"""Pictures of results, in one style. The first colours are Okabe and Ito's, safe for the colour-blind."""
 
 import base64
 import io
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from shsim import checks, units
 from shsim.checks import Array
+from shsim.methods.virtual import AS_PRINTED, AS_REPLICATED
 from shsim.models.model import Model
 
 # The results call this module to draw themselves, so it reads their fields without importing them.
@@ -22,8 +23,10 @@ Trajectory: TypeAlias = Any
 WavePacket: TypeAlias = Any
 
 COLOURS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #777777 #332288 #882255".split()
-MARKERS = "os^vDP<X>"
+COLOURS += ["#8E44AD", "#999933"]
+MARKERS = "os^vDP<X>dx"
 ORDER = "virtual fssh bcsh mash pc-fssh edc ehrenfest markov virtual-overlap".split()
+ORDER += ["as replicated", "as printed"]
 EVENT_MARKERS = {"spawn": "^", "hop": "*", "frustrated": "x", "reset": "s"}
 MOMENTUM, POSITION, ENERGY = "Momentum $p_0$ (a.u.)", "Position $R$ (bohr)", "Energy (hartree)"
 
@@ -78,6 +81,15 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
+def title(result: Any) -> str:
+    """The name of a result's method. Two sets of `virtual`'s options have names of their own."""
+    method = result.settings["method"]
+    for name, options in (("as printed", AS_PRINTED), ("as replicated", AS_REPLICATED)):
+        if (method | {"coherent": False}).items() >= options.items():
+            return name
+    return method["name"]
+
+
 def looks(methods: Sequence[str]) -> list[dict[str, Any]]:
     """Each method keeps its own look; a repeated or unknown one takes the first that is free."""
     own = {m: ORDER.index(m) for m in methods if m in ORDER}
@@ -109,6 +121,7 @@ def labels(results: Sequence[Any]) -> list[str]:
         {f"model {key}": value for key, value in r.settings["model"].items()}
         | r.settings
         | r.settings["method"]
+        | {"name": title(r)}
         for r in results
     ]
     several_models = len({settings["model name"] for settings in flat}) > 1
@@ -122,8 +135,8 @@ def labels(results: Sequence[Any]) -> list[str]:
             for key, value in mine.items()
             if not isinstance(value, dict | list) and any(twin.get(key) != value for twin in twins)
         ]
-        title = mine["name"] + f" on {mine['model name']}" * several_models
-        names.append(", ".join([title, *differ[:3]]) + ", ..." * (len(differ) > 3))
+        method = mine["name"] + f" on {mine['model name']}" * several_models
+        names.append(", ".join([method, *differ[:3]]) + ", ..." * (len(differ) > 3))
     return [
         name + f" ({names[:k].count(name) + 1})" * (names.count(name) > 1)
         for k, name in enumerate(names)
@@ -148,7 +161,7 @@ def draw_channel(
     axis: Axes, results: Sequence[Scattering], side: str, state: int, names: Sequence[str] = ()
 ) -> None:
     """One channel against momentum: the exact result as a line, the others as points."""
-    methods = [result.settings["method"]["name"] for result in results]
+    methods = [title(result) for result in results]
     for result, method, name, style in zip(
         results, methods, names or labels(results), looks(methods), strict=True
     ):
@@ -177,7 +190,7 @@ def plot_scattering(results: Sequence[Scattering]) -> Figure:
     for axis, channel in zip(axes, channels, strict=False):
         draw_channel(axis, results, *channel)
     for axis in axes[len(channels) : count]:
-        styles = looks([result.settings["method"]["name"] for result in results])
+        styles = looks([title(result) for result in results])
         for result, name, style in zip(results, labels(results), styles, strict=True):
             points(axis, result.momenta, result.unfinished, result.unfinished_error, name, style)
         axis.set(xlabel=MOMENTUM, ylabel="Unfinished")
@@ -199,7 +212,7 @@ def draw_population(
     unit = {"a.u.": 1, "fs": units.FEMTOSECOND}[
         checks.choice("time_unit", time_unit, ("a.u.", "fs"))
     ]
-    styles = looks([run.settings["method"]["name"] for run in runs])
+    styles = looks([title(run) for run in runs])
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
         if state >= run.diabatic.shape[1]:
             continue

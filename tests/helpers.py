@@ -1,6 +1,8 @@
+import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -27,3 +29,25 @@ def assert_within(result, truth, bias=0.0):
 
 def events(history, kind):
     return [event for event in history.events if event.kind == kind]
+
+
+def published(name):
+    """A table of figures/ as numbers. A notebook shows it, so nbval holds it to the present code."""
+    text = pd.read_csv(ROOT / f"figures/{name}.csv", index_col=0, dtype=str)
+    return text.map(lambda cell: float(cell.split()[0]), na_action="ignore")
+
+
+def run_cells(notebook, until=None):
+    """The names that a notebook's code defines, up to the cell that holds the text `until`."""
+    (path,), names = ROOT.glob(f"notebooks/{notebook}_*.ipynb"), {}
+    for cell in json.loads(path.read_bytes())["cells"]:
+        if cell["cell_type"] == "code":
+            if until and until in "".join(cell["source"]):
+                break
+            exec("".join(cell["source"]), names)
+    return names
+
+
+def missed(reason):
+    """A target that is known not to be met. The test fails if it ever is."""
+    return pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)

@@ -94,9 +94,9 @@ def test_each_control_changes_the_picture(page, lab):
         "zeta": slider("ζ", "PageUp"),
         "terms": slider("N_nt", "PageDown"),
         "methods": lambda: page.locator(".widget-select-multiple select").select_option(
-            ["bcsh", "fssh", "virtual"]
+            ["as printed", "as replicated", "fssh"]
         ),
-        "traced": lambda: page.locator(".widget-radio").get_by_label("virtual-overlap").check(),
+        "traced": lambda: page.locator(".widget-radio").get_by_label("as printed").check(),
         "model": lambda: page.locator(".widget-dropdown select").select_option("ecr"),
     }
     for name, move in moves.items():

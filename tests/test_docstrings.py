@@ -16,7 +16,7 @@ from shsim.results.scattering import Scattering
 METHODS = {
     shsim.Model: "from_table with_tails hamiltonian energies",
     shsim.VibronicModel: "from_file hamiltonian",
-    shsim.VirtualPacket: "as_printed release_1_0",
+    shsim.VirtualPacket: "as_printed as_replicated release_1_0",
     Scattering: "to_frame save plot",
     Relaxation: "plot",
     Trajectory: "to_frame plot",

@@ -230,13 +230,13 @@ def test_make_verify_names_what_differs_and_changes_nothing(project):
 @pytest.mark.parametrize(
     ("row", "differs"),
     [
-        ("0.5,0.01,1,a,9", []),
-        ("0.55,0.012,1.00005,a,1", []),
-        ("0.57,0.01,1.001,b,1", ["p", "x", "label"]),
+        ("0.5,0.01,1,a", []),
+        ("0.55,0.012,1.00005,a", []),
+        ("0.57,0.01,1.001,b", ["p", "x", "label"]),
     ],
 )
-def test_verify_allows_noise_and_timings_and_no_more(row, differs, tmp_path):
-    for name, values in (("old.csv", "0.5,0.01,1,a,1"), ("new.csv", row)):
-        (tmp_path / name).write_text(f"p,p_error,x,label,seconds\n{values}\n")
+def test_verify_allows_noise_and_no_more(row, differs, tmp_path):
+    for name, values in (("old.csv", "0.5,0.01,1,a"), ("new.csv", row)):
+        (tmp_path / name).write_text(f"p,p_error,x,label\n{values}\n")
     found = verify.differences(tmp_path / "old.csv", tmp_path / "new.csv")
     assert [re.search(r"csv: (\w+) differs", line)[1] for line in found] == differs

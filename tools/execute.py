@@ -94,7 +94,7 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool
     ):
         scratch = Path(name).resolve()
         os.environ.update(
-            SHSIM_FIGURES=str(scratch), SHSIM_PROGRESS="0", SHSIM_LENIENT="" if strict else "1"
+            SHSIM_FIGURES=str(scratch), SHSIM_PROGRESS="0", SHSIM_STRICT="1" if strict else ""
         )
         try:
             result = papermill.execute_notebook(

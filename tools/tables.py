@@ -23,6 +23,8 @@ def markdown(pattern: str) -> str:
         raise FileNotFoundError(f"No file matches {pattern}: run `make figures` or `make bench`.")
     header = files[0][0]
     rows = [header, ["---"] * len(header), *(row for file in files for row in file[1:])]
+    if "Target" in header:  # a benchmark's targets are no part of the docs
+        rows = [row[: header.index("Target")] for row in rows]
     return "".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |\n" for row in rows)
 
 

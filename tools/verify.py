@@ -1,7 +1,7 @@
 """Run the notebooks in a scratch folder, and compare their data with that in figures/.
 
 A number matches if it is within 1e-6 + 1e-4 of its size, or, where its row gives a standard error
-for it, within four combined standard errors. Text must be equal. Timings are not compared.
+for it, within four combined standard errors. Text must be equal.
 """
 
 import sys
@@ -27,7 +27,7 @@ def differences(committed: Path, fresh: Path) -> Iterator[str]:
     if old.shape != new.shape or list(old) != list(new):
         yield f"{committed}: has {len(old)} rows of {list(old)}, now {len(new)} of {list(new)}"
         return
-    for column in old.columns.drop("seconds", errors="ignore"):
+    for column in old.columns:
         same = (old[column] == new[column]) | (old[column].isna() & new[column].isna())
         if all(pd.api.types.is_any_real_numeric_dtype(frame[column]) for frame in (old, new)):
             error = f"{column.removesuffix('_error')}_error"

@@ -1,17 +1,17 @@
-"""Notebook 1: drawings of the rates, and of the relaxation on flat surfaces."""
+"""Notebook 1: drawings of the rates, of the relaxation, and of the distance from the Markov limit."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from shsim import plots
-from studies.curves import letter
+from studies.curves import letter, shade
 
 
 def draw_rates(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     figure, (left, right) = plots.panels(1, 2, height=3.1)
     for index, (temperature, rows) in enumerate(table.groupby("temperature")):
-        style, name = plots.look(index), f"$T$ = {temperature:g}"
+        style, name = shade(index, table.temperature.nunique()), f"$T$ = {temperature:g}"
         for way, dashes in (("up", "--"), ("down", "-")):
             left.plot(
                 rows.gap / temperature, rows[f"{way}_formula"], dashes, color=style["color"], lw=1
@@ -32,10 +32,8 @@ def draw_rates(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
 
 def draw_relaxation(runs: list[pd.DataFrame], gap: float) -> tuple[Figure, pd.DataFrame]:
     figure, (axis,) = plots.panels()
-    for run, colour, label in zip(
-        runs, plots.COLOURS, ("with the phase shift", "without it"), strict=False
-    ):
-        axis.plot(run.time, run.memory, color=colour, label=label)
+    for run, grey, label in zip(runs, ("0", "0.6"), ("with the shift", "without it"), strict=True):
+        axis.plot(run.time, run.memory, color=grey, label=label)
     axis.axhline(
         1 / (1 + np.exp(float(gap))), color="black", lw=1, linestyle="--", label="Boltzmann"
     )
@@ -45,24 +43,18 @@ def draw_relaxation(runs: list[pd.DataFrame], gap: float) -> tuple[Figure, pd.Da
     return figure, pd.concat(runs)
 
 
-def draw_markov_limit(
-    runs: list[pd.DataFrame], distance: pd.Series, coupling: float
-) -> tuple[Figure, pd.DataFrame]:
-    figure, (left, right) = plots.panels(1, 2, height=3.1)
-    left.plot(
-        runs[-1].relaxation_times, runs[-1].markov, color="black", lw=1, label="Markov", zorder=3
-    )
-    for run, colour in zip(runs, plots.COLOURS, strict=False):
-        label = rf"$d\,\tau_\mathrm{{dec}}$ = {float(coupling) * run.tau[0]:g}"
-        left.plot(run.relaxation_times, run.memory, color=colour, label=label)
-    left.set(xlabel=r"Time $\times\,(\Gamma_{12} + \Gamma_{21})$", ylabel="Upper population")
-    right.loglog(float(coupling) * distance.index, distance, "ko-", markersize=4, lw=1)
-    right.set_xticks(
-        float(coupling) * distance.index, [f"{float(coupling) * t:g}" for t in distance.index]
-    )
-    right.set_xticks([], minor=True)
-    right.set(
-        xlabel=r"$d\,\tau_\mathrm{dec}$", ylabel="Largest difference from Markov", ylim=(5e-4, 0.3)
-    )
+def draw_markovianity(by_modes: pd.DataFrame, by_gap: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
+    figure, (left, right) = plots.panels(1, 2, sharey=True)
+    table = pd.concat([by_modes, by_gap])
+    for index, (name, rows) in enumerate(table.groupby("series", sort=False)):
+        axis, look = (
+            right if name in set(by_gap.series) else left,
+            shade(index, 3) | {"linestyle": ":"},
+        )
+        plots.points(axis, rows.x, rows.difference, rows.difference_error, name, look)
+        axis.set_xscale("log")
+        axis.set_xticks(rows.x, [f"{x:g}" for x in rows.x])
+    left.set(xlabel="Modes", ylabel="Difference over decay", yscale="log", ylim=(0.01, 2))
+    right.set(xlabel="Smallest gap / $T$")
     letter(figure)
-    return figure, pd.concat(runs)
+    return figure, table

@@ -11,6 +11,7 @@ from shsim import checks, plots
 from shsim.checks import Array
 from shsim.results.base import Result
 from shsim.results.scattering import Scattering
+from studies.report import Measured, largest
 
 Curves = Mapping[str, Scattering]
 Channel = tuple[str, int]
@@ -40,6 +41,15 @@ def standard_errors(result: Scattering) -> pd.DataFrame:
     )
 
 
+def error(run: Scattering, exact: Scattering, *spans: tuple[float, float]) -> Measured:
+    """The largest miss of any channel at the momenta within `spans`, or NaN if there are none."""
+    misses, momenta = channels(run) - channels(exact).loc[run.momenta], run.momenta
+    inside = np.any(
+        [(low <= momenta) & (momenta <= high) for low, high in spans or [(0, np.inf)]], 0
+    )
+    return largest(misses[inside], standard_errors(run)[inside])
+
+
 def data(curves: Mapping[str, Result]) -> pd.DataFrame:
     frames = {name: result.to_frame() for name, result in curves.items()}
     return pd.concat(frames, names=["curve"]).reset_index(level=0)
@@ -49,22 +59,24 @@ def draw(axis: Any, curves: Curves, channel: Channel) -> None:
     plots.draw_channel(axis, list(curves.values()), *channel, list(curves))
 
 
-def draw_errors(axis: Any, curves: Curves, unfinished: bool = False) -> None:
-    """The largest error of any channel against momentum, or else the unfinished part."""
-    styles = plots.looks([result.settings["method"]["name"] for result in curves.values()])
-    for (name, result), style in list(zip(curves.items(), styles, strict=True))[1:]:
-        if unfinished:
-            value, bar = result.unfinished, result.unfinished_error
-        else:
-            value = (channels(result) - channels(curves["exact"])).dropna().abs().max(axis=1)
-            bar = standard_errors(result).max(axis=1)
-        plots.points(
-            axis, result.momenta, value, bar, name, style | {"linestyle": "-", "linewidth": 0.6}
-        )
-    axis.set(
-        xlabel=plots.MOMENTUM, ylabel="Unfinished" if unfinished else "Largest error of any channel"
-    )
-    axis.set_ylim(bottom=0)
+def draw_errors(axis: Any, curves: Curves) -> None:
+    """The largest error of any channel against momentum. The first curve is the exact one."""
+    for name, result in list(curves.items())[1:]:
+        miss = (channels(result) - channels(curves["exact"])).dropna().abs().max(axis=1)
+        bar = standard_errors(result).max(axis=1)
+        plots.points(axis, result.momenta, miss, bar, name, style(name, joined=True))
+    axis.set(xlabel=plots.MOMENTUM, ylabel="Largest error of any channel", ylim=(0, None))
+
+
+def style(method: str, joined: bool = False) -> dict[str, Any]:
+    """A method's own colour and marker."""
+    return plots.looks([method])[0] | ({"linestyle": "-", "linewidth": 0.6} if joined else {})
+
+
+def shade(index: int, count: int) -> dict[str, Any]:
+    """Series that are not methods are grey, so that a colour always means one method."""
+    grey = str(0.65 * index / max(count - 1, 1))
+    return {"color": grey, "marker": "os^vD"[index % 5], "linewidth": 1}
 
 
 def letter(figure: Figure, columns: int = 5) -> None:
@@ -80,46 +92,67 @@ def letter(figure: Figure, columns: int = 5) -> None:
         plots.legend(figure, columns)
 
 
-def with_errors(
-    curves: Curves, *shown: Channel, unfinished: bool = False
-) -> tuple[Figure, pd.DataFrame]:
-    """A panel for each channel shown, one for the error, and if asked one for the unfinished part."""
-    figure, axes = plots.panels(1, len(shown) + 1 + unfinished, height=3.1)
-    for axis, channel in zip(axes, shown, strict=False):
-        draw(axis, curves, channel)
-    draw_errors(axes[len(shown)], curves)
-    if unfinished:
-        draw_errors(axes[-1], curves, unfinished=True)
+def with_errors(curves: Curves, channel: Channel) -> tuple[Figure, pd.DataFrame]:
+    """One channel as the paper draws it, and beside it the errors, with the printed algorithm's."""
+    figure, (left, right) = plots.panels(1, 2, height=3.1)
+    draw(left, {name: run for name, run in curves.items() if name != "as printed"}, channel)
+    draw_errors(right, curves)
     letter(figure)
     return figure, data(curves)
 
 
-def ecr_panels(curves: Curves, between: Scattering | None = None) -> tuple[Figure, pd.DataFrame]:
-    """The paper's Fig. 4, with its inset as the last panel. `between` is FSSH on a finer grid."""
+def ecr_panels(curves: Curves) -> tuple[Figure, pd.DataFrame]:
+    """The paper's Fig. 4, with its inset as the last panel."""
     figure, axes = plots.panels(2, 2, height=2.7)
-    figure.set_figwidth(9)
     shown = [("transmitted", 0), ("reflected", 0), ("reflected", 1), ("transmitted", 1)]
-    for axis, (side, state) in zip(axes, shown, strict=True):
-        if between:
-            colour = plots.looks(["fssh"])[0]["color"]
-            line = getattr(between, side)[:, state]
-            axis.plot(between.momenta, line, color=colour, lw=0.6, label="fssh, finer grid")
-        draw(axis, curves, (side, state))
+    for axis, channel in zip(axes, shown, strict=True):
+        draw(axis, curves, channel)
     letter(figure)
-    return figure, data(dict(curves) | ({"fssh, finer grid": between} if between else {}))
+    return figure, data(curves)
 
 
-def draw_zeta_scan(scan: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
-    groups = scan.groupby("momenta", sort=False)
-    figure, axes = plots.panels(1, len(groups), sharey=True)
-    for axis, (label, group) in zip(axes, groups, strict=True):
-        for index, (rule, rows) in enumerate(group.groupby("exit_rule", sort=False)):
-            style = plots.look(index) | {"linestyle": "-"}
-            plots.points(axis, rows.zeta, rows.miss, rows.miss_error, f"{rule} exit rule", style)
-        axis.set(xscale="log", xlabel=r"Threshold $\zeta$", title=label)
-    axes[0].set(ylabel="Largest error of any channel", ylim=(0, None))
+def side_by_side(panels: Mapping[str, Curves], channel: Channel) -> tuple[Figure, pd.DataFrame]:
+    figure, axes = plots.panels(1, len(panels), sharey=True)
+    for axis, (title, curves) in zip(axes, panels.items(), strict=True):
+        draw(axis, curves, channel)
+        axis.set_title(title)
+        axis.label_outer()
     letter(figure)
-    return figure, scan
+    return figure, pd.concat(data(curves).assign(panel=title) for title, curves in panels.items())
+
+
+def draw_changes(exact: Scattering, steps: Curves) -> tuple[Figure, pd.DataFrame]:
+    """A panel for each step from the print to the replication."""
+    figure, axes = plots.panels(1, len(steps), sharey=True)
+    for axis, (title, run) in zip(axes, steps.items(), strict=True):
+        draw(axis, {"exact": exact}, ("transmitted", 0))
+        name = plots.title(run)
+        name, look = ("one change", shade(1, 3)) if name == "virtual" else (name, style(name))
+        values, bars = run.transmitted[:, 0], run.transmitted_error[:, 0]
+        plots.points(axis, run.momenta, values, bars, name, look)
+        axis.set_title(title)
+        axis.label_outer()
+    letter(figure)
+    return figure, data({"exact": exact, **steps})
+
+
+def draw_scans(scans: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
+    """The error against the threshold and against the step: its largest value, and its median."""
+    figure, axes = plots.panels(1, 2, height=3.1, sharey=True)
+    labels = {"zeta": r"Threshold $\zeta$", "dt": "Time step (a.u.)"}
+    for axis, (varied, label) in zip(axes, labels.items(), strict=True):
+        for name, rows in scans[scans.varied == varied].groupby("method", sort=False):
+            look = style(str(name), joined=True)
+            plots.points(axis, rows.value, rows.miss, rows.miss_error, f"{name}, largest", look)
+            axis.plot(
+                rows.value, rows["median"], "--", color=look["color"], label=f"{name}, median"
+            )
+        axis.set(xscale="log", xlabel=label)
+    axes[0].set(ylabel="Error over the momenta from 20 up", ylim=(0, None))
+    steps = scans.value[scans.varied == "dt"].unique()
+    axes[1].set_xticks(steps, [f"{step:g}" for step in steps])
+    letter(figure, 2)
+    return figure, scans
 
 
 def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataFrame]:
@@ -127,14 +160,11 @@ def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataF
     figure, axes = plots.panels(1, len(exact), height=3.3)
     for axis, (model, truth) in zip(axes, exact.items(), strict=True):
         axis.plot(truth.momenta, truth.transmitted[:, 1], "k", lw=1.2, label="exact")
-        for index, (name, rows) in enumerate(
-            table[table.model == model].groupby("method", sort=False)
-        ):
-            beside, style = rows.momentum + 0.4 * (index - 1), plots.look([1, 2, 0][index])
-            plots.points(
-                axis, beside, rows.numpy, rows.numpy_error, name, style | {"markersize": 7}
-            )
-            axis.plot(beside, rows.package, "kx", ms=4, label="shsim", zorder=4)
+        groups = table[table.model == model].groupby("method", sort=False)
+        for index, (name, rows) in enumerate(groups):
+            beside, look = rows.momentum + 0.4 * (index - 1), style(name) | {"markersize": 7}
+            plots.points(axis, beside, rows.numpy, rows.numpy_error, name, look)
+            axis.plot(beside, rows.package, "k.", ms=4, label="the same by shsim", zorder=4)
         axis.set(title=model.upper(), xlabel=plots.MOMENTUM, ylabel="Final upper population")
     letter(figure, 3)
     return figure, table

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from shsim import plots
 from shsim.checks import Array
 from studies.curves import letter
 
-DASHES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 3)))
+DASHES = ("-", "--", "-.", ":")
 
 
 def draw_paths(
@@ -76,10 +77,13 @@ def draw_paths(
 
 
 def _style(index: int) -> dict[str, Any]:
-    return {"color": plots.COLOURS[index], "linestyle": DASHES[index], "lw": 1.4}
+    """Approximations are not methods, so they have colours that no method has."""
+    return {"color": colormaps["plasma"](0.1 + 0.24 * index), "linestyle": DASHES[index], "lw": 1.4}
 
 
-def draw_overlaps(cases: Mapping[str, pd.DataFrame]) -> tuple[Figure, pd.DataFrame]:
+def draw_overlaps(
+    cases: Mapping[str, pd.DataFrame], shown: list[str]
+) -> tuple[Figure, pd.DataFrame]:
     """Each table has the time as its index, and the columns weight, true and the approximations."""
     figure, axes = plots.panels(2, len(cases), height=2.4, sharex="col", sharey="row")
     frames = []
@@ -87,7 +91,7 @@ def draw_overlaps(cases: Mapping[str, pd.DataFrame]) -> tuple[Figure, pd.DataFra
         true, time = table["true"].to_numpy(), table.index
         top.fill_between(time, np.abs(table.weight), color="0.9", lw=0, label="coupling, scaled")
         top.plot(time, np.abs(true), "k", lw=2.4, label="true overlap")
-        for index, (name, values) in enumerate(table.drop(columns=["weight", "true"]).items()):
+        for index, (name, values) in enumerate(table[shown].items()):
             size = np.abs(values.to_numpy())
             error = np.where(
                 np.minimum(size, np.abs(true)) > 0.02, np.unwrap(np.angle(values / true)), np.nan
@@ -122,14 +126,16 @@ def draw_shifts(cases: Mapping[str, pd.DataFrame]) -> tuple[Figure, pd.DataFrame
     return figure, pd.concat(cases, names=["case", "time"]).round(5).reset_index()
 
 
-def draw_populations(cases: Mapping[str, pd.DataFrame]) -> tuple[Figure, pd.DataFrame]:
+def draw_populations(
+    cases: Mapping[str, pd.DataFrame], shown: list[str]
+) -> tuple[Figure, pd.DataFrame]:
     """Each table has the momentum as its index, and the columns exact and the approximations."""
     figure, axes = plots.panels(2, len(cases), height=2.6, sharex="col")
-    figure.set_figwidth(9.5)
+    figure.set_figwidth(9)
     for (title, table), top, bottom in zip(cases.items(), axes, axes[len(cases) :], strict=False):
         top.plot(table.index, table["exact"], "k", lw=2.4, label="exact")
         bottom.axhline(0, color="black", lw=0.8)
-        for index, (name, values) in enumerate(table.drop(columns="exact").items()):
+        for index, (name, values) in enumerate(table[shown].items()):
             top.plot(table.index, values, label=name, **_style(index))
             bottom.plot(table.index, values - table["exact"], **_style(index))
         top.set(title=title, ylabel="Final upper population")

@@ -1,4 +1,4 @@
-"""Notebook 9: drawings of end points, of rates, and of the distance from the Markov limit."""
+"""Notebooks 9 and 12: drawings of end points, of rates, and of what brings equilibrium."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -8,46 +8,39 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from shsim import plots
-from studies.curves import letter
+from studies.curves import letter, shade, style
+from studies.report import Measured
 
 
 def draw_end_points(
-    tables: Mapping[str, pd.DataFrame], boltzmann: Callable[[float], float]
+    panels: Mapping[str, pd.DataFrame], boltzmann: Callable[[float], float]
 ) -> tuple[Figure, pd.DataFrame]:
-    """A panel for each table. Every method has its own look, and its two starts stand side by side."""
-    figure, axes = plots.panels(1, len(tables), height=3.4)
-    both = pd.concat(tables.values())
-    kinds = both.groupby("method", sort=False).kind.first()
-    styles = dict(zip(kinds.index, plots.looks(list(kinds)), strict=True))
-    for axis, (title, table) in zip(axes, tables.items(), strict=True):
+    """A panel for each table. A method's two starts stand side by side."""
+    figure, axes = plots.panels(1, len(panels), height=3.2)
+    for axis, (title, table) in zip(axes, panels.items(), strict=True):
         gaps = np.linspace(table.gap.min(), table.gap.max(), 40)
         axis.plot(gaps, [boltzmann(gap) for gap in gaps], "k", lw=1.2, label="Boltzmann")
         for name, rows in table.groupby("method", sort=False):
             beside = rows.gap + 0.1 * (rows.state - rows.state.mean())
-            plots.points(axis, beside, rows.upper, rows.upper_error, name, styles[name])
-        axis.set(
-            xlabel="Gap / $T$",
-            ylabel="Late upper population",
-            title=title,
-            ylim=(-0.01, 1.45 * table.upper.max()),
-        )
-        axis.legend(frameon=False, ncols=2, fontsize=8, loc="upper right", columnspacing=0.8)
-    letter(figure)
-    return figure, both
+            look = style(name) if name in plots.ORDER else shade(1, 2)
+            plots.points(axis, beside, rows.upper, rows.upper_error, name, look | {"markersize": 5})
+        axis.set(xlabel="Gap / $T$", ylabel="Late upper population", title=title, ylim=(0, None))
+    letter(figure, 3)
+    return figure, pd.concat(panels.values())
 
 
 def draw_rates(
-    tables: Mapping[float, pd.DataFrame], marcus: Callable[[Any, float], Any], reorganisation: float
+    table: pd.DataFrame, marcus: Callable[[Any, float], Any]
 ) -> tuple[Figure, pd.DataFrame]:
     """A panel for each tunnelling."""
-    figure, axes = plots.panels(1, len(tables), height=3.8, sharey=True)
-    for axis, (tunnelling, table) in zip(axes, tables.items(), strict=True):
-        drives = np.linspace(table.drive.min(), table.drive.max(), 100)
+    groups = table.groupby("tunnelling", sort=False)
+    figure, axes = plots.panels(1, len(groups), height=3.4, sharey=True)
+    for axis, (tunnelling, part) in zip(axes, groups, strict=True):
+        drives = np.linspace(part.drive.min(), part.drive.max(), 100)
         axis.plot(drives, marcus(drives, tunnelling), "k", lw=1.2, label="Marcus")
-        for name, rows in table.groupby("method", sort=False):
-            style = plots.looks([name])[0] | {"linestyle": ":"}
-            plots.points(axis, rows.drive, rows.rate, rows.rate_error, name, style)
-        axis.axvline(reorganisation, color="0.8", lw=1, zorder=0)
+        for name, rows in part.groupby("method", sort=False):
+            look = style(name) | {"linestyle": ":"}
+            plots.points(axis, rows.drive, rows.rate, rows.rate_error, name, look)
         axis.set(
             yscale="log",
             xlabel=r"Driving force $-\Delta G / T$",
@@ -55,36 +48,20 @@ def draw_rates(
         )
     axes[0].set(ylabel="Rate (a.u.)")
     letter(figure)
-    return figure, pd.concat(tables, names=["tunnelling"]).reset_index(level=0)
+    return figure, table
 
 
-def draw_markovianity(by_modes: pd.DataFrame, by_gap: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
-    figure, (left, middle, right) = plots.panels(1, 3)
-    dashed = {"linestyle": ":"}
-    for index, (name, rows) in enumerate(by_modes.groupby("series", sort=False)):
-        plots.points(left, rows.x, rows.tau, None, name, plots.look(index) | dashed)
-        plots.points(
-            middle, rows.x, rows.difference, rows.difference_error, name, plots.look(index) | dashed
-        )
-    plots.points(
-        right,
-        by_gap.x,
-        by_gap.difference,
-        by_gap.difference_error,
-        by_gap.series[0],
-        plots.look(2) | dashed,
+def draw_mechanisms(misses: Mapping[str, Measured]) -> tuple[Figure, pd.DataFrame]:
+    """A bar for each variant, in the colour of the method that it starts from."""
+    figure, (axis,) = plots.panels(height=2.2)
+    figure.set_figwidth(6.5)
+    table = pd.DataFrame(
+        [(name, float(miss), miss.error) for name, miss in misses.items()],
+        columns=["variant", "miss", "miss_error"],
     )
-    left.set(
-        xscale="log", xlabel="Modes", ylabel=r"Median $\tau_\mathrm{dec}$ (a.u.)", ylim=(0, None)
-    )
-    for axis, label in ((middle, "Modes"), (right, "Smallest gap / $T$")):
-        axis.set(
-            xscale="log",
-            yscale="log",
-            xlabel=label,
-            ylabel="Relative difference from Markov",
-            ylim=(0.01, 2),
-        )
-    right.set_xticks(by_gap.x, [f"{x:g}" for x in by_gap.x])
-    letter(figure)
-    return figure, pd.concat([by_modes, by_gap])
+    colours = [style(name.split(",")[0])["color"] for name in misses]
+    bars = axis.barh(table.variant, table.miss, 0.6, xerr=table.miss_error, color=colours)
+    axis.bar_label(bars, fmt="%.3f", padding=3)
+    axis.set(xlabel="Distance from Boltzmann's population", xlim=(0, 1.2 * table.miss.max()))
+    axis.invert_yaxis()
+    return figure, table

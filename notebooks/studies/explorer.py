@@ -28,8 +28,20 @@ MODELS = {  # the momenta, and the channel that is shown
     "ecr": ((8, 36), ("reflected", 0)),
     "model_x": ((20, 40), ("transmitted", 0)),
 }
-TRACED = ["virtual", "virtual-overlap", "bcsh", "fssh"]
-CHOICES = [name for name, kind in METHODS.items() if "scatter" in kind.runs_in and name != "exact"]
+READINGS: dict[str, Any] = {  # the methods that take a zeta and a number of terms
+    "as printed": shsim.VirtualPacket.as_printed,
+    "as replicated": shsim.VirtualPacket.as_replicated,
+    "virtual": shsim.VirtualPacket,
+}
+TRACED = [*READINGS, "virtual-overlap", "bcsh", "fssh"]
+CHOICES = [*READINGS]
+CHOICES += [
+    n for n, m in METHODS.items() if "scatter" in m.runs_in and n not in ("exact", *READINGS)
+]
+
+
+def _method(name: str, zeta: float, terms: int) -> Any:
+    return READINGS[name](zeta=zeta, terms=terms) if name in READINGS else name
 
 
 @functools.lru_cache(maxsize=256)
@@ -67,11 +79,8 @@ def picture(
     traced: str = "virtual",
 ) -> tuple[Figure, pd.DataFrame]:
     """`moment` runs from 0 to 1 over the trajectory's passage."""
-    virtual = shsim.VirtualPacket(zeta, terms)
-    shown = {
-        name: _curve(model, virtual if name == "virtual" else name) for name in ("exact", *methods)
-    }
-    history = _history(model, momentum, virtual if traced == "virtual" else traced, seed)
+    shown = {name: _curve(model, _method(name, zeta, terms)) for name in ("exact", *methods)}
+    history = _history(model, momentum, _method(traced, zeta, terms), seed)
     packet = _packet(model, momentum)
     now = packet.time[packet.frame(np.interp(moment, (0, 1), history.time[[0, -1]]))]
     step = np.abs(history.time - now).argmin()
@@ -111,7 +120,7 @@ class Explorer:
             "methods": widgets.SelectMultiple(
                 options=CHOICES, value=tuple(methods), rows=len(CHOICES), description="Methods"
             ),
-            "traced": widgets.RadioButtons(options=TRACED, description="Traced"),
+            "traced": widgets.RadioButtons(options=TRACED, value="virtual", description="Traced"),
             "momentum": widgets.IntSlider(momentum, low, high, description="Momentum", **released),
             "zeta": widgets.FloatLogSlider(
                 zeta, min=-4, max=-0.5, step=0.25, description="ζ", readout_format=".1e", **released
@@ -128,7 +137,7 @@ class Explorer:
         )
         for name in MODELS:  # compile and compute now, so that no control has to wait for it
             for method in ("exact", *CHOICES):
-                _curve(name, shsim.VirtualPacket(zeta, terms) if method == "virtual" else method)
+                _curve(name, _method(method, zeta, terms))
         self.controls["model"].observe(self._set_range, "value")
         for control in self.controls.values():
             control.observe(self._redraw, "value")

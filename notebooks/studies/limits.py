@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from shsim import plots
 from shsim.ensembles import markov_limits
-from studies.curves import letter
+from studies.curves import letter, shade
 
 
 def draw(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
@@ -15,7 +15,7 @@ def draw(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     axis.axhline(markov_limits.TOLERATED, color="black", lw=1, ls="--", label="warns above")
     for index, (family, rows) in enumerate(table.groupby("family", sort=False)):
         x, y = rows.real.clip(lower=least), rows.estimated.clip(lower=least)
-        plots.points(axis, x, y, None, str(family), plots.look(index) | {"markersize": 6})
+        plots.points(axis, x, y, None, str(family), shade(index, 4) | {"markersize": 6})
     axis.set(xscale="log", yscale="log", xlabel="Real error", ylabel="Error estimated from the run")
     letter(figure, 3)
     return figure, table

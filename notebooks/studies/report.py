@@ -1,8 +1,7 @@
-"""Show figures, tables and verdicts; under `make figures`, also write them to figures/."""
+"""Show figures and tables; under `make figures`, also write them to figures/."""
 
-import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +11,6 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-
-REPRODUCED, DEVIATION, FAILED = "reproduced", "with a deviation", "not reproduced"
-HOLDS, FAILS = "holds", "fails"
-
-# One criterion serves one claim in every notebook. docs/article.md gives the reasons.
-AGREES = 0.05  # the largest error of a probability, where the paper says "agrees" or "works well"
-QUANTITATIVE = 0.03  # and where it says "quantitative" or "reproduces"
-FOLLOWS = 0.1  # the largest error of a population in time, among many modes
-BOLTZMANN = 0.015  # the largest distance from the equilibrium population
-MARCUS = 1.5  # the largest factor between a rate and Marcus's
 
 
 class Measured(float):
@@ -36,6 +25,8 @@ class Measured(float):
 
     def __format__(self, form: str) -> str:
         form = form or ".3f"
+        if np.isnan(self):
+            return "not tested"
         if not self.error:
             return format(float(self), form)
         least = 10.0 ** -(int(form[1:-1]) + 2 * (form[-1] == "%"))  # an error is never shown as 0
@@ -53,6 +44,16 @@ def largest(misses: ArrayLike, errors: ArrayLike) -> Measured:
     return Measured(sizes.max(), np.broadcast_to(errors, sizes.shape).flat[sizes.argmax()])
 
 
+def population_errors(runs: Mapping[str, Any], basis: str = "diabatic") -> dict[str, Measured]:
+    """Each relaxation's largest miss of a population, against the one that is named "exact"."""
+    exact = getattr(runs["exact"], basis)
+    return {
+        name: largest(getattr(run, basis) - exact, getattr(run, f"{basis}_error"))
+        for name, run in runs.items()
+        if name != "exact"
+    }
+
+
 def mean(values: ArrayLike) -> Measured:
     """Of independent values."""
     series = pd.Series(values)
@@ -64,14 +65,14 @@ def _target(name: str) -> Path | None:
     return Path(folder, name) if folder else None
 
 
-def _write(name: str, data: pd.DataFrame) -> None:
+def write(name: str, data: pd.DataFrame) -> None:
     if target := _target(f"{name}.csv"):
         data.to_csv(target, index=False, float_format="%.6g", lineterminator="\n")
 
 
 def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
     """A figure as PNG and PDF, with a CSV of the numbers in it."""
-    _write(name, data)
+    write(name, data)
     if target := _target(name):
         figure.savefig(f"{target}.png", dpi=200, metadata={"Software": None})
         figure.set_layout_engine(None)  # the PDF and the notebook keep the layout just found
@@ -82,24 +83,19 @@ def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
     links = ", ".join(
         f"[{kind}](../figures/{name}.{kind.lower()})" for kind in ("PNG", "PDF", "CSV")
     )
-    _markdown(f"`{name}`: {links}")
+    markdown(f"`{name}`: {links}")
 
 
-def _markdown(text: str) -> None:
+def markdown(text: str) -> None:
     display({"text/markdown": text, "text/plain": text}, raw=True)
 
 
-def source(function: Callable[..., Any]) -> None:
-    """Show a function that several notebooks share."""
-    _markdown(f"```python\n{inspect.getsource(function)}```")
-
-
 def table(name: str, data: pd.DataFrame) -> None:
-    """A table of text, which the docs can quote."""
+    """A table of text, which the docs can quote and the tests can read."""
     text = data.astype(str)
-    _write(name, text)
+    write(name, text)
     rows = [list(data.columns), ["---"] * data.shape[1], *text.to_numpy().tolist()]
-    _markdown("\n".join("| " + " | ".join(c.replace("|", r"\|") for c in r) + " |" for r in rows))
+    markdown("\n".join("| " + " | ".join(c.replace("|", r"\|") for c in r) + " |" for r in rows))
 
 
 def cross_table(name: str, corner: str, cells: Mapping[str, Mapping[Any, Any]]) -> None:
@@ -107,48 +103,3 @@ def cross_table(name: str, corner: str, cells: Mapping[str, Mapping[Any, Any]]) 
     rows = list(dict.fromkeys(row for column in cells.values() for row in column))
     text = {title: [format(column.get(row, "")) for row in rows] for title, column in cells.items()}
     table(name, pd.DataFrame({corner: list(map(str, rows))} | text))
-
-
-class Claims:
-    """Verdicts that are computed, and then held against the ones that the prose reports."""
-
-    def __init__(self, number: int) -> None:
-        self.prefix = f"{number:02}"
-        (path,) = Path(__file__).parents[1].glob(f"{self.prefix}_*.ipynb")
-        self.link = f"[{number}](../notebooks/{path.name})"
-        self.rows: list[dict[str, str]] = []
-
-    def paper(
-        self,
-        place: str,
-        claim: str,
-        criterion: str,
-        measured: str,
-        as_printed: bool,
-        amended: bool = False,
-    ) -> None:
-        """A claim of the paper: does it hold as printed, or else with this project's deviations?"""
-        verdict = REPRODUCED if as_printed else DEVIATION if amended else FAILED
-        self._add({"Place": place, "The paper's claim": claim}, criterion, measured, verdict)
-
-    def ours(self, claim: str, criterion: str, measured: str, holds: bool) -> None:
-        """A statement that this project puts to the test, and that the paper does not make."""
-        self._add({"Our statement": claim}, criterion, measured, HOLDS if holds else FAILS)
-
-    def _add(self, claim: dict[str, str], criterion: str, measured: str, verdict: str) -> None:
-        judged = {"Criterion": criterion, "Measured": measured, "Verdict": verdict}
-        self.rows.append(claim | judged | {"Notebook": self.link})
-
-    def quote(self, **numbers: Any) -> None:
-        """Record the numbers that the README and the article quote."""
-        texts = [f"{n:.3f}" if isinstance(n, float) else str(n) for n in numbers.values()]
-        _write(f"{self.prefix}_numbers", pd.DataFrame({"Name": list(numbers), "Value": texts}))
-
-    def expect(self, *verdicts: str) -> None:
-        """With overridden parameters the verdicts are only shown, since they may rightly differ."""
-        for kind, papers in (("claims", True), ("checks", False)):
-            if rows := [row for row in self.rows if ("Place" in row) == papers]:
-                table(f"{self.prefix}_{kind}", pd.DataFrame(rows))
-        pairs = zip(self.rows, verdicts, strict=True)
-        changed = [row for row, wanted in pairs if row["Verdict"] != wanted]
-        assert not changed or os.getenv("SHSIM_LENIENT"), f"These verdicts have changed: {changed}"

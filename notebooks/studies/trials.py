@@ -1,59 +1,90 @@
-"""Notebooks 6 and 12: run every trial on every variant of a method, and draw the outcome.
+"""Small problems with a known answer, on which a method earns one number."""
 
-A trial is a function of a method that returns a `Measured`. Its key is (title, quantity).
-"""
-
-from collections.abc import Callable, Mapping
+import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
 
-from shsim import plots
-from studies import curves
-from studies.report import Measured
-
-Trials = Mapping[tuple[str, str], Callable[[Any], Measured]]
-Outcome = Mapping[tuple[str, str], Mapping[str, Measured]]
+import shsim
+from studies import comparison, curves, random_models, spin_boson
+from studies.report import Measured, largest, mean
 
 
-def measure(trials: Trials, variants: Mapping[str, Any]) -> Outcome:
-    """Variants that are the same method are run once."""
-    outcome = {}
-    for key, trial in trials.items():
-        found = {method: trial(method) for method in dict.fromkeys(variants.values())}
-        outcome[key] = {name: found[method] for name, method in variants.items()}
-    return outcome
+def thermal_bath(gap: float) -> shsim.VibronicModel:
+    """Three modes, for T = 1. `gap` is that between the surfaces at their origin."""
+    return shsim.models.spin_boson(
+        3, bias=0.4 * gap, tunnelling=0.3 * gap, cutoff=2, strength=2 / 3
+    )
 
 
-def by_title(outcome: Outcome) -> dict[str, Mapping[str, Measured]]:
-    return {title: column for (title, _), column in outcome.items()}
+def boltzmann(gap: float) -> float:
+    """The upper population of `thermal_bath`. Its gap depends on y = sum c q alone, of variance 1."""
+    y = np.linspace(-12, 12, 2001)
+    radius = np.hypot(0.4 * gap + y, 0.3 * gap)
+    upper, lower = (np.exp(-y * y / 2 - sign * radius).sum() for sign in (1, -1))
+    return upper / (upper + lower)
 
 
-def draw(outcomes: Mapping[str, Outcome], columns: int) -> tuple[Figure, pd.DataFrame]:
-    """A panel for each trial. Each outcome has a bar, of its own colour, for each variant."""
-    first, rows = next(iter(outcomes.values())), []
-    variants, thickness = list(next(iter(first.values()))), 0.8 / len(outcomes)
-    height = 0.9 + len(variants) * (0.08 + 0.09 * len(outcomes))
-    figure, axes = plots.panels(-(-len(first) // columns), columns, height, sharey=True)
-    for axis, (title, quantity) in zip(axes, first, strict=True):
-        for index, (name, outcome) in enumerate(outcomes.items()):
-            values = list(outcome[title, quantity].values())
-            places = np.arange(len(values)) + thickness * (index - (len(outcomes) - 1) / 2)
-            bars = {
-                "color": plots.COLOURS[index],
-                "error_kw": {"lw": 0.8},
-                "label": name if len(outcomes) > 1 else None,
-            }
-            axis.barh(places, values, thickness, xerr=[value.error for value in values], **bars)
-            rows += [
-                (name, title, v, float(x), x.error) for v, x in zip(variants, values, strict=True)
-            ]
-        axis.set_yticks(range(len(variants)), variants, fontsize=8)
-        axis.set(title=title, xlabel=quantity, xlim=(0, None))
-        if "Marcus" in quantity:
-            axis.axvline(1, color="black", lw=0.8)
-    axes[0].invert_yaxis()
-    curves.letter(figure)
-    return figure, pd.DataFrame(rows, columns=["base", "trial", "variant", "value", "value_error"])
+def late_population(
+    method: Any, gap: float, trajectories: int, seed: int, state: int = 0, friction: float = 1
+) -> Measured:
+    """The upper population of `thermal_bath` from t = 100 to 250, over eight independent runs."""
+    run = functools.partial(
+        shsim.relax,
+        thermal_bath(gap),
+        range(100, 251, 5),
+        method,
+        state=state,
+        temperature=1,
+        friction=friction,
+        trajectories=-(-trajectories // 8),
+    )
+    return mean([run(seed=8 * seed + k).adiabatic[:, 1].mean() for k in range(8)])
+
+
+def from_boltzmann(method: Any, trajectories: int, seed: int) -> Measured:
+    late = late_population(method, 2, -(-trajectories // 2), seed)
+    return Measured(abs(late - boltzmann(2)), late.error)
+
+
+def over_marcus(method: Any, trajectories: int, seed: int) -> Measured:
+    """One damped mode, with a reorganisation energy and a driving force of 8."""
+    arrays = map(np.array, ([0.5], [[0, 0.075], [0.075, 0]], [np.diag([0, 2])]))
+    transfer = shsim.VibronicModel(*arrays)
+    start: dict[str, Any] = {"temperature": 1, "friction": 0.5, "sampling": "random"}
+    run = shsim.relax(transfer, [2, 42], method, trajectories=trajectories, seed=seed, **start)
+    left, marcus = run.diabatic[:, 0], 0.075**2 * np.sqrt(np.pi / 8)
+    rate, noise = np.log(left[0] / left[1]) / 40, np.hypot(*run.diabatic_error[:, 0] / left) / 40
+    return Measured(rate / marcus, noise / marcus)
+
+
+@functools.cache
+def _random_cases() -> list[comparison.Case]:
+    return [comparison.case(*random_models.problem(3, index)) for index in range(24)]
+
+
+def on_random_models(method: Any, trajectories: int, seed: int) -> Measured:
+    sample = {"trajectories": -(-trajectories // 10), "seed": seed}
+    return comparison.average(comparison.measure(_random_cases(), {"": method}, **sample))
+
+
+def on_ecr(method: Any, trajectories: int, seed: int) -> Measured:
+    momenta = [5, 7, 12, 19, 26]
+    run = shsim.scatter("ecr", momenta, replace(method, zeta=1e-3), trajectories=trajectories, seed=seed)
+    return curves.error(run, shsim.scatter("ecr", momenta, "exact"))
+
+
+def false_transitions(method: Any, trajectories: int, seed: int) -> Measured:
+    """Of 10,000 packets at a very weak crossing, where the exact number is 0.05."""
+    model = shsim.models.sac(c=2e-5)
+    run = shsim.scatter(model, 30, method, trajectories=10 * trajectories, seed=seed)
+    return Measured(1e4 * run.transmitted[0, 0], 1e4 * run.transmitted_error[0, 0])
+
+
+def in_weak_bath(method: Any, trajectories: int, seed: int) -> Measured:
+    start: dict[str, Any] = {"temperature": 1, "initial": "wigner", "seed": seed}
+    model, count = spin_boson.model("weak"), -(-trajectories // 2)
+    run = shsim.relax(model, spin_boson.TIMES, method, trajectories=count, **start)
+    published = spin_boson.BATHS["weak"].published
+    return largest(run.diabatic[:, 0] - published, run.diabatic_error[:, 0])

@@ -21,11 +21,11 @@ from shsim.methods import virtual_steps as steps
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 from shsim.methods.virtual_steps import EXIT_RULES, JUMPS, VirtualSwarm
 
-# The options that release 1.0 had, and the values that give its algorithm. It lacked the rest.
-OPTIONS_OF_1_0 = {"zeta", "terms", "phase", "exit_rule", "max_separation", "jump"}
-RELEASE_1_0: dict[str, Any] = {
-    "phase": "midpoint",
-    "exit_rule": "felt",
+AS_PRINTED: dict[str, Any] = {
+    "phase": "printed",
+    "exit_rule": "literal",
+    "max_separation": math.inf,
+    "jump": "linear",
     "veto": True,
     "partners": "one",
     "spawn": "reachable",
@@ -35,20 +35,16 @@ RELEASE_1_0: dict[str, Any] = {
     "normalise": False,
     "coherent": False,
 }
-AS_PRINTED: dict[str, Any] = RELEASE_1_0 | {
-    "phase": "printed",
-    "exit_rule": "literal",
-    "max_separation": math.inf,
-    "jump": "linear",
-}
+AS_REPLICATED: dict[str, Any] = AS_PRINTED | {"exit_rule": "felt", "phase": "semiclassical"}
 
 
 @dataclass(frozen=True)
 class VirtualPacket(TrajectoryMethod):
-    """The paper's surface hopping with virtual packets, "virtual".
+    """Surface hopping with virtual packets: the paper's algorithm, and our extension of it.
 
-    Of each option's choices the default is named first. docs/deviations.md says where that departs
-    from the print, why, and to what effect.
+    `as_printed` is the paper's text, and `as_replicated` gives its figures. The defaults, "virtual",
+    extend that to more states, baths and equilibrium. Each option's default is named first, and
+    docs/deviations.md gives its reason.
 
     Parameters
     ----------
@@ -57,9 +53,10 @@ class VirtualPacket(TrajectoryMethod):
     terms : int
         N_nt, the last term of the Hermite series.
     phase : {"semiclassical", "gap", "active", "midpoint", "literal", "printed"}
-        "semiclassical" is the phase that Eq. 49 expands, and "gap" has no shift. "active" is Eq. 49
-        for the active state, and "literal" for each population (Eqs. 61 and 64). "printed" is Eq. 42,
-        and "midpoint" is its first term, with the coupling at the midpoint too.
+        "semiclassical" is the phase of Shenvi, Subotnik and Yang, which Eq. 49 expands, and "gap" has
+        no shift. "active" is Eq. 49 for the active state, and "literal" for each population (Eqs. 61
+        and 64). "printed" is Eq. 42, and "midpoint" is its first term, with the coupling at the
+        midpoint too.
     exit_rule : {"parted", "felt", "literal", "never"}
         "literal" drops a virtual packet once its Massey parameter and the real one's are under zeta.
         "felt" asks that also of the coupling across the packet's width, which has no nodes. "parted"
@@ -134,8 +131,32 @@ class VirtualPacket(TrajectoryMethod):
         return cls(**AS_PRINTED | options)
 
     @classmethod
+    def as_replicated(cls, zeta: float = 1e-2, **options: Any) -> Self:
+        """Choose the algorithm that gives the paper's Figs. 2 to 4: `as_printed` with two changes.
+
+        A node of the coupling does not end the coupling region (``exit_rule="felt"``), and the phase
+        is that of Shenvi, Subotnik and Yang, J. Chem. Phys. 135, 024101 (``phase="semiclassical"``).
+
+        Parameters
+        ----------
+        zeta, **options
+            Any of `VirtualPacket`, which override these.
+
+        Returns
+        -------
+        VirtualPacket
+
+        Examples
+        --------
+        >>> method = shsim.VirtualPacket.as_replicated()
+        >>> shsim.scatter("dac", 50, method).transmitted[0, 0].round(1).item()
+        1.0
+        """
+        return cls(zeta, **AS_REPLICATED | options)
+
+    @classmethod
     def release_1_0(cls, **options: Any) -> Self:
-        """Choose the defaults of shsim 1.0.
+        """Choose the options that the upgrade steps in docs/reference.md name.
 
         Parameters
         ----------
@@ -151,12 +172,14 @@ class VirtualPacket(TrajectoryMethod):
         >>> shsim.VirtualPacket.release_1_0().phase
         'midpoint'
         """
-        return cls(**RELEASE_1_0 | options)
+        own: dict[str, Any] = {"phase": "midpoint", "max_separation": 3.0, "jump": "conserving"}
+        return cls.as_replicated(**own | options)
 
     @classmethod
     def from_settings(cls, options: dict[str, Any]) -> Self:
-        """Release 1.0 recorded just its six options, so exactly those six stand for its algorithm."""
-        return cls.release_1_0(**options) if set(options) == OPTIONS_OF_1_0 else cls(**options)
+        """Saved settings with exactly these six options stand for `release_1_0`."""
+        six = {"zeta", "terms", "phase", "exit_rule", "max_separation", "jump"}
+        return cls.release_1_0(**options) if set(options) == six else cls(**options)
 
     @property
     def hops_at_a_distance(self) -> bool:

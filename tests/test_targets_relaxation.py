@@ -1,0 +1,210 @@
+"""The accuracy that we ask of `relax`, and the findings that the notebooks beyond the paper report.
+
+Where a notebook shows the number, it is read from that table and not computed a second time.
+"""
+
+import numpy as np
+import pytest
+import qutip
+from scipy.integrate import quad
+
+import shsim
+from helpers import allow_markov, missed, published
+from shsim import VirtualPacket
+from shsim.units import FEMTOSECOND, KELVIN
+from studies import heom, pyrazine, spin_boson, trials
+
+BOLTZMANN, MARCUS, FOLLOWS = 0.015, 1.5, 0.1
+
+
+def test_which_methods_reach_boltzmann():
+    miss = published("equilibrium_errors").iloc[:, 0]
+    assert miss[["markov", "virtual", "fssh", "mash"]].max() < BOLTZMANN
+    assert miss[["markov, paying the gap", "as printed", "ehrenfest"]].min() > BOLTZMANN
+
+
+@pytest.fixture(scope="module")
+def at_other_thresholds():
+    return max(
+        abs(
+            trials.late_population(VirtualPacket(zeta), gap, 2048, 0, state) - trials.boltzmann(gap)
+        )
+        for zeta in (1e-3, 0.1)
+        for gap in (0.5, 1, 2, 3, 4)
+        for state in (0, 1)
+    )
+
+
+@pytest.mark.parametrize(
+    "allowed", [BOLTZMANN, pytest.param(0.01, marks=missed("its detailed balance is approximate"))]
+)
+def test_virtual_reaches_boltzmann_for_any_threshold(at_other_thresholds, allowed):
+    assert at_other_thresholds < allowed
+
+
+def test_paying_the_gap_lowers_the_ratio_of_the_thermal_fluxes():
+    """Between flat surfaces that are T = 1 apart, by Eqs. 46, 49 and 50."""
+
+    def flux(speed, drop):
+        tau = np.sqrt(2) * speed
+        return np.exp(-(speed**2) / 2 - ((drop - 0.5 / speed**2) * tau) ** 2 / 4) * tau * speed**2
+
+    kept, paid = (quad(flux, least, 12, args=(-1,))[0] for least in (0, np.sqrt(2)))
+    assert kept / quad(flux, 0, 12, args=(1,))[0] == pytest.approx(np.exp(-1))
+    assert paid < 0.9 * kept
+
+
+def test_which_methods_have_marcuss_rate():
+    ratios = published("marcus_ratios")
+    right = (ratios.min(axis=1) > 1 / MARCUS) & (ratios.max(axis=1) < MARCUS)
+    assert right.to_dict() == {"markov": False, "virtual": True, "fssh": False, "mash": True}
+    assert (
+        1 / 2 < ratios.loc["fssh", "Least, Δ = 0.15"] < ratios.loc["fssh", "Largest, Δ = 0.15"] < 2
+    )
+
+
+def test_frustrated_hops_bring_the_equilibrium_and_the_veto_undoes_it():
+    miss = published("mechanisms_errors").iloc[:, 0]
+    assert list(miss.index[miss < BOLTZMANN]) == [
+        "as printed, without the veto",
+        "virtual",
+        "virtual, without the phase shift",
+        "the paper's rates",
+    ]
+
+
+def test_the_resets_give_marcuss_rate():
+    default, never = (
+        trials.over_marcus(VirtualPacket(exit_rule=rule), 2500, 0) for rule in ("parted", "never")
+    )
+    assert 1 / MARCUS < default < MARCUS < never
+
+
+def test_markov_warns_when_it_is_wrong_and_is_mostly_silent_when_it_is_right():
+    (bad, bad_warned), (good, good_warned) = published("markov_warnings").to_numpy()
+    assert bad_warned == bad > 0 and good_warned <= 0.2 * good
+
+
+def test_exact_morse_populations_match_published_ones():
+    """From arkajitmandal/SemiClassical-NAMD on GitHub."""
+    values = {
+        500: [0.967, 0.033, 0.0],
+        750: [0.8133, 0.1867, 0.0],
+        1000: [0.6487, 0.3513, 0.0],
+        1500: [0.6055, 0.3902, 0.0044],
+        1750: [0.6055, 0.3598, 0.0347],
+        2500: [0.6055, 0.2297, 0.1648],
+        3500: [0.6055, 0.2277, 0.1668],
+    }
+    run = shsim.relax("morse1", list(values), "exact", initial="wigner", position=2.9, width=0.1)
+    assert run.diabatic == pytest.approx(np.array(list(values.values())), abs=2e-3)
+
+
+def test_virtual_follows_photodissociation():
+    assert published("photodissociation_errors").loc["virtual"].max() < 0.05
+
+
+@pytest.fixture(scope="module")
+def exact_pyrazine():
+    times = pyrazine.MCTDH.index * FEMTOSECOND
+    return shsim.relax("pyrazine", times, "exact", state=1, initial="wigner")
+
+
+def test_exact_pyrazine_matches_mctdh_to_120_fs(exact_pyrazine):
+    assert exact_pyrazine.diabatic[:, 1] == pytest.approx(pyrazine.MCTDH.to_numpy(), abs=0.01)
+
+
+def test_virtual_and_markov_follow_pyrazine_and_the_printed_algorithm_does_not(exact_pyrazine):
+    assert published("pyrazine_errors").Diabatic[["virtual", "markov"]].max() < FOLLOWS
+    printed = shsim.relax(**exact_pyrazine.settings | {"method": VirtualPacket.as_printed()})
+    assert np.abs(printed.diabatic - exact_pyrazine.diabatic).max() > FOLLOWS
+
+
+@missed("a Wigner ensemble already dephases, so the overlap counts that twice")
+def test_virtual_beats_fssh_on_pyrazine():
+    miss = published("pyrazine_errors").Diabatic
+    assert miss["virtual"] < miss["fssh"]
+
+
+def test_virtual_follows_chromium_pentacarbonyl_until_the_packet_returns():
+    assert published("crco5_errors").loc["virtual", "Up to 300 fs"] < FOLLOWS
+
+
+@missed("the packet refocuses on the conical intersection, and interferes with itself")
+def test_some_method_follows_it_throughout():
+    assert published("crco5_errors").Diabatic.min() < FOLLOWS
+
+
+@pytest.mark.parametrize(
+    "bath",
+    [
+        "weak",
+        "FMO",
+        *(pytest.param(b, marks=missed("zero-point energy")) for b in ("fast", "strong")),
+    ],
+)
+def test_virtual_follows_a_bath(bath):
+    assert published("bath_errors").loc["virtual", bath] < FOLLOWS
+
+
+def test_some_method_is_accurate_on_fmo():
+    assert published("bath_errors").FMO.min() < 0.05
+
+
+def test_only_a_classical_start_ends_right_on_the_strong_bath():
+    ends = published("bath_ends").strong
+    assert list(ends.index[abs(ends - ends["exact"]) < 0.03]) == [
+        "exact",
+        "virtual, classical start",
+    ]
+
+
+@pytest.mark.parametrize("name", spin_boson.BATHS)
+def test_heom_is_converged_and_matches_the_published_values(name):
+    times = np.linspace(0, 12, 61)
+    exact = heom.of_spin_boson(name, times)
+    assert exact[::5, 0] == pytest.approx(spin_boson.BATHS[name].published, abs=0.005)
+    for size in ({"depth": 7}, {"terms": 5}):
+        assert heom.of_spin_boson(name, times, **size) == pytest.approx(exact, abs=0.005)
+
+
+def test_heom_is_converged_on_fmo():
+    times = np.linspace(0, 1000, 51) * FEMTOSECOND
+    for used, larger in (((5, 0), (6, 0)), ((2, 0), (2, 1))):
+        assert heom.of_fmo(times, *used) == pytest.approx(heom.of_fmo(times, *larger), abs=0.005)
+
+
+@pytest.mark.parametrize("name", [*spin_boson.BATHS, "FMO"])
+def test_twice_the_modes_change_little(name):
+    if name == "FMO":
+        models, times = map(shsim.models.fmo, (30, 60)), np.linspace(0, 1000, 51) * FEMTOSECOND
+        start = {"temperature": 300 * KELVIN}
+    else:
+        models, times = (spin_boson.model(name, n) for n in (40, 80)), np.linspace(0, 12, 61)
+        start = {"temperature": 1, "initial": "wigner"}
+    used, finer = (shsim.relax(m, times, "ehrenfest", trajectories=2048, **start) for m in models)
+    change, noise = (
+        abs(used.diabatic - finer.diabatic),
+        np.hypot(used.diabatic_error, finer.diabatic_error),
+    )
+    assert change.max() < 0.01 + 3 * noise.flat[change.argmax()]
+
+
+def on_a_damped_mode(friction):
+    """`markov`'s error at T = 1 across a gap of 8, over one relaxation time, and that of HEOM."""
+    model = shsim.VibronicModel([1], np.diag([4, -4]), np.sqrt(2) * np.array([[[0, 1], [1, 0]]]))
+    bath = qutip.UnderDampedEnvironment(1, np.sqrt(2), friction, 1)
+    times = np.linspace(0, np.tanh(4) / (2 * bath.spectral_density(8)), 41)
+    exact, deeper = (
+        heom.solve(model.constant, [[[0, 1], [1, 0]]], bath, times, depth, 1, "matsubara")
+        for depth in (12, 16)
+    )
+    run = shsim.relax(model, times, "markov", temperature=1, friction=friction, trajectories=1024)
+    return np.abs(run.diabatic - exact).max(), np.abs(deeper - exact).max()
+
+
+@allow_markov
+def test_the_markov_rates_are_right_at_one_friction_and_only_by_coincidence():
+    """The true rate is set by the bath's spectrum at the gap, which Eq. 50 does not contain."""
+    (right, unconverged), (wrong, _) = on_a_damped_mode(1.0), on_a_damped_mode(1.9)
+    assert unconverged < 0.01 and right < 0.05 < wrong
