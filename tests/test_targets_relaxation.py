@@ -4,12 +4,13 @@ Where a notebook shows the number, it is read from that table and not computed a
 """
 
 import numpy as np
+import pandas as pd
 import pytest
 import qutip
 from scipy.integrate import quad
 
 import shsim
-from helpers import allow_markov, missed, published
+from helpers import ROOT, allow_markov, missed, published
 from shsim import VirtualPacket
 from shsim.units import FEMTOSECOND, KELVIN
 from studies import heom, pyrazine, spin_boson, trials
@@ -58,9 +59,12 @@ def test_which_methods_have_marcuss_rate():
     ratios = published("marcus_ratios")
     right = (ratios.min(axis=1) > 1 / MARCUS) & (ratios.max(axis=1) < MARCUS)
     assert right.to_dict() == {"markov": False, "virtual": True, "fssh": False, "mash": True}
-    assert (
-        1 / 2 < ratios.loc["fssh", "Least, Δ = 0.15"] < ratios.loc["fssh", "Largest, Δ = 0.15"] < 2
-    )
+
+
+def test_fssh_is_within_a_factor_of_two_of_marcus_at_the_stronger_coupling():
+    rows = pd.read_csv(ROOT / "figures/marcus.csv").query("method == 'fssh' and tunnelling == 0.15")
+    marcus = 0.15**2 * np.sqrt(np.pi / 8) * np.exp(-((8 - rows.drive) ** 2) / 32)
+    assert len(rows) == 5 and (rows.rate / marcus).between(1 / 2, 2).all()
 
 
 def test_frustrated_hops_bring_the_equilibrium_and_the_veto_undoes_it():

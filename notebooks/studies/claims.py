@@ -57,11 +57,11 @@ CLAIMS = {
     ),
     "modes": Claim(
         1,
-        "Sec. II C",
-        "Many modes make decoherence that fast",
+        "Abstract, Sec. II C",
+        "Many modes bring that limit",
         "a difference under 10% of the decay",
         "{many:.0%} with 256 modes, {one:.0%} with one",
-        "A wide gap does it: {wide:.0%}.",
+        "We tested the spin-boson model alone. A wide gap gives {wide:.0%}.",
         FAILED,
     ),
     "sac": Claim(
@@ -83,25 +83,25 @@ CLAIMS = {
         "Fig. 3",
         "The method is quantitative above p₀ = 20",
         f"error under {QUANTITATIVE}",
-        "replicated {replicated}",
-        "The printed error hangs on the time step; its least is {least}.",
+        "replicated {replicated}; FSSH {fssh}",
+        "The printed error depends on the time step, and is {least} at best.",
         CHANGED,
     ),
     "slow dac": Claim(
         3,
         "Fig. 3",
-        "It is qualitative below",
+        "The method is qualitative below p₀ = 20",
         f"error under {QUALITATIVE} and lag under {IN_PHASE}°, p₀ 12-19",
         "printed {printed}, {printed_lag:.0f}°; replicated {replicated}, {lag:.0f}°",
-        "Printed with Eq. 49's phase; Eq. 42's gives {other}. This hangs on our bound.",
+        "That is with Eq. 49's phase; Eq. 42's gives {other}. A stricter criterion would fail it.",
     ),
     "zeta": Claim(
         3,
         "Sec. IV",
         "ζ = 0.01 is optimal on DAC",
         "no other power of ten is better by 0.01",
-        "the best gains {printed:.3f} as printed, {replicated:.3f} as replicated",
-        "This hangs on trying powers of ten alone.",
+        "others are better by at most {printed:.3f} as printed, {replicated:.3f} as replicated",
+        "This hangs on our criterion: ζ = 0.007 does better, and 0.01 is about the largest that works.",
     ),
     "fssh on ecr": Claim(
         4, "Fig. 4", "FSSH fails on ECR below p₀ = 28", "error over 0.1", "{fssh}"
@@ -120,7 +120,7 @@ CLAIMS = {
         "A series cut at five replaces the integral over the past",
         "changes under 0.01",
         "{integral:.3f} from the integral; {terms:.3f} from more terms",
-        "This hangs on our bound.",
+        "A stricter criterion would fail it.",
     ),
     "cost": Claim(
         5,
@@ -128,7 +128,7 @@ CLAIMS = {
         "The cost is somewhat higher than FSSH's",
         "under ten times",
         "{least:.1f} to {most:.1f} times",
-        "This hangs on our bound and our code.",
+        "The paper gives no number, so this hangs on our criterion.",
     ),
     "phase": Claim(
         6,
@@ -136,7 +136,7 @@ CLAIMS = {
         "The phase shift improves the accuracy",
         "it lowers the error on DAC by 0.01, p₀ 20-50",
         "{none} without; {literal} with Eq. 49's; replicated {replicated}",
-        "All three have the changed exit rule.",
+        "All have the changed exit rule. Eq. 42's shift gives {printed}, which is no gain.",
         CHANGED,
     ),
     "states": Claim(
@@ -145,7 +145,8 @@ CLAIMS = {
         "The method suits more states, if crossings are well separated",
         f"error under {AGREES} on three Morse states",
         "printed {printed}",
-        "This is the best reading: Eq. 49's phase and a coherent start. Replicated: {replicated}.",
+        "That is the best reading, with Eq. 49's phase and a coherent start. "
+        "Eq. 42's gives {other}, and the replication {replicated}.",
     ),
     "overlaps": Claim(
         16,
@@ -157,11 +158,19 @@ CLAIMS = {
     ),
     "memory": Claim(
         16,
-        "Eqs. 36-44",
+        "Eqs. 36-42",
         "The simplified memory equation serves a narrow crossing",
-        f"error under {AGREES} on SAC; for Eq. 44, from p₀ = 30",
-        "Eqs. 40-42 {sac}; Eq. 44 {fast}",
-        "On DAC, which is not narrow: {dac} and {broad}.",
+        f"error under {AGREES} on SAC",
+        "{sac}",
+        "DAC, which is not narrow, gives {dac}.",
+    ),
+    "one packet": Claim(
+        16,
+        "Eq. 44",
+        "One virtual packet serves, if the two momenta differ little",
+        f"error under {AGREES} on SAC, from p₀ = 30",
+        "{fast}",
+        "This hangs on our range: slower packets give {slow}, and DAC {dac}.",
     ),
     "nuclei": Claim(
         16,
@@ -169,7 +178,7 @@ CLAIMS = {
         "Hops give the mean motion, and nearly conserve energy",
         "both within 10% where Δp σ < 1",
         "momentum {momentum:.0%}; energy {energy:.0%}",
-        "This hangs on that range: at p₀ = 12, {slow_momentum:.0%} and {slow_energy:.0%}.",
+        "This hangs on our range: at p₀ = 12, {slow_momentum:.0%} and {slow_energy:.0%}.",
     ),
 }
 _judged: dict[str, dict[str, str]] = {}
@@ -209,7 +218,9 @@ def verdict(key: str, as_printed: Any, with_changes: Any = False, **numbers: Any
         "Measured": measured,
         "Verdict": f"[**{found}**](../notebooks/{path.name}). {note}".strip(),
     }
-    report.write(f"{claim.notebook:02}_claims", pd.DataFrame(_judged[k] for k in CLAIMS if k in _judged))
+    report.write(
+        f"{claim.notebook:02}_claims", pd.DataFrame(_judged[k] for k in CLAIMS if k in _judged)
+    )
     report.write(
         f"{claim.notebook:02}_numbers",
         pd.Series(_numbers).rename_axis("Name").reset_index(name="Value"),

@@ -40,7 +40,7 @@ def largest(misses: ArrayLike, errors: ArrayLike) -> Measured:
     """The largest of some differences in size, with the standard error of that one."""
     sizes = np.abs(np.asarray(misses))
     if not sizes.size:
-        return Measured(np.nan)
+        return Measured(np.nan, np.nan)
     return Measured(sizes.max(), np.broadcast_to(errors, sizes.shape).flat[sizes.argmax()])
 
 

@@ -71,7 +71,9 @@ def on_random_models(method: Any, trajectories: int, seed: int) -> Measured:
 
 def on_ecr(method: Any, trajectories: int, seed: int) -> Measured:
     momenta = [5, 7, 12, 19, 26]
-    run = shsim.scatter("ecr", momenta, replace(method, zeta=1e-3), trajectories=trajectories, seed=seed)
+    run = shsim.scatter(
+        "ecr", momenta, replace(method, zeta=1e-3), trajectories=trajectories, seed=seed
+    )
     return curves.error(run, shsim.scatter("ecr", momenta, "exact"))
 
 
