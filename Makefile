@@ -79,7 +79,7 @@ test: | $(ENV) ## Run the tests, and check every notebook against its committed 
 	$(PY) -m pytest -q --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder \
 	  --nbval --nbval-current-env $(SLOWEST) tests $(OTHERS)
 
-test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and use them
+test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and try the oldest dependencies
 	$(PY) -m pytest -q -m install
 
 test-browser: site ## Drive JupyterLab and the site in Chromium; screenshots go to build/screenshots/
@@ -99,7 +99,8 @@ build/peers/ready: benchmarks/peers.lock
 	build/peers/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
-lab: setup ## Open the notebooks in JupyterLab
+lab: | $(ENV) ## Open the notebooks in JupyterLab, while the methods compile in the background
+	$(PY) -m tools.precompile > /dev/null 2>&1 &
 	$(PY) -m jupyterlab --ServerApp.root_dir=. notebooks/00_overview.ipynb
 
 clean: ## Remove build/, so that every figure counts as stale

@@ -7,10 +7,11 @@ dependencies:
   - python>=3.11
   - make
   - pip
+  - filelock>=3.12
   - matplotlib>=3.9
   - numba>=0.61
   - numpy>=2.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - scipy>=1.15
   - tqdm>=4.66
   - distributed>=2024.8

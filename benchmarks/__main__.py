@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy, assembly, peers, release, speed
+from benchmarks import accuracy, peers, release, speed
 from shsim import checks
 
 PARTS = {
@@ -19,7 +19,7 @@ PARTS = {
     "first-call": release.first_call,
     "scaling": speed.scaling,
     "modes": speed.modes,
-    "assembly": assembly.measure,
+    "warm": release.warm,
     "step": accuracy.step,
     "sampling": accuracy.sampling,
     "workflow": release.workflow,
@@ -41,8 +41,6 @@ def processor() -> str:
 
 
 def main() -> int:
-    from llvmlite.binding import get_host_cpu_name
-
     from shsim.ensembles.parallel import Pool
 
     missed = 0
@@ -54,11 +52,7 @@ def main() -> int:
             print(" | ".join(rows[-1]), flush=True)
         if PARTS[name].__module__ != release.__name__:  # a comparison with the past is only printed
             write(name, ["Quantity", "Measured", "Target", "Result"], rows)
-    machine = (
-        f"{processor()} ({get_host_cpu_name()})",
-        Pool(None, None, False).workers,
-        platform.system(),
-    )
+    machine = (processor(), Pool(None, None, False).workers, platform.system())
     software = platform.python_version(), version("numba"), np.__version__
     write(
         "machine",

@@ -34,7 +34,7 @@ def step() -> Rows:
         changes = []
         for momentum, dt in zip(
             momenta,
-            Setup(model, momenta, method, "fixed", 0, None, None, None).steps(),
+            Setup(model, momenta, method, ("fixed", 0, None), None, None).steps(),
             strict=True,
         ):
             for count in (2**13, 2**15, 2**18):

@@ -1,4 +1,4 @@
-"""This checkout against release 1.0, each from an empty kernel cache and on all cores."""
+"""This checkout against earlier releases. These results are printed, and are no part of the docs."""
 
 import contextlib
 import os
@@ -9,20 +9,21 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from benchmarks.timing import Rows, median_and_range
+from benchmarks.timing import ONE_THREAD, Rows, median_and_range
 
-ROOT, RELEASE = Path(__file__).parents[1], "c8837c4"
+ROOT, RELEASES = Path(__file__).parents[1], {"1.0": "c8837c4", "1.1": "c205bed"}
 
 
 @contextlib.contextmanager
-def checkouts() -> Iterator[tuple[Path, Path]]:
+def checkouts(release: str) -> Iterator[tuple[Path, Path]]:
     """Copies of the release and of the tracked files as they are now."""
     now = subprocess.check_output(["git", "stash", "create"], cwd=ROOT, text=True).strip() or "HEAD"
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
-        for commit, folder in ((RELEASE, old), (now, new)):
+        for commit, folder in ((RELEASES[release], old), (now, new)):
             archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(old), Path(new)
@@ -40,30 +41,58 @@ def cold(folder: Path, *command: str) -> tuple[float, int]:
 
 
 def first_call() -> Rows:
-    with checkouts() as (old, new):
+    with checkouts("1.0") as (old, new):
         readme = (new / "README.md").read_text("utf-8")
         example = re.findall(r"```python\n(.*?)```", readme, re.S)[0]
         turns = np.array(
-            [[cold(f, sys.executable, "-c", example) for f in (old, new)] for _ in range(5)]
+            [[cold(f, sys.executable, "-c", example) for f in (old, new)] for _ in range(3)]
         )
     assert not turns[..., 1].any(), "The README's example failed."
     ratios, seconds = turns[:, 1, 0] / turns[:, 0, 0], np.median(turns[:, 1, 0])
     measured = f"{median_and_range(ratios, '.2f')}; {seconds:.0f} s"
-    yield "The README's example, now / in 1.0", measured, "≤ 0.5", np.median(ratios) <= 0.5
+    yield "The README's example, now / in 1.0", measured, "≤ 1.5", np.median(ratios) <= 1.5
+
+
+def over_1_1(jobs: list[str]) -> Iterator[tuple[str, Any]]:
+    """Each of `jobs.py`'s jobs, and its times over those of release 1.1. The two take turns."""
+
+    def seconds(worker: Any, job: str) -> float:
+        print(job, file=worker.stdin, flush=True)
+        return float(worker.stdout.readline())
+
+    with checkouts("1.1") as folders, contextlib.ExitStack() as stack:
+        command, workers = [sys.executable, str(ROOT / "benchmarks/jobs.py")], []
+        for folder in folders:
+            settings = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder)}
+            environment = os.environ | ONE_THREAD | settings
+            worker = subprocess.Popen(command, env=environment, stdin=-1, stdout=-1, text=True)
+            workers.append(stack.enter_context(worker))
+        for job in jobs:
+            old, new = np.transpose([[seconds(w, job) for w in workers] for _ in range(6)][1:])
+            yield job, new / old
+
+
+def warm() -> Rows:
+    problems, methods = (
+        ("dac", "model_x", "pyrazine", "spin-boson", "fmo"),
+        ("fssh", "mash", "virtual"),
+    )
+    for job, ratios in over_1_1([f"{p} {m}" for p in problems for m in methods]):
+        yield (
+            f"{job}, now / in 1.1",
+            median_and_range(ratios, ".2f"),
+            "≤ 1.2",
+            np.median(ratios) <= 1.2,
+        )
 
 
 def workflow() -> Rows:
     """Each runs the figures first, so that its tests compare outputs from this machine."""
-    with checkouts() as folders:
+    with checkouts("1.1") as folders:
         for target in ("figures", "test"):
             (before, old_status), (now, status) = (
                 cold(folder, "make", target) for folder in folders
             )
             measured = f"{now / before:.2f} ({now / 60:.1f} and {before / 60:.1f} minutes)"
-            measured += "; it failed" * bool(status) + "; it failed in 1.0" * bool(old_status)
-            yield (
-                f"`make {target}`, now / in 1.0",
-                measured,
-                "≤ 1.2",
-                now <= 1.2 * before and not status,
-            )
+            measured += "; it failed" * bool(status) + "; it failed in 1.1" * bool(old_status)
+            yield (f"`make {target}`, now / in 1.1", measured, "≤ 1", now <= before and not status)

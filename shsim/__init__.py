@@ -5,18 +5,16 @@ from shsim.checks import AccuracyWarning
 from shsim.ensembles.relaxation import relax
 from shsim.ensembles.scattering import scatter
 from shsim.ensembles.tracing import trace
-from shsim.methods import (
-    FSSH,
-    MASH,
-    BranchingCorrected,
-    Ehrenfest,
-    EnergyDecoherence,
-    Exact,
-    Markov,
-    OverlapPackets,
-    PhaseCorrected,
-    VirtualPacket,
-)
+from shsim.methods.bcsh import BranchingCorrected
+from shsim.methods.edc import EnergyDecoherence
+from shsim.methods.ehrenfest import Ehrenfest
+from shsim.methods.exact import Exact
+from shsim.methods.fssh import FSSH
+from shsim.methods.markov import Markov
+from shsim.methods.mash import MASH
+from shsim.methods.overlap import OverlapPackets
+from shsim.methods.phase_corrected import PhaseCorrected
+from shsim.methods.virtual.options import VirtualPacket
 from shsim.models.model import Model
 from shsim.models.vibronic import VibronicModel
 from shsim.results.loading import load

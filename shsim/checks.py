@@ -152,6 +152,16 @@ def optional(name: str, value: Any, *, infinite: bool = False) -> float | None:
     return None if value is None else positive(name, value, infinite=infinite)
 
 
+def step(given: float | None, converged: float) -> float:
+    """The time step to take."""
+    if given and given > 4 * converged:
+        warn(
+            f"dt = {given:g} is too coarse to trust: a converged step here is {converged:.2g}. "
+            "Lower it, or leave dt=None."
+        )
+    return given or converged
+
+
 def count(name: str, value: Any, *, least: int = 1) -> int:
     result = number(name, value)
     if result != int(result) or result < least:

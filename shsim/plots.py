@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from shsim import checks, units
 from shsim.checks import Array
-from shsim.methods.virtual import AS_PRINTED, AS_REPLICATED
+from shsim.methods.virtual.options import AS_PRINTED, AS_REPLICATED
 from shsim.models.model import Model
 
 # The results call this module to draw themselves, so it reads their fields without importing them.

@@ -6,19 +6,19 @@ the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phas
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels import memory
 from shsim.kernels.arithmetic import square
-from shsim.kernels.jit import kernel
+from shsim.kernels.jit import entry
+from shsim.methods.virtual import memory
 
 
 def decoherence_series(eta: Array, terms: int) -> Array:
     """The matrix D(eta_i, eta_k), from the Hermite series up to j = terms."""
-    y = np.empty((terms + 1, len(eta)))
-    memory.hermite_series(np.array(eta, dtype=float), y)
+    y, _ = memory.series_at(np.array(eta, dtype=float), terms)
     return y.T @ y
 
 
@@ -51,7 +51,7 @@ def _checked_path(coupling: Array, eta: Array, phases: Array) -> tuple[Array, Ar
     return coupling, eta, np.atleast_2d(phases)
 
 
-@kernel
+@entry("the direct integral")
 def _integrate(
     dt: float, coupling: Array, eta: Array, rotors: Array, sources: Array, low: Array
 ) -> int:
@@ -85,26 +85,17 @@ def memory_series(
         return np.ascontiguousarray(middle[:, None, ..., None])
 
     coupling, eta, phases = _checked_path(coupling, eta, phases)
-    low, state = np.ones(len(eta)), memory.new_memory(np.eye(2, 1), len(phases), terms)
+    low, past = np.ones(len(eta)), memory.new_memory(np.eye(2, 1), len(phases), terms)
     path = at_midsteps(dt * coupling), at_midsteps(eta), at_midsteps(phases)
-    return low, _follow(state, memory.new_step(state), *path, low)
+    _follow(past, memory.new_reading(past), *path, low)
+    return low, (len(eta) - 1) * (terms + 1)
 
 
-@kernel
-def _follow(
-    state: memory.Memory,
-    step: memory.MemoryStep,
-    turn: Array,
-    eta: Array,
-    phases: Array,
-    low: Array,
-) -> int:
-    work = 0
+@entry("the series")
+def _follow(past: Any, reading: Any, turn: Array, eta: Array, phases: Array, low: Array) -> None:
     for n in range(len(turn)):
-        memory.read_coherences(state, step, eta[n], phases[n])
-        step.angle[0, 0] = turn[n, 0, 0]
-        memory.mix_pair(state, step, 0, 1, False)
-        memory.write_coherences(state, step)
-        low[n + 1] = state.populations[0, 0]
-        work += step.series.size
-    return work
+        memory.read_coherences(past.integrals, reading, eta[n], phases[n])
+        reading.angle[0, 0] = turn[n, 0, 0]
+        memory.mix_pair(past.populations, reading, 0, 1, False)
+        memory.write_coherences(past, reading)
+        low[n + 1] = past.populations[0, 0]

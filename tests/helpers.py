@@ -5,6 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from shsim.ensembles.relaxation import RelaxationRun
+from shsim.ensembles.starts import Thermal
+from shsim.methods.base import METHODS
+
 ROOT = Path(__file__).parents[1]
 allow_trapped = pytest.mark.filterwarnings("ignore:.*still trapped:shsim.AccuracyWarning")
 allow_markov = pytest.mark.filterwarnings("ignore:.*outside its limits:shsim.AccuracyWarning")
@@ -51,3 +55,10 @@ def run_cells(notebook, until=None):
 def missed(reason):
     """A target that is known not to be met. The test fails if it ever is."""
     return pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)
+
+
+def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
+    """The start of `relax` with modes, the method, and its swarm."""
+    start = Thermal(model, 0, "wigner" if wigner else "classical", temperature, friction)
+    run = RelaxationRun(start, METHODS[method](), np.zeros(1), 1.0)
+    return start, run.method, run.launch_sample(0, n)

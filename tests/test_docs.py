@@ -76,7 +76,22 @@ def imports(path):
 def test_imports_run_one_way():
     graph = {path: imports(path) for path in (ROOT / "shsim").rglob("*.py")}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50  # it raises on a circle
-    layers = ["models", "kernels", "quantum", "methods", "results", "ensembles"]
+    layers = ["readers", "models", "kernels", "quantum", "methods", "results", "ensembles"]
     for level, layer in enumerate(layers):
-        for path in (ROOT / "shsim" / layer).glob("*.py"):
-            assert not {used.parent.name for used in graph[path]} & {*layers[level + 1 :]}, path
+        for path in (ROOT / "shsim" / layer).rglob("*.py"):
+            assert not {used.relative_to(ROOT).parts[1] for used in graph[path]} & {
+                *layers[level + 1 :]
+            }, path
+
+
+def lines_of_code(path):
+    """Those that are not blank, comments or docstrings."""
+    tree, lines = ast.parse(text := path.read_text("utf-8")), text.splitlines()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            lines[node.lineno - 1 : node.end_lineno] = [""] * (node.end_lineno - node.lineno + 1)
+    return sum(bool(line.strip()) and not line.strip().startswith("#") for line in lines)
+
+
+def test_the_package_stays_small():
+    assert sum(map(lines_of_code, (ROOT / "shsim").rglob("*.py"))) <= 6400

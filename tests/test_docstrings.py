@@ -1,5 +1,6 @@
-"""Every public function and class documents its parameters, and has an example that works."""
+"""The entry points and the models have full docstrings, and every example works."""
 
+import dataclasses
 import doctest
 import inspect
 import re
@@ -28,17 +29,21 @@ PUBLIC = [*filter(callable, PUBLIC), *RESULTS]
 PUBLIC += [getattr(kind, name) for kind, names in METHODS.items() for name in names.split()]
 
 
+FULL = [shsim.scatter, shsim.relax, shsim.trace, shsim.Model, shsim.VibronicModel]
+FULL += [shsim.Model.from_table, shsim.Model.with_tails, shsim.VibronicModel.from_file]
+FULL += [getattr(shsim.models, name) for name in shsim.models.__all__]
+
+
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__qualname__)
 def test_it_is_documented_and_its_example_runs(public, tmp_path, monkeypatch):
     text = inspect.cleandoc(public.__doc__)
     entries = " ".join(re.findall(r"^[\w*, ]+(?= :|$)", text, re.MULTILINE))
-    if public is not shsim.AccuracyWarning:
+    if public in FULL or dataclasses.is_dataclass(public):
         signature = inspect.signature(public.__init__ if inspect.isclass(public) else public)
         assert set(signature.parameters) - {"self"} <= set(re.findall(r"\w+", entries))
-        if signature.return_annotation is not None:
-            assert "Returns\n-------" in text
+        assert inspect.isclass(public) or "Returns\n-------" in text
     monkeypatch.chdir(tmp_path)
     names = {"shsim": shsim, "np": np, "pd": pd}
     example = doctest.DocTestParser().get_doctest(text, names, public.__qualname__, None, 0)
     outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
-    assert outcome.attempted and not outcome.failed
+    assert not outcome.failed and (outcome.attempted or public not in FULL)

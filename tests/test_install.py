@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -58,3 +59,22 @@ def test_it_works_from_a_read_only_folder_of_a_clean_environment(source, tmp_pat
     finally:
         run("chmod", "-R", "u+w", package)
     assert sorted(package.rglob("*")) == before and (tmp_path / "relax.png").stat().st_size > 5000
+
+
+def test_the_oldest_declared_dependencies_give_the_recorded_numbers(tmp_path):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    oldest = [requirement.replace(">=", "==") for requirement in declared]
+    python = tmp_path / "env/bin/python"
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", "pytest", *oldest], check=True)
+    tests = "recorded exact results model_files tables".split()
+    command = [
+        python,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        *(f"tests/test_{t}.py" for t in tests),
+    ]
+    subprocess.run(command, check=True, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(ROOT)})

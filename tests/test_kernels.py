@@ -1,8 +1,4 @@
-import ast
 import math
-import re
-import shutil
-from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -10,8 +6,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 import shsim
-from helpers import ROOT
-from shsim.kernels import arithmetic, electrons, hops, jit, nuclei
+from shsim.kernels import arithmetic, electrons, hops, nuclei
 from shsim.kernels.line import line
 
 
@@ -27,6 +22,7 @@ def test_polynomials_match_the_maths_library():
         assert arithmetic.half_angle(y, x) == pytest.approx(angle / 2, abs=4e-8)
 
 
+@np.errstate(over="ignore")
 def test_streams_are_uniform_and_unrelated():
     first, second = ([arithmetic.uniform(key, k) for k in range(5000)] for key in (1, 2))
     assert stats.kstest(first, "uniform").pvalue > 1e-4
@@ -90,96 +86,3 @@ def test_a_frustrated_hop_keeps_or_reverses_the_momentum(reverse, after):
     packets = nuclei.new_packets(surfaces, np.zeros((1, 1)), np.full((1, 1), 3.0), 0, [0])
     hops.attempt_hop(surfaces, packets, 0, 1, 0.0, reverse)
     assert (packets.state[0], packets.momentum[0, 0]) == (0, after)
-
-
-def test_only_an_edit_to_a_file_with_kernels_moves_the_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    package = shutil.copytree(ROOT / "shsim", tmp_path / "shsim")
-    folders = [jit.cache_folder(package)]
-    for name in ("plots.py", "methods/virtual.py", "kernels/views.py", "methods/fssh.py"):
-        with (package / name).open("a") as file:
-            file.write("# edited\n")
-        folders.append(jit.cache_folder(package))
-    assert folders[0] == folders[2] and len(set(folders) - {None}) == 3
-    assert jit.entry(hops.attempt_hop).stats.cache_path.startswith(jit.CACHE)
-
-
-def test_kernels_take_no_powers_and_read_nothing_from_a_file_that_the_cache_ignores():
-    watched, count = jit.kernel_files(jit.PACKAGE), 0
-    for path in watched:
-        tree, unwatched = ast.parse(path.read_text("utf-8")), set()
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("shsim"):
-                module = jit.PACKAGE.parent / node.module.replace(".", "/")
-                for alias in node.names:
-                    if not {module.with_suffix(".py"), module / f"{alias.name}.py"} & {*watched}:
-                        unwatched.add(alias.asname or alias.name)
-        for function in tree.body:
-            marks = " ".join(map(ast.unparse, getattr(function, "decorator_list", [])))
-            if re.search("kernel|inline|implements|jitable", marks):
-                names = {getattr(n, "id", None) for line in function.body for n in ast.walk(line)}
-                assert not names & unwatched, (path.name, function.name)
-                powers = [node for node in ast.walk(function) if isinstance(node, ast.Pow)]
-                assert not powers, f"{function.name} needs arithmetic.square"
-                count += 1
-    assert count > 50
-
-
-class Nested(NamedTuple):
-    flag: bool
-    counts: np.ndarray
-
-
-class Mixed(NamedTuple):
-    scale: float
-    nested: Nested
-    values: np.ndarray
-
-
-def use_every_view(mixed, out):
-    values, flags = mixed.values, mixed.nested.counts
-    out[1:].fill(7)
-    for a in range(len(values)):
-        for b in range(values.shape[1]):
-            row = values[a][b]
-            out[0, a] += mixed.scale * row[flags[b]] + values[a, b, 1] * mixed.nested.flag
-    out[2, 0] = values[1:3].size + values[1:][0, 2, 3] + len(values[2:9])
-    return out[0, 1], flags[2]
-
-
-def test_a_kernel_sees_its_arrays_as_numpy_does():
-    values = np.random.default_rng(0).random((3, 3, 4))
-    mixed = Mixed(0.5, Nested(True, np.array([3, 0, 2], np.uint32)), values)
-    outs = np.zeros((2, 4, 3))
-    compiled = jit.kernel(use_every_view)
-    assert compiled(mixed, outs[0]) == pytest.approx(use_every_view(mixed, outs[1]))
-    assert outs[0] == pytest.approx(outs[1])
-    with pytest.raises(TypeError, match="C-contiguous"):
-        compiled(mixed, np.zeros((4, 6))[:, ::2])
-
-
-def test_two_writers_of_one_cache_never_claim_the_same_file(tmp_path, monkeypatch):
-    """Both read the index while it is empty, as racing processes do."""
-    files = jit.entry(hops.attempt_hop)._cache._cache_file
-    monkeypatch.setattr(files, "_cache_path", str(tmp_path))
-    monkeypatch.setattr(files, "_index_path", str(tmp_path / "index"))
-    monkeypatch.setattr(files, "_load_index", dict)
-    files.save("for a line", "one kernel")
-    files.save("for many modes", "another")
-    assert len(list(tmp_path.glob("*.nbc"))) == 2
-
-
-def test_a_method_is_announced_only_while_it_is_compiled_and_watched(capsys, monkeypatch):
-    def fresh():
-        return jit.kernel(lambda x: x + 1)
-
-    monkeypatch.setenv("SHSIM_PROGRESS", "1")
-    compiled = fresh()
-    for expected in ("Compiling the method 'new' for its first use ...\n", ""):
-        with jit.running("new"):
-            assert compiled(1) == 2
-        assert "".join(capsys.readouterr()) == expected
-    monkeypatch.delenv("SHSIM_PROGRESS")  # the captured stream is no terminal
-    with jit.running("new"):
-        fresh()(1)
-    assert "".join(capsys.readouterr()) == ""

@@ -9,12 +9,10 @@ from scipy.special import softmax
 from scipy.stats import ortho_group
 
 import shsim
-from helpers import allow_markov
+from helpers import allow_markov, launch
 from shsim import VibronicModel
-from shsim.ensembles.relaxation import prepare
-from shsim.ensembles.sampling import Batch
 from shsim.kernels import modes
-from shsim.methods.base import METHODS, Clock
+from shsim.methods.base import Clock
 from shsim.units import FEMTOSECOND, KELVIN, WAVENUMBER
 
 COHERENT = ["fssh", "edc", "mash", "virtual", "ehrenfest"]
@@ -27,20 +25,16 @@ def random_model(states, count=3, quadratic=0.005):
     return VibronicModel(np.linspace(0.8, 1.7, count), *(m + m.mT for m in matrices))
 
 
-def launch(model, method, n):
-    run = prepare(model, np.ones(1), METHODS[method](), 0, 1.0, 0.0, False, None)
-    return run, run.launch(Batch(0, "random", 0, (n,)))
-
-
 @pytest.mark.parametrize("states", [3, 7, 32])
 def test_levels_forces_and_couplings_match_finite_differences(states):
     model, h = random_model(states), 1e-5
-    run, swarm = launch(model, "fssh", 5)
+    start, method, swarm = launch(model, "fssh", 5)
     packets, other = swarm.packets, states - 1
-    modes.update_coupling_direction(run.surfaces, packets, other, 0, 5)
+    packets.place.partner[:] = other
+    modes.update_couplings(start.surfaces.hamiltonian, packets)
     for i, (q, state) in enumerate(zip(packets.position.T, packets.state, strict=True)):
         energies = np.linalg.eigvalsh(model.hamiltonian(q))
-        basis = modes.adiabatic_basis(packets)[..., i]
+        basis = packets.place.basis[..., i]
         assert basis @ model.hamiltonian(q) @ basis.T == pytest.approx(np.diag(energies), abs=1e-10)
         assert packets.levels[:, i] == pytest.approx(energies - energies[0], abs=1e-10)
         slopes = [model.hamiltonian(q + s) - model.hamiltonian(q - s) for s in h * np.eye(3)]
@@ -48,25 +42,25 @@ def test_levels_forces_and_couplings_match_finite_differences(states):
         force = packets.force[:, i] - model.frequencies**2 * q
         assert force == pytest.approx(-slopes[:, state, state], abs=1e-8)
         if state != other:
-            coupling = packets.direction[:, i] * packets.local[modes.COUPLING, i]
-            truth = slopes[:, state, other] / (energies[other] - energies[state])
+            coupling = packets.direction[:, i] * packets.place.strength[i]
+            truth = slopes[:, state, other]
             assert coupling == pytest.approx(truth, abs=1e-7)
 
 
 @pytest.mark.parametrize("method", COHERENT)
 def test_energy_is_conserved_through_hops_among_five_states(method):
     model = random_model(5)
-    run, swarm = launch(model, method, 40)
+    start, method, swarm = launch(model, method, 40)
 
     def energies():
         levels = np.linalg.eigvalsh([model.hamiltonian(q) for q in swarm.packets.position.T])
-        potential = (run.method.occupation(swarm).T * levels).sum(axis=1)
+        potential = (method.occupation(swarm).T * levels).sum(axis=1)
         return potential + (swarm.packets.momentum**2).sum(axis=0) / 2
 
-    before, weights = energies(), run.method.occupation(swarm)
-    run.method.advance(run.surfaces, swarm, Clock(0.002, 0, 8000), run.width)
+    before, weights = energies(), method.occupation(swarm)
+    method.advance(start.surfaces, swarm, Clock(0.002, 0, 8000), start.width)
     assert energies() == pytest.approx(before, abs=2e-3)
-    assert np.abs(run.method.occupation(swarm) - weights).max() > 0.5
+    assert np.abs(method.occupation(swarm) - weights).max() > 0.5
 
 
 @pytest.mark.parametrize("method", ["exact", "fssh", "mash", "virtual", "ehrenfest"])

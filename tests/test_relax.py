@@ -10,14 +10,12 @@ from scipy.linalg import expm
 from scipy.special import erf
 
 import shsim
-from helpers import allow_markov
+from helpers import allow_markov, launch
 from shsim import VibronicModel
-from shsim.ensembles import markov_limits
-from shsim.ensembles.relaxation import momentum_spread, prepare
-from shsim.ensembles.relaxation_run import RelaxationRun
-from shsim.ensembles.sampling import Batch
+from shsim.ensembles.starts import Thermal
 from shsim.kernels import hops, modes, nuclei
-from shsim.methods.base import METHODS, Clock
+from shsim.methods import markov_limits
+from shsim.methods.base import Clock
 from shsim.quantum import oscillators
 from shsim.units import FEMTOSECOND
 
@@ -34,50 +32,36 @@ def random_model():
     )
 
 
-def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
-    spread = momentum_spread(model.frequencies, temperature, wigner)
-    run = RelaxationRun(
-        modes.modes(model, temperature, friction),
-        METHODS[method](),
-        spread,
-        0.7 / spread,
-        0,
-        np.zeros(1),
-        1,
-    )
-    return run, run.launch(Batch(0, "random", 0, (n,)))
-
-
 def test_forces_and_coupling_vectors_match_finite_differences():
     model, h = random_model(), 1e-5
-    run, swarm = launch(model, "fssh", 6)
+    start, method, swarm = launch(model, "fssh", 6)
     packets = swarm.packets
-    modes.update_coupling_direction(run.surfaces, packets, nuclei.NO_STATE, 0, 6)
+    start.surfaces.update_directions(packets)
     for i, q in enumerate(packets.position.T):
         energies, vectors = np.linalg.eigh(model.hamiltonian(q))
         slopes = np.array(
             [model.hamiltonian(q + s) - model.hamiltonian(q - s) for s in h * np.eye(3)]
         ) / (2 * h)
-        basis = modes.adiabatic_basis(packets)[..., i]
+        basis = packets.place.basis[..., i]
         assert np.abs(basis @ vectors) == pytest.approx(np.eye(2), abs=1e-12)
         slopes = basis @ slopes @ basis.T
         state = packets.state[i]
         assert packets.force[:, i] - model.frequencies**2 * q == pytest.approx(
             -slopes[:, state, state], abs=1e-8
         )
-        coupling = packets.direction[:, i] * packets.local[modes.COUPLING, i]
-        assert coupling == pytest.approx(slopes[:, 0, 1] / np.ptp(energies), abs=1e-8)
+        coupling = packets.direction[:, i] * packets.place.strength[i]
+        assert coupling == pytest.approx(slopes[:, 0, 1], abs=1e-8)
 
 
 @pytest.mark.parametrize("method", ["fssh", "edc", "mash", "virtual", "ehrenfest"])
 def test_energy_is_conserved_through_hops(method):
     model = random_model()
-    run, swarm = launch(model, method, 40)
+    start, method, swarm = launch(model, method, 40)
 
     def energies():
         weights = (
-            np.einsum("nni->in", run.method.density(swarm))
-            if method == "ehrenfest"
+            np.einsum("nni->in", method.density(swarm))
+            if method.name == "ehrenfest"
             else np.eye(2)[swarm.packets.state]
         )
         surfaces = np.linalg.eigvalsh([model.hamiltonian(q) for q in swarm.packets.position.T])
@@ -86,7 +70,7 @@ def test_energy_is_conserved_through_hops(method):
         ) / 2, weights
 
     before, weights = energies()
-    run.method.advance(run.surfaces, swarm, Clock(0.002, 0, 8000), run.width)
+    method.advance(start.surfaces, swarm, Clock(0.002, 0, 8000), start.width)
     assert energies()[0] == pytest.approx(before, abs=2e-3)
     assert np.abs(energies()[1] - weights).max() > 0.5
 
@@ -112,7 +96,7 @@ def test_uncoupled_states_exchange_no_population(method, friction):
 @pytest.mark.parametrize("temperature", [0, 0.7])
 def test_a_wigner_start_has_the_quantum_oscillators_energy(temperature):
     n, frequencies = 20_000, BATH.frequencies
-    packets = launch(BATH, "fssh", n, temperature, wigner=True)[1].packets
+    packets = launch(BATH, "fssh", n, temperature, wigner=True)[2].packets
     truth = frequencies * (0.5 + (1 / np.expm1(frequencies / temperature) if temperature else 0))
     assert packets.momentum.var(axis=1) == pytest.approx(truth, rel=4 * math.sqrt(2 / n))
     assert packets.position.var(axis=1) * frequencies**2 == pytest.approx(
@@ -122,9 +106,9 @@ def test_a_wigner_start_has_the_quantum_oscillators_energy(temperature):
 
 def test_the_thermostat_brings_a_cold_start_to_its_temperature():
     n, model = 20_000, VibronicModel([0.5, 2], Z, [0 * Z] * 2)
-    run, swarm = launch(model, "fssh", n, 3.0, 1.0)
+    start, method, swarm = launch(model, "fssh", n, 3.0, 1.0)
     swarm.packets.position[:] = swarm.packets.momentum[:] = 0
-    run.method.advance(run.surfaces, swarm, Clock(0.05, 0, 600), run.width)
+    method.advance(start.surfaces, swarm, Clock(0.05, 0, 600), start.width)
     for values in (swarm.packets.momentum, model.frequencies[:, None] * swarm.packets.position):
         assert values.var(axis=1) == pytest.approx(3, rel=4 * math.sqrt(2 / n))
 
@@ -269,9 +253,7 @@ def test_a_very_soft_mode_does_not_shrink_the_step():
     quadratic = np.pad(pyrazine.quadratic, ((0, 1), (0, 1), (0, 0), (0, 0)))
     frequencies = [*pyrazine.frequencies, 0.5 * shsim.units.WAVENUMBER]
     soft = VibronicModel(frequencies, pyrazine.constant, [*pyrazine.linear, 1e-5 * Z], quadratic)
-    plain, found = (
-        prepare(m, times, shsim.FSSH(), 1, 0.0, 0.0, True, None).dt for m in (pyrazine, soft)
-    )
+    plain, found = (Thermal(m, 1, "wigner", 0, 0).step(times[-1]) for m in (pyrazine, soft))
     assert 0.8 * plain < found <= plain
 
 

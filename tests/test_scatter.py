@@ -60,7 +60,7 @@ def test_hop_times_converge_with_the_step(method):
 
 
 def test_wigner_samples_have_the_least_uncertainty_and_follow_the_seed():
-    (run,) = Setup("sac", 20, "fssh", "wigner", 0, None, None, None).runs()
+    (run,) = Setup("sac", 20, "fssh", ("wigner", 0, None), None, None).runs()
     x, p, *_ = run.sample(Batch(0, "random", 0, (40_000,)))
     assert x.std() * p.std() == pytest.approx(0.5, abs=4 * 0.5 / math.sqrt(40_000))
     assert p.std() == pytest.approx(1 / math.sqrt(2), rel=4 / math.sqrt(80_000))
@@ -120,7 +120,7 @@ def test_sobol_points_beat_the_binomial_error():
     [("ecr", 28, "fssh"), ("dac", 14, "virtual"), ("sac", 10, "fssh")],
 )
 def test_halving_the_default_step_changes_nothing(model, momentum, method):
-    (step,) = Setup(model, momentum, method, "fixed", 0, None, None, None).steps()
+    (step,) = Setup(model, momentum, method, ("fixed", 0, None), None, None).steps()
     default, halved = (
         shsim.scatter(model, momentum, method, dt=dt, trajectories=16384) for dt in (None, step / 2)
     )

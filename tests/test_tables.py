@@ -365,7 +365,7 @@ def test_a_tall_wall_hides_no_glitch(height, damage, tmp_path):
 
 def test_too_many_rows_are_refused_before_they_are_split(tmp_path, monkeypatch):
     monkeypatch.setitem(checks.LIMITS, "table rows", 100)
-    monkeypatch.setattr("shsim.models.columns.numbered_lines", pytest.fail)
+    monkeypatch.setattr("shsim.readers.text.numbered_lines", pytest.fail)
     for encoding in ("utf-8", "utf-16"):
         with pytest.raises(ValueError, match="table rows exceed the limit"):
             read(tmp_path, text().encode(encoding))

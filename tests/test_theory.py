@@ -9,8 +9,8 @@ from scipy.special import eval_hermite
 import shsim
 from helpers import events
 from shsim import theory
-from shsim.kernels import memory
 from shsim.methods.markov import decoherence_time, markov_rate
+from shsim.methods.virtual import memory
 
 
 def test_recurrence_gives_the_closed_form_of_y():

@@ -7,7 +7,7 @@ import pytest
 import shsim
 from helpers import ROOT, allow_trapped, assert_within, events
 from shsim import VirtualPacket
-from shsim.methods.virtual import AS_PRINTED
+from shsim.methods.virtual.options import AS_PRINTED
 from studies import random_models
 
 

@@ -4,19 +4,24 @@ import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
 import shsim
-from shsim.methods.base import METHODS
+from shsim.methods.base import METHODS, Method
 
 
-def compile_method(task: str, name: str) -> None:
+def compile_method(task: str, method: Method) -> None:
     if task == "scatter":
-        shsim.scatter("sac", 30, name, trajectories=1, workers=1)
-    elif name != "exact":
-        shsim.relax(shsim.models.spin_boson(1, bias=9), 1, name, trajectories=1, workers=1)
+        shsim.scatter("sac", 30, method, trajectories=1, workers=1)
+    elif method.name != "exact":
+        shsim.relax(shsim.models.spin_boson(1, bias=9), 1, method, trajectories=1, workers=1)
 
 
 def main() -> None:
-    jobs = [(task, name) for name, method in METHODS.items() for task in method.runs_in]
-    jobs.sort(key=lambda job: job[1] != "virtual")  # the longest first
+    methods = [kind() for kind in METHODS.values()] + [shsim.VirtualPacket.as_printed()]
+    jobs = [
+        (task, method)
+        for task in ("scatter", "relax")
+        for method in methods
+        if task in method.runs_in
+    ]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as processes:
         list(processes.map(compile_method, *zip(*jobs, strict=True)))
 

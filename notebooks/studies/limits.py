@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from shsim import plots
-from shsim.ensembles import markov_limits
+from shsim.methods import markov_limits
 from studies.curves import letter, shade
 
 

@@ -1,17 +1,31 @@
-"""Run jobs on threads or on any executor, and hand their results back in order."""
+"""Run batches of trajectories on threads or on any executor, and add them up in a fixed order."""
 
+import functools
 import itertools
 import os
+import secrets
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from shsim import checks, interrupts
+from shsim.ensembles.sampling import Tally, batches
 
 Job = Callable[[], Any]
+
+
+def checked_seed(seed: Any) -> int:
+    """None asks for a fresh seed, which the result then records."""
+    return secrets.randbits(48) if seed is None else checks.count("seed", seed, least=0)
+
+
+def checked_sample(trajectories: Any, seed: Any, sampling: Any) -> dict[str, Any]:
+    count = checks.count("trajectories", trajectories)
+    sampling = checks.choice("sampling", sampling, ("sobol", "random"))
+    return {"trajectories": count, "seed": checked_seed(seed), "sampling": sampling}
 
 
 class Pool:
@@ -28,6 +42,16 @@ class Pool:
         self.workers = _cores() if workers is None else checks.count("workers", workers)
         self.executor = executor
         self.progress = checks.flag("progress", progress)
+
+    def tally(self, runs: Sequence[Any], sample: dict[str, Any], batch_size: int) -> list[Tally]:
+        """Tally every run on every batch, and add up each one's batches in a fixed order."""
+        parts = functools.partial(batches, **sample, batch_size=batch_size)
+        jobs = (functools.partial(run.tally, batch) for batch in parts() for run in runs)
+        totals = [Tally()] * len(runs)
+        with self.running(jobs, len(runs) * sum(1 for _ in parts())) as results:
+            for index, result in enumerate(results):
+                totals[index % len(runs)] = totals[index % len(runs)].plus(result)
+        return totals
 
     @contextmanager
     def running(self, jobs: Iterable[Job], count: int) -> Iterator[Iterator[Any]]:

@@ -1,28 +1,27 @@
 """`relax`: electronic populations in time, with many modes or on a line."""
 
-import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shsim import checks, methods
+from shsim import checks
 from shsim.checks import Array
-from shsim.ensembles.ensemble import Ensemble, check_crossings, check_step
-from shsim.ensembles.markov_limits import check_limits
-from shsim.ensembles.packet_run import prepare_packet
-from shsim.ensembles.parallel import Pool
-from shsim.ensembles.relaxation_run import RelaxationRun, checked_step
-from shsim.kernels.modes import modes
-from shsim.methods.base import Method, TrajectoryMethod
+from shsim.ensembles.parallel import Pool, checked_sample
+from shsim.ensembles.sampling import Batch, Tally, draw
+from shsim.ensembles.starts import OnALine, Thermal
+from shsim.interrupts import checkpoint
+from shsim.kernels import nuclei
+from shsim.methods.base import Clock, Method, Start, TrajectoryMethod, resolve
+from shsim.methods.markov import Markov
+from shsim.methods.markov_limits import check_limits
 from shsim.models import descriptions
 from shsim.models.edges import check_leavers
 from shsim.models.model import Model
-from shsim.models.packet import Placed
-from shsim.models.plausibility import check_temperature
+from shsim.models.packet import placed, steps_within
 from shsim.models.vibronic import VibronicModel
-from shsim.quantum import oscillators, split_operator
 from shsim.results.relaxation import Relaxation
 
 
@@ -87,179 +86,95 @@ def relax(
     >>> run.diabatic[-1].round(2)
     array([0.61, 0.23, 0.16])
     """
-    ensemble = Ensemble(trajectories, seed, sampling, Pool(workers, executor, progress))
+    pool, sample = Pool(workers, executor, progress), checked_sample(trajectories, seed, sampling)
     model, times = descriptions.resolve_any(model), checks.numbers("times", times)
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("times must rise, from 0 or later: sort them and drop any repeats.")
     friction, dt = checks.positive("friction", friction, zero=True), checks.optional("dt", dt)
     state = checks.state(state, model.states)
+    start: Thermal | OnALine
     if isinstance(model, Model):
         if temperature is not None or friction:
             raise ValueError(
                 "A one-dimensional Model has no bath: leave out temperature and friction."
             )
-        packet = _placed(model, state, position, momentum, width)
-        method = methods.resolve(method, "scatter", "a one-dimensional Model")
-        mean, error = _relax_packet(packet, times, method, initial, dt, ensemble)
-        start = {"position": packet.centre, "momentum": packet.momentum, "width": packet.width}
+        start = OnALine(placed(model, state, position, momentum, width), initial)
     elif position is momentum is width is None:
-        method = methods.resolve(method, "relax", "relax with a VibronicModel")
-        wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
-        temperature = _temperature(model, temperature, wigner)
-        mean, error = _relax_modes(
-            model, times, method, state, temperature, friction, wigner, dt, ensemble
-        )
-        start = {"temperature": temperature, "friction": friction}
+        start = Thermal(model, state, initial, temperature, friction)
     else:
         raise ValueError(
             "position, momentum and width are for a one-dimensional Model. The modes of a "
             "VibronicModel start about q = 0: shift them in the model instead."
         )
+    method = resolve(method, start.task, start.problem)
+    if isinstance(method, TrajectoryMethod):
+        run = RelaxationRun(start, method, times, checks.step(dt, start.step(times[-1])))
+        mean, error = run.average(pool, sample)
+    else:
+        error = np.zeros_like(mean := start.exact(method, times, dt))
+    if isinstance(start, OnALine):
+        check_leavers(start.packet, times, mean[2:])
     settings = {"model": descriptions.describe(model), "method": method.describe(), "state": state}
-    settings |= start | {"times": descriptions.plain(times), "initial": initial, "dt": dt}
-    return Relaxation(
-        times=times.copy(),
-        adiabatic=mean[0].T,
-        diabatic=mean[1].T,
-        adiabatic_error=error[0].T,
-        diabatic_error=error[1].T,
-        settings=settings | ensemble.settings,
-    )
+    settings |= start.settings | {"times": descriptions.plain(times), "initial": initial, "dt": dt}
+    return Relaxation(settings | sample, times.copy(), *mean[:2].mT, *error[:2].mT)
 
 
-def _placed(model: Model, state: int, position: Any, momentum: Any, width: Any) -> Placed:
-    if position is None or width is None:
-        raise ValueError(
-            "On a one-dimensional Model, relax needs the packet's position and width, as in "
-            "position=2.9, width=0.1. A packet that comes from outside goes to scatter."
-        )
-    packet = Placed(
-        model,
-        checks.number("momentum", 0 if momentum is None else momentum),
-        checks.positive("width", width),
-        state,
-        checks.number("position", position),
-    )
-    if (
-        not model.bounds[0] + 3 * packet.width
-        <= packet.centre
-        <= model.bounds[1] - 3 * packet.width
-    ):
-        raise ValueError(
-            f"The packet at position={packet.centre:g} must lie three widths inside the bounds "
-            f"{model.bounds}. Move it, narrow it, or widen the bounds."
-        )
-    return packet
+class RelaxationRun(NamedTuple):
+    """The trajectories of one call. It holds no function of the user's, so any worker can run it."""
 
+    start: Thermal | OnALine
+    method: TrajectoryMethod
+    times: Array
+    dt: float
 
-def _relax_packet(
-    packet: Placed, times: Array, method: Method, initial: Any, dt: float | None, ensemble: Ensemble
-) -> tuple[Array, Array]:
-    """The populations (2 or more, states, times) and their errors."""
-    wigner = checks.choice("initial for a Model", initial, ("wigner", "fixed")) == "wigner"
-    if isinstance(method, TrajectoryMethod):
-        check_crossings(packet.model)
-        (tally,) = ensemble.tally([prepare_packet(packet, times, method, wigner, dt).tally], 512)
-        mean, error = tally.mean, tally.error
-    else:
-        assert isinstance(method, methods.Exact)
-        check_step(dt or 0, packet.step)
-        mean = split_operator.populations(packet, times, method.points, method.padding, dt)
-        error = np.zeros_like(mean)
-    check_leavers(packet, times, mean[2:])
-    return mean, error
+    def average(self, pool: Pool, sample: dict[str, Any]) -> tuple[Array, Array]:
+        """What `measure` gives, with the times along a last axis, and its errors."""
+        checks.within_limit("steps", self.times[-1] / self.dt, "ask for shorter times or raise dt")
+        if isinstance(self.start, OnALine):
+            self.start.model.check_crossings()
+        (tally,) = pool.tally([self], sample, self.start.batch_size)
+        if isinstance(self.method, Markov):
+            check_limits(self, sample["trajectories"], sample["seed"])
+        return tally.mean, tally.error
 
+    def tally(self, batch: Batch) -> Tally:
+        return Tally.stack([Tally.of(values, batch) for values in self.history(self.launch(batch))])
 
-def _relax_modes(
-    model: VibronicModel,
-    times: Array,
-    method: Method,
-    state: int,
-    temperature: float,
-    friction: float,
-    wigner: bool,
-    dt: float | None,
-    ensemble: Ensemble,
-) -> tuple[Array, Array]:
-    """The same for a vibronic model."""
-    check_temperature(temperature, model.frequencies, model.constant)
-    if isinstance(method, TrajectoryMethod):
-        run = prepare(model, times, method, state, temperature, friction, wigner, dt)
-        batch_size = min(max(2**16 // (len(model.frequencies) + 4 * model.states**2), 128), 512)
-        (tally,) = ensemble.tally([run.tally], batch_size)
-        mean, error = tally.mean, tally.error
-        if isinstance(method, methods.Markov):
-            check_limits(run, ensemble.settings["trajectories"], ensemble.settings["seed"])
-    elif wigner and temperature == friction == 0:
-        mean = oscillators.populations(model, times, state)
-        error = np.zeros_like(mean)
-    else:
-        raise ValueError(
-            "method='exact' starts from the vibrational ground state and has no thermostat: pass "
-            "initial='wigner', temperature=0 and friction=0."
-        )
-    return mean, error
+    def launch(self, batch: Batch) -> Any:
+        start, wanted = self.start, self.method.draws(self.start.model.states)
+        points, keys = draw(batch, wanted + 2 * len(start.spread))
+        packets = nuclei.new_packets(start.surfaces, *start.sample(points[wanted:]), 0, keys)
+        prepared = Start(packets, start.basis(packets), start.state, points[:wanted])
+        return self.method.start(start.surfaces, prepared)
 
+    def launch_sample(self, seed: int, count: int) -> Any:
+        """A few independent trajectories, for a look at how the run went."""
+        return self.launch(Batch(seed, "random", 0, (count,)))
 
-def prepare(
-    model: VibronicModel,
-    times: Array,
-    method: TrajectoryMethod,
-    state: int,
-    temperature: float,
-    friction: float,
-    wigner: bool,
-    dt: float | None,
-) -> RelaxationRun:
-    """The run for arguments that have been checked."""
-    surfaces = modes(model, temperature, friction)
-    spread = momentum_spread(model.frequencies, temperature, wigner)
-    dt = checked_step(dt, _converged_step(model, spread, friction, times[-1]), times[-1])
-    # The paper's sigma^2 = 1 / 2 <p^2>. A thermostat soon makes any start a classical one.
-    settled = momentum_spread(model.frequencies, temperature, wigner and not friction * temperature)
-    width = math.sqrt(0.5) / settled
-    return RelaxationRun(surfaces, method, spread, width, state, times, dt)
+    def history(self, swarm: Any) -> Iterator[Array]:
+        """Advance the swarm to each time, and measure it."""
+        start, states = self.start, self.start.model.states
+        work = swarm.packets.state.size * (len(start.width) + 10 + states**2) * states**2
+        step, stride = 0, max(2**26 // work, 1)  # so that Ctrl-C is never kept waiting
+        for interval in np.diff(self.times, prepend=0).tolist():
+            steps = steps_within(interval, self.dt)
+            for first in range(step, step + steps, stride):
+                checkpoint()
+                clock = Clock(interval / steps, first, min(first + stride, step + steps))
+                self.method.advance(start.surfaces, swarm, clock, start.width)
+            step += steps
+            if not np.abs(swarm.packets.momentum / start.spread[:, None]).max() < 1e6:
+                raise ValueError(
+                    "A trajectory ran away: quadratic makes a surface unbound, or dt is too long."
+                )
+            yield self.measure(swarm)
 
+    def measure(self, swarm: Any) -> Array:
+        """Each trajectory's adiabatic and diabatic populations, (2 or more, states, n).
 
-def _temperature(model: VibronicModel, given: Any, wigner: bool) -> float:
-    if given is not None:
-        return checks.positive(
-            "temperature" + " of a classical start" * (not wigner), given, zero=wigner
-        )
-    if not wigner and model.frequencies.max() < 0.05:
-        raise ValueError(
-            "The default temperature of 1 hartree does not suit a molecule's frequencies: give a "
-            "temperature (such as 300 * shsim.units.KELVIN), or initial='wigner' for the ground state."
-        )
-    return 0.0 if wigner else 1.0
-
-
-def momentum_spread(frequencies: Array, temperature: float, wigner: bool) -> Array:
-    """Each mode's standard deviation of momentum. That of its position is this over the frequency."""
-    if not wigner:
-        return np.full(len(frequencies), math.sqrt(temperature))
-    return np.sqrt(
-        frequencies / 2 / (np.tanh(frequencies / (2 * temperature)) if temperature else 1)
-    )
-
-
-def _converged_step(model: VibronicModel, spread: Array, friction: float, duration: float) -> float:
-    """It resolves the widest gap that a trajectory meets, the modes, and the friction."""
-    frequencies, (pairs, quadratic) = model.frequencies, model.quadratic_terms
-    (shifts, slopes), (stiffening, curvatures) = map(_middle_and_radius, (model.linear, quadratic))
-    swing = 2 * np.hypot(shifts, slopes) / frequencies**2  # about a moved minimum
-    swing *= np.sin(np.minimum(frequencies * duration, np.pi) / 2) ** 2  # a slow mode gets part way
-    thermal, reach = 2 * spread / frequencies, swing + 2 * spread / frequencies
-    field = (
-        _middle_and_radius(model.constant)[1] + slopes @ swing + np.linalg.norm(slopes * thermal)
-    )
-    field += np.linalg.norm(curvatures * reach[pairs].prod(axis=1))
-    squared = np.average(frequencies**2, weights=(swing * frequencies) ** 2 + 1e-300)
-    typical = math.sqrt(squared + 2 * np.abs([stiffening, curvatures]).max(initial=0))
-    return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * friction))
-
-
-def _middle_and_radius(matrices: Array) -> tuple[Array, Array]:
-    """Of each matrix's range of eigenvalues."""
-    values = np.linalg.eigvalsh(matrices)
-    return (values[..., -1] + values[..., 0]) / 2, (values[..., -1] - values[..., 0]) / 2
+        A further row for each bound holds the surfaces of the trajectories that are past it.
+        """
+        density, basis = self.method.density(swarm), self.start.basis(swarm.packets)
+        diabatic = np.sum(basis * np.einsum("mni,nai->mai", density, basis), axis=0)
+        beyond = self.start.beyond(swarm.packets)[:, None] * self.method.occupation(swarm)
+        return np.array([np.einsum("nni->ni", density), diabatic, *beyond])

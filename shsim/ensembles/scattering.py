@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.ensembles.ensemble import Ensemble
-from shsim.ensembles.parallel import Pool
+from shsim.ensembles.parallel import Pool, checked_sample
 from shsim.ensembles.setup import Setup
 from shsim.methods.base import Method
 from shsim.methods.exact import Exact
@@ -87,28 +86,20 @@ def scatter(
     array([[0.7, 0.3],
            [0.3, 0.7]])
     """
-    ensemble = Ensemble(trajectories, seed, sampling, Pool(workers, executor, progress))
-    setup = Setup(model, momenta, method, initial, state, width, dt, max_time)
+    pool, sample = Pool(workers, executor, progress), checked_sample(trajectories, seed, sampling)
+    setup = Setup(model, momenta, method, (initial, state, width), dt, max_time)
     if isinstance(setup.method, Exact):
-        channels = _exact(setup, setup.method, ensemble.pool).reshape(len(setup.packets), -1)
+        channels = _exact(setup, setup.method, pool).reshape(len(setup.packets), -1)
         rest = np.maximum(1 - channels.sum(axis=1), 0) * (setup.method.solver != "stationary")
         mean = np.column_stack([channels, rest])
         error = np.zeros_like(mean)
     else:
-        tallies = ensemble.tally([run.tally for run in setup.runs()])
+        tallies = pool.tally(setup.runs(), sample, batch_size=2560)
         mean, error = np.array([t.mean for t in tallies]), np.array([t.error for t in tallies])
     _report_unfinished(setup, mean[:, -1])
     n = setup.model.states
-    return Scattering(
-        momenta=np.array(setup.settings["momenta"]),
-        transmitted=mean[:, :n],
-        reflected=mean[:, n:-1],
-        unfinished=mean[:, -1],
-        transmitted_error=error[:, :n],
-        reflected_error=error[:, n:-1],
-        unfinished_error=error[:, -1],
-        settings=setup.settings | ensemble.settings,
-    )
+    parts = [part for t in (mean, error) for part in (t[:, :n], t[:, n:-1], t[:, -1])]
+    return Scattering(setup.settings | sample, np.array(setup.settings["momenta"]), *parts)
 
 
 def _exact(setup: Setup, method: Exact, pool: Pool) -> Array:
@@ -116,9 +107,7 @@ def _exact(setup: Setup, method: Exact, pool: Pool) -> Array:
     packets = setup.packets
     if method.solver == "split-operator":
         setup.steps()
-        solve = functools.partial(
-            split_operator.probabilities, points=method.points, padding=method.padding, dt=setup.dt
-        )
+        solve = functools.partial(split_operator.probabilities, grid=method, dt=setup.dt)
         jobs = [functools.partial(solve, p, max_time=setup.time_limit(p)) for p in packets]
         with pool.running(jobs, len(jobs)) as results:
             return np.array(list(results))

@@ -1,13 +1,13 @@
 """The arguments that `scatter` and `trace` share, checked and turned into packets and runs."""
 
+import functools
 import math
 from typing import Any
 
-from shsim import checks, methods
-from shsim.ensembles.ensemble import check_crossings, check_step
+from shsim import checks
 from shsim.ensembles.scattering_run import Region, ScatteringRun, coupled_region
 from shsim.kernels.line import line
-from shsim.methods.base import TrajectoryMethod
+from shsim.methods.base import TrajectoryMethod, resolve
 from shsim.methods.exact import Exact
 from shsim.models import descriptions
 from shsim.models.edges import check_edges
@@ -15,24 +15,16 @@ from shsim.models.packet import Incoming
 
 
 class Setup:
-    def __init__(
-        self,
-        model: Any,
-        momenta: Any,
-        method: Any,
-        initial: Any,
-        state: Any,
-        width: Any,
-        dt: Any,
-        max_time: Any,
-    ) -> None:
-        self.method = methods.resolve(method, "scatter")
+    def __init__(self, model: Any, momenta: Any, method: Any, start: Any, dt: Any, max_time: Any):
+        """`start` has `scatter`'s initial, state and width."""
+        self.method = resolve(method, "scatter")
         momenta = checks.numbers("momenta", momenta).tolist()
         if not all(1e-9 < abs(momentum) < 1e9 for momentum in momenta):
             raise ValueError(
                 "momenta must not be zero, nor outside 1e-9 to 1e9 in size. A positive one comes "
                 "from the left, a negative one from the right."
             )
+        initial, state, width = start
         self.wigner = checks.choice("initial", initial, ("fixed", "wigner")) == "wigner"
         self.dt, self.max_time = checks.optional("dt", dt), checks.optional("max_time", max_time)
         width = checks.optional("width", width, infinite=True)
@@ -57,8 +49,7 @@ class Setup:
 
     def steps(self) -> list[float]:
         converged = [packet.step for packet in self.packets]
-        if self.dt is not None:
-            check_step(self.dt, min(converged))
+        checks.step(self.dt, min(converged))
         return [self.dt or step for step in converged]
 
     def time_limit(self, packet: Incoming) -> float:
@@ -66,18 +57,13 @@ class Setup:
 
     def runs(self) -> list[ScatteringRun]:
         assert isinstance(self.method, TrajectoryMethod)
-        check_crossings(self.model)
+        self.model.check_crossings()
         surfaces, bounds = line(self.model), self.model.bounds
         # A time limit of the caller's counts the whole way between the bounds.
         whole_way = self.max_time or self.method.hops_at_a_distance
         region = Region(bounds, (0, 0)) if whole_way else coupled_region(surfaces, bounds)
-        shared = surfaces, bounds, region, self.method
-        runs = [
-            ScatteringRun(
-                *shared, p.centre, p.momentum, p.width, p.state, self.wigner, dt, self.time_limit(p)
-            )
-            for p, dt in zip(self.packets, self.steps(), strict=True)
-        ]
+        run = functools.partial(ScatteringRun, surfaces, region, self.method, self.wigner)
+        runs = [*map(run, self.packets, self.steps(), map(self.time_limit, self.packets))]
         longest = max(run.max_time / run.dt for run in runs)
         checks.within_limit("steps", longest, "raise dt or the momentum, or lower max_time")
         return runs

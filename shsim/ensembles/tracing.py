@@ -7,7 +7,7 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.ensembles.ensemble import checked_seed
+from shsim.ensembles.parallel import checked_seed
 from shsim.ensembles.sampling import Batch
 from shsim.ensembles.setup import Setup
 from shsim.methods.base import Method
@@ -56,9 +56,8 @@ def trace(
     >>> history.events[0].kind, history.finished
     ('spawn', True)
     """
-    setup = Setup(
-        model, checks.number("momentum", momentum), method, initial, state, width, dt, max_time
-    )
+    momentum = checks.number("momentum", momentum)
+    setup = Setup(model, momentum, method, (initial, state, width), dt, max_time)
     settings = setup.settings | {"seed": checked_seed(seed)}
     del settings["momenta"]
     settings["momentum"] = setup.packets[0].momentum
@@ -71,9 +70,7 @@ def _packet(setup: Setup, method: Exact, settings: dict[str, Any]) -> WavePacket
     """Between FRAMES / 2 and FRAMES frames, evenly spaced, until the packet has gone."""
     (packet,), (dt,) = setup.packets, setup.steps()
     frames, stride = [], 1
-    history = split_operator.evolve(
-        packet, method.points, method.padding, dt, setup.time_limit(packet), 2
-    )
+    history = split_operator.evolve(packet, method, dt, setup.time_limit(packet), every=2)
     for count, frame in enumerate(history):
         if count % stride == 0:
             frames.append(frame)
@@ -82,9 +79,7 @@ def _packet(setup: Setup, method: Exact, settings: dict[str, Any]) -> WavePacket
         if frame.channels.sum() > 0.99:
             break
     times, densities = np.array([f.time for f in frames]), np.array([f.density for f in frames])
-    return WavePacket(
-        model=setup.model, settings=settings, time=times, x=frames[0].x, density=densities
-    )
+    return WavePacket(setup.model, settings, times, frames[0].x, densities)
 
 
 def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
@@ -96,25 +91,18 @@ def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
     for step in range(limit + 1):
         if step:
             run.advance(swarm, step - 1, step)
-        motion = {
-            "position": real.position[0, 0],
-            "momentum": real.momentum[0, 0],
-            "state": real.state[0],
-        }
-        rows.append(
-            motion | run.method.observe(swarm) | {"weights": run.method.occupation(swarm)[:, 0]}
-        )
+        motion = {"position": real.position[0, 0], "momentum": real.momentum[0, 0]}
+        surface = {"state": real.state[0], "weights": run.method.occupation(swarm)[:, 0]}
+        rows.append(motion | surface | run.method.observe(swarm))
         if finished := bool(run.has_left(swarm)[0]):
             break
     history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-    _complete_virtual_packets(history, setup.model.states, run.width)
+    _complete_virtual_packets(history, setup.model.states, run.packet.width)
     history["time"] = run.dt * np.arange(len(rows))
     events = _events(history)
     potential = (history.pop("weights") * setup.model.energies(history["position"])).sum(axis=1)
     history["energy"] = potential + history["momentum"] ** 2 / (2 * setup.model.mass)
-    return Trajectory(
-        model=setup.model, settings=settings, events=events, finished=finished, **history
-    )
+    return Trajectory(setup.model, settings, events, finished, **history)
 
 
 def _complete_virtual_packets(history: dict[str, Array], states: int, width: float) -> None:
@@ -122,15 +110,17 @@ def _complete_virtual_packets(history: dict[str, Array], states: int, width: flo
     steps = np.arange(len(history["state"]))
     positions = history.setdefault("virtual_positions", np.full((len(steps), states), np.nan))
     momenta = history.setdefault("virtual_momenta", positions.copy())
-    eta = history.setdefault(
-        "separations", np.abs(history["position"][:, None] - positions) / (2 * width)
-    )
+    distances = np.abs(history["position"][:, None] - positions)
+    eta = history.setdefault("separations", distances / (2 * width))
     alive = np.isfinite(positions)
     main = np.where(alive, history["populations"], -np.inf).argmax(axis=1)
     history["virtual_state"] = np.where(alive.any(axis=1), main, np.nan)
-    history["virtual_position"], history["virtual_momentum"], history["eta"] = (
-        values[steps, main] for values in (positions, momenta, eta)
-    )
+    for name, values in (
+        ("virtual_position", positions),
+        ("virtual_momentum", momenta),
+        ("eta", eta),
+    ):
+        history[name] = values[steps, main]
 
 
 def _events(history: dict[str, Array]) -> list[Event]:

@@ -9,7 +9,10 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.arithmetic import cos_sin
-from shsim.kernels.jit import inline, kernel
+from shsim.kernels.jit import inline, piece
+from shsim.kernels.rows import any_above
+
+UNTURNED = 1e-10  # far from a crossing no states turn by more in a step, and none need mixing
 
 
 @inline
@@ -17,28 +20,19 @@ def population(amplitude: Array, i: int) -> float:
     return amplitude[0, i] * amplitude[0, i] + amplitude[1, i] * amplitude[1, i]
 
 
-@inline
-def any_above(values: Array, size: float) -> bool:
-    """Counting vectorises where stopping at the first does not, but the first trajectory often decides."""
-    if abs(values[0]) > size:
-        return True
-    count = 0
-    for i in range(values.size):
-        count += abs(values[i]) > size
-    return count > 0
+@piece
+def _precess_state(real: Array, imaginary: Array, level: Array, dt: float) -> None:
+    for i in range(level.size):
+        cos, sin = cos_sin(level[i] * dt)
+        x, y = real[i], imaginary[i]
+        real[i], imaginary[i] = cos * x + sin * y, cos * y - sin * x
 
 
-@kernel
+@piece
 def precess(c: Array, levels: Array, dt: float) -> None:
     """c_n <- exp(-i E_n dt) c_n, with E_0 = 0."""
-    for state in range(1, c.shape[0]):
-        if not (any_above(c[state, 0], 0.0) or any_above(c[state, 1], 0.0)):
-            continue
-        for i in range(c.shape[2]):
-            cos, sin = cos_sin(levels[state, i] * dt)
-            real, imaginary = c[state, 0, i], c[state, 1, i]
-            c[state, 0, i] = cos * real + sin * imaginary
-            c[state, 1, i] = cos * imaginary - sin * real
+    for state in range(1, len(c)):
+        _precess_state(c[state, 0], c[state, 1], levels[state], dt)
 
 
 @inline
@@ -56,12 +50,6 @@ def pair_in_sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
 
 
 @inline
-def any_mixing(turn: Array) -> bool:
-    """Whether any trajectory's states turn at all. Far from a crossing none do, and need no mixing."""
-    return any_above(turn, 1e-10)
-
-
-@inline
 def rotate(low: Array, high: Array, i: int, angle: float) -> None:
     """Turn the amplitudes of two states, each (2, n), into one another."""
     cos, sin = cos_sin(angle)
@@ -70,14 +58,18 @@ def rotate(low: Array, high: Array, i: int, angle: float) -> None:
     low[1, i], high[1, i] = cos * low_im - sin * high_im, cos * high_im + sin * low_im
 
 
-@kernel
+@piece
+def _mix_pair(low: Array, high: Array, angle: Array) -> None:
+    for i in range(angle.size):
+        rotate(low, high, i, angle[i])
+
+
+@piece
 def mix(c: Array, turn: Array, step: int) -> None:
-    for index in range(turn.shape[0]):
-        pair, low, high = pair_in_sweep(turn.shape[0], index, step)
-        lower, higher, angle = c[low], c[high], turn[pair]
-        if any_mixing(angle):
-            for i in range(angle.size):
-                rotate(lower, higher, i, angle[i])
+    for index in range(len(turn)):
+        pair, low, high = pair_in_sweep(len(turn), index, step)
+        if any_above(turn[pair], UNTURNED):
+            _mix_pair(c[low], c[high], turn[pair])
 
 
 def pack(amplitudes: Array) -> Array:

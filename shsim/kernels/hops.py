@@ -7,16 +7,10 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.arithmetic import uniform
-from shsim.kernels.electrons import any_mixing, pair_in_sweep, population, rotate
-from shsim.kernels.jit import inline, kernel
-from shsim.kernels.nuclei import (
-    NO_STATE,
-    Packets,
-    Surfaces,
-    enter_surface,
-    momentum_along_coupling,
-    update_coupling_direction,
-)
+from shsim.kernels.electrons import UNTURNED, pair_in_sweep, population, rotate
+from shsim.kernels.jit import inline, pasted, piece
+from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces, along
+from shsim.kernels.rows import any_above
 
 
 class HopThresholds(NamedTuple):
@@ -34,13 +28,8 @@ class HopThresholds(NamedTuple):
 
 
 def draw_thresholds(drawn: Array) -> HopThresholds:
-    n = drawn.shape[1]
-    return HopThresholds(
-        np.ascontiguousarray(drawn),
-        1 / drawn[0],
-        np.full(n, NO_STATE, dtype=np.int64),
-        np.zeros(n, dtype=np.int64),
-    )
+    attempts = np.zeros(drawn.shape[1], dtype=np.int64)
+    return HopThresholds(np.ascontiguousarray(drawn), 1 / drawn[0], attempts + NO_STATE, attempts)
 
 
 @inline
@@ -50,116 +39,121 @@ def stay_probability(before: float, after: float) -> float:
 
 
 @inline
-def next_threshold(thresholds: HopThresholds, packets: Packets, i: int) -> None:
+def next_threshold(thresholds: HopThresholds, keys: Array, i: int) -> None:
     """Count an attempt, and take the next threshold."""
     thresholds.attempts[i] += 1
     k = thresholds.attempts[i]
-    in_advance = k < thresholds.drawn.shape[0]
-    thresholds.survival[i] = 1 / (
-        thresholds.drawn[k, i] if in_advance else uniform(packets.key[i], -k)
-    )
+    threshold = thresholds.drawn[k, i] if k < len(thresholds.drawn) else uniform(keys[i], -k)
+    thresholds.survival[i] = 1 / threshold
 
 
 @inline
-def destination(thresholds: HopThresholds, packets: Packets, i: int) -> int:
+def destination(targets: Array, states: Array, i: int) -> int:
     """The active state, or the one that a due hop goes to."""
-    target, state = thresholds.target[i], packets.state[i]
+    target, state = targets[i], states[i]
     return state if target == NO_STATE else target
 
 
-@kernel
-def choose_targets(thresholds: HopThresholds, packets: Packets, low: int, high: int) -> bool:
-    """Call this after each pair's flow has lowered `survival`. Returns whether a hop has come due.
+@piece
+def choose_targets(thresholds: HopThresholds, states: Array, keys: Array, both: int) -> None:
+    """Call this once the flow between two states, whose numbers sum to `both`, has made a hop due.
 
     A hop goes to the state whose flow takes `survival` under 1, so targets are chosen in the ratio
     of the flows. The pairs that follow can carry it on, as when a diabat crosses two in one step.
     """
-    survival, count = thresholds.survival, 0
+    for i in range(states.size):
+        if thresholds.survival[i] < 1:
+            thresholds.target[i] = both - destination(thresholds.target, states, i)
+            next_threshold(thresholds, keys, i)
+
+
+@piece
+def _mix_pair(
+    c: Array, low: int, high: int, angle: Array, states: Array, thresholds: HopThresholds
+) -> bool:
+    lower, higher, survival, due = c[low], c[high], thresholds.survival, 0
     for i in range(survival.size):
-        count += survival[i] < 1
-    for i in range(survival.size if count else 0):
-        if survival[i] < 1:
-            thresholds.target[i] = low + high - destination(thresholds, packets, i)
-            next_threshold(thresholds, packets, i)
-    return count > 0
+        bound_for = destination(thresholds.target, states, i)
+        on_low, on_high = bound_for == low, bound_for == high
+        before = on_low * population(lower, i) + on_high * population(higher, i)
+        rotate(lower, higher, i, angle[i])
+        after = on_low * population(lower, i) + on_high * population(higher, i)
+        survival[i] *= stay_probability(before, after)
+        due += survival[i] < 1
+    return due > 0
 
 
-@kernel
+@pasted
 def mix_and_choose_hops(c: Array, packets: Packets, thresholds: HopThresholds, step: int) -> bool:
     """`electrons.mix`, which also lowers `survival` by each pair's flow out of the active state.
 
     Returns whether any hop is due.
     """
-    survival, due = thresholds.survival, False
-    for index in range(packets.turn.shape[0]):
-        pair, low, high = pair_in_sweep(packets.turn.shape[0], index, step)
-        lower, higher, angle = c[low], c[high], packets.turn[pair]
-        if not any_mixing(angle):
-            continue
-        for i in range(survival.size):
-            bound_for = destination(thresholds, packets, i)
-            on_low, on_high = bound_for == low, bound_for == high
-            before = on_low * population(lower, i) + on_high * population(higher, i)
-            rotate(lower, higher, i, angle[i])
-            after = on_low * population(lower, i) + on_high * population(higher, i)
-            survival[i] *= stay_probability(before, after)
-        due |= choose_targets(thresholds, packets, low, high)
+    due, states = False, packets.state
+    for index in range(len(packets.turn)):
+        pair, low, high = pair_in_sweep(len(packets.turn), index, step)
+        angle = packets.turn[pair]
+        if any_above(angle, UNTURNED) and _mix_pair(c, low, high, angle, states, thresholds):
+            choose_targets(thresholds, states, packets.key, low + high)
+            due = True
     return due
 
 
 @inline
-def momentum_after_hop(momentum: float, mass: float, gap: float) -> float:
-    """Momentum that conserves energy across a hop up by `gap`; NaN if the hop is frustrated."""
+def impulse_to_pay(momentum: float, mass: float, gap: float) -> float:
+    """The change of momentum that conserves energy in a hop up by `gap`; NaN if it is frustrated."""
     squared = momentum * momentum - 2 * mass * gap
-    return math.copysign(math.sqrt(squared), momentum) if squared >= 0 else math.nan
+    return math.copysign(math.sqrt(squared), momentum) - momentum if squared >= 0 else math.nan
 
 
-@kernel
+@piece
 def hop_budget(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float
 ) -> tuple[float, float]:
     """The momentum along the coupling that a hop can draw on, and the energy that it must pay."""
     state = packets.state[i]
-    update_coupling_direction(surfaces, packets, target, i, i + 1)
-    gap = enter_surface(surfaces, packets, i, target, dt)
-    momentum = momentum_along_coupling(packets, i)
-    enter_surface(surfaces, packets, i, state, dt)
+    surfaces.update_direction(packets, target, i)
+    gap = surfaces.enter_surface(packets, i, target, dt)
+    momentum = along(packets.momentum, packets.direction, i)
+    surfaces.enter_surface(packets, i, state, dt)
     return momentum, gap
 
 
-@kernel
+@piece
 def push(packets: Packets, i: int, impulse: float, mass: float, gap: float) -> None:
     """Give an impulse along the coupling to a packet that has just climbed by `gap`."""
-    packets.energy[i] += gap + impulse * (momentum_along_coupling(packets, i) + impulse / 2) / mass
-    for mode in range(packets.momentum.shape[0]):
+    before = along(packets.momentum, packets.direction, i)
+    packets.energy[i] += gap + impulse * (before + impulse / 2) / mass
+    for mode in range(len(packets.momentum)):
         packets.momentum[mode, i] += impulse * packets.direction[mode, i]
 
 
-@kernel
-def switch_surface(
-    surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float, dt: float
-) -> None:
-    """Put a packet on `target` within the last step, with an impulse along the coupling."""
-    push(packets, i, impulse, surfaces.mass, enter_surface(surfaces, packets, i, target, dt))
-
-
-@kernel
+@piece
 def attempt_hop(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, reverse: bool
 ) -> None:
     """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
-    update_coupling_direction(surfaces, packets, target, i, i + 1)
     state = packets.state[i]
-    gap = enter_surface(surfaces, packets, i, target, dt)
-    before = momentum_along_coupling(packets, i)
-    impulse = momentum_after_hop(before, surfaces.mass, gap) - before
+    surfaces.update_direction(packets, target, i)
+    gap = surfaces.enter_surface(packets, i, target, dt)
+    impulse = impulse_to_pay(along(packets.momentum, packets.direction, i), surfaces.mass, gap)
     if math.isnan(impulse):
-        enter_surface(surfaces, packets, i, state, dt)
-        impulse, gap = -2 * reverse * momentum_along_coupling(packets, i), 0.0
+        surfaces.enter_surface(packets, i, state, dt)
+        impulse, gap = -2 * reverse * along(packets.momentum, packets.direction, i), 0.0
     push(packets, i, impulse, surfaces.mass, gap)
 
 
-@kernel
+@piece
+def _carried_to(turn: Array, i: int, state: int, step: int) -> int:
+    """Where the trivial crossings of the last step have taken the diabat of `state`."""
+    for index in range(len(turn)):
+        pair, low, high = pair_in_sweep(len(turn), index, step)
+        if abs(turn[pair, i]) > math.pi / 4 and (state == low or state == high):
+            state = low + high - state
+    return state
+
+
+@pasted
 def settle_target(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, step: int
 ) -> int:
@@ -167,28 +161,8 @@ def settle_target(
 
     The frustrated hop must not hold the packet back from that crossing, so its far side is returned.
     """
-    state, onward, pairs = packets.state[i], packets.state[i], len(packets.turn)
-    for index in range(pairs):
-        pair, low, high = pair_in_sweep(pairs, index, step)
-        if abs(packets.turn[pair, i]) > math.pi / 4 and (onward == low or onward == high):
-            onward = low + high - onward
-    if onward == state or onward == target:
+    onward = _carried_to(packets.turn, i, packets.state[i], step)
+    if onward == packets.state[i] or onward == target:
         return target
     momentum, gap = hop_budget(surfaces, packets, i, target, dt)
-    return onward if math.isnan(momentum_after_hop(momentum, surfaces.mass, gap)) else target
-
-
-@kernel
-def attempt_due_hops(
-    surfaces: Surfaces,
-    packets: Packets,
-    thresholds: HopThresholds,
-    dt: float,
-    step: int,
-    reverse: bool,
-) -> None:
-    for i in range(thresholds.target.size):
-        if thresholds.target[i] != NO_STATE:
-            target = settle_target(surfaces, packets, i, thresholds.target[i], dt, step)
-            attempt_hop(surfaces, packets, i, target, dt, reverse)
-            thresholds.target[i] = NO_STATE
+    return onward if math.isnan(impulse_to_pay(momentum, surfaces.mass, gap)) else target

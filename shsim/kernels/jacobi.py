@@ -5,78 +5,65 @@ amplitudes by the same angles. The amplitudes therefore stay exact in the diabat
 many states cross within the step. What a sweep leaves off the diagonal is of second order in its
 angles, and the next sweep removes it.
 
-A matrix is stored as the rows m * states + n of an array, and a symmetric one only for m <= n.
+Matrices have the shape (states, states, n), and a symmetric one is stored only for m <= n.
 """
 
 import math
 
 from shsim.checks import Array
+from shsim.kernels import rows
 from shsim.kernels.arithmetic import cos_sin, half_angle
 from shsim.kernels.electrons import pair_in_sweep
-from shsim.kernels.jit import inline, kernel
+from shsim.kernels.jit import piece
 
 
-@inline
-def element(states: int, m: int, n: int) -> int:
-    """The row of a symmetric matrix's element."""
-    return min(m, n) * states + max(m, n)
-
-
-@kernel
-def add_product(total: Array, a: Array, b: Array) -> None:
-    for i in range(total.size):
-        total[i] += a[i] * b[i]
-
-
-@kernel
+@piece
 def transform(matrix: Array, vectors: Array, out: Array, image: Array) -> None:
     """out_ab = vectors[a] . matrix . vectors[b]. `image` (states, n) is filled here."""
-    states = len(image)
+    states = len(matrix)
     if states == 2:  # written out, since most models have two
-        for i in range(out.shape[1]):
-            cos, sin = vectors[0, i], vectors[1, i]
-            first, coupling, second = matrix[0, i], matrix[1, i], matrix[3, i]
-            along = cos * (second - first) - 2 * sin * coupling
+        for i in range(out.shape[2]):
+            cos, sin = vectors[0, 0, i], vectors[0, 1, i]
+            first, coupling, second = matrix[0, 0, i], matrix[0, 1, i], matrix[1, 1, i]
             shift = sin * (sin * (second - first) + 2 * cos * coupling)
-            out[0, i], out[1, i], out[3, i] = first + shift, coupling + sin * along, second - shift
+            out[0, 0, i], out[1, 1, i] = first + shift, second - shift
+            out[0, 1, i] = coupling + sin * (cos * (second - first) - 2 * sin * coupling)
         return
-    out.fill(0.0)
     for b in range(states):
-        image.fill(0.0)
         for m in range(states):
+            rows.fill(image[m], 0.0)
             for n in range(states):
-                add_product(image[m], matrix[element(states, m, n)], vectors[b * states + n])
-            for a in range(b + 1):
-                add_product(out[a * states + b], vectors[a * states + m], image[m])
+                rows.add_product(image[m], 1.0, matrix[min(m, n), max(m, n)], vectors[b, n])
+        for a in range(b + 1):
+            rows.fill(out[a, b], 0.0)
+            for m in range(states):
+                rows.add_product(out[a, b], 1.0, vectors[a, m], image[m])
 
 
-@kernel
-def _rotate(low: Array, high: Array, cos: Array, sin: Array) -> None:
-    for i in range(low.size):
-        low[i], high[i] = cos[i] * low[i] - sin[i] * high[i], cos[i] * high[i] + sin[i] * low[i]
-
-
-@kernel
-def sweep(
-    matrix: Array, vectors: Array, turn: Array, work: Array, step: int, resolution: float
+@piece
+def _diagonalise_pair(
+    lower: Array, higher: Array, coupling: Array, angle: Array, work: Array, resolution: float
 ) -> None:
+    for i in range(angle.size):
+        gap, twice = higher[i] - lower[i], 2 * coupling[i]
+        angle[i] = half_angle(twice, gap) * ((abs(twice) > resolution) | (gap < -resolution))
+        repulsion = (math.sqrt(gap * gap + twice * twice) - gap) / 2
+        lower[i], higher[i], coupling[i] = lower[i] - repulsion, higher[i] + repulsion, 0.0
+    for i in range(angle.size):
+        work[0, i], work[1, i] = cos_sin(angle[i])
+
+
+@piece
+def sweep(h: Array, vectors: Array, turn: Array, work: Array, step: int, resolution: float) -> None:
     """Diagonalise each pair of states in turn, the lower eigenvalue first, and record the angles.
 
-    Two states that are degenerate to within `resolution` stay as they are. `work` is (states, n).
+    Two states that are degenerate to within `resolution` stay as they are. `work` is (2, n).
     """
-    states, cos, sin = len(work), work[0], work[1]
+    cos, sin = work[0], work[1]
     for index in range(len(turn)):
-        pair, low, high = pair_in_sweep(len(turn), index, step)
-        lower, higher = matrix[element(states, low, low)], matrix[element(states, high, high)]
-        coupling, angle = matrix[element(states, low, high)], turn[pair]
-        for i in range(angle.size):
-            gap, twice = higher[i] - lower[i], 2 * coupling[i]
-            angle[i] = half_angle(twice, gap) * ((abs(twice) > resolution) | (gap < -resolution))
-            repulsion = (math.sqrt(gap * gap + twice * twice) - gap) / 2
-            lower[i], higher[i], coupling[i] = lower[i] - repulsion, higher[i] + repulsion, 0.0
-        for i in range(angle.size):
-            cos[i], sin[i] = cos_sin(angle[i])
-        for k in range(states):
-            _rotate(vectors[low * states + k], vectors[high * states + k], cos, sin)
-            if k != low and k != high:
-                _rotate(matrix[element(states, k, low)], matrix[element(states, k, high)], cos, sin)
+        pair, m, n = pair_in_sweep(len(turn), index, step)
+        _diagonalise_pair(h[m, m], h[n, n], h[m, n], turn[pair], work, resolution)
+        for k in range(len(h)):
+            rows.rotate(vectors[m, k], vectors[n, k], cos, sin, 1.0)
+            if k != m and k != n:
+                rows.rotate(h[min(k, m), max(k, m)], h[min(k, n), max(k, n)], cos, sin, 1.0)

@@ -1,37 +1,47 @@
-"""The decorators that make kernels, and the cache that keeps them."""
+"""The decorators that hand functions to numba, and the cache that keeps what it has compiled."""
 
-import contextlib
 import functools
-import gc
 import hashlib
 import os
-import secrets
 import sys
 import tempfile
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from filelock import FileLock
+from numba.extending import overload_method, register_jitable
 
 from shsim import checks
-from shsim.kernels.pipeline import OPTIONS, Compiler, callable_in_kernels
-from shsim.kernels.views import Arguments, unpack
 
 F = TypeVar("F", bound=Callable[..., Any])
+OPTIONS: Any = {
+    "fastmath": {"contract"},  # fused multiply-adds alone: NaN and infinity keep their meaning
+    "error_model": "numpy",  # no test for division by zero, which would keep a loop scalar
+}
+# The package's own loops never allocate, and counting references to their arrays can double their time.
+OWN = OPTIONS | {"_nrt": False}
+
+# An ordinary numba function, for a method of your own. It releases the GIL, so workers gain.
+kernel: Callable[[F], F] = numba.njit(nogil=True, **OPTIONS)
+# A function that kernels call. From Python it runs uncompiled.
+piece: Callable[[F], F] = register_jitable(**OWN)
+# A scalar formula that dissolves into the loop that calls it, so that the loop still vectorises.
+inline: Callable[[F], F] = register_jitable(forceinline=True, **OWN)
+# A function that mainly calls others. numba optimises a callee again within each of its callers, so
+# pasting this one into its caller saves a whole round of that.
+pasted: Callable[[F], F] = numba.njit(inline="always", **OPTIONS)
 
 
 def kernel_files(package: Path) -> list[Path]:
-    """This folder, and each file that imports this one. A test checks that kernels read no other."""
-    return [
-        path
-        for path in sorted(package.rglob("*.py"))
-        if path.parent.name == "kernels" or b"shsim.kernels.jit" in path.read_bytes()
-    ]
+    """This file, and each that imports it. A test checks that kernels read no other."""
+    files = sorted(package.rglob("*.py"))
+    return [path for path in files if b"shsim.kernels.jit" in path.read_bytes()]
 
 
-def cache_folder(package: Path) -> str | None:
+def cache_folder(package: Path) -> Path | None:
     """A writable folder named after the kernels' source, or None if there is none to be had.
 
     numba refreshes a cached kernel only when its own file changes, not when a callee's does.
@@ -47,114 +57,65 @@ def cache_folder(package: Path) -> str | None:
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
         return None
-    return str(folder)
+    return folder
 
 
-PACKAGE = Path(__file__).parents[1]
-CACHE = cache_folder(PACKAGE)
+CACHE = cache_folder(Path(__file__).parents[1])
 
 
-def kernel(function: F, inlined: bool = False) -> F:
-    """Compile on first use, for Python and for other kernels. A call from Python releases the GIL."""
+def entry(title: str) -> Callable[[F], F]:
+    """Make one of the package's kernels that Python calls. It is compiled once, and kept on disk."""
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        return entry(call)(Arguments(arguments))
+    def decorate(function: Any) -> Any:
+        config: Any = numba.config
+        if config.DISABLE_JIT:
+            return np.errstate(all="ignore")(function)
+        before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
+        compiled = numba.njit(cache=CACHE is not None, nogil=True, **OWN)(function)
+        config.CACHE_DIR, ready = before, set()
 
-    callable_in_kernels(call, lambda _: function, inlined)
-    return cast(F, call)
+        @functools.wraps(function)
+        def call(*arguments: Any) -> Any:
+            if (kinds := tuple(type(value).__name__ for value in arguments)) not in ready:
+                _compile(compiled, arguments, title, "-".join(kinds))
+                ready.add(kinds)
+            return compiled(*arguments)
 
+        return call
 
-def inline(function: F) -> F:
-    """A scalar formula that dissolves into the loop that calls it, so the loop still vectorises."""
-    return kernel(function, inlined=True)
-
-
-@functools.cache
-def entry(called: Any) -> Any:
-    """The numba function through which Python calls a kernel. The package's own are cached on disk."""
-
-    def enter(arguments: Any) -> Any:
-        return called(*unpack(arguments.values))
-
-    enter.__qualname__ = f"{called.__module__}.{called.__name__}"
-    own = Path(called.__wrapped__.__code__.co_filename).is_relative_to(PACKAGE)
-    config: Any = numba.config
-    with numba.core.compiler_lock.global_compiler_lock:
-        before, config.CACHE_DIR = config.CACHE_DIR, CACHE
-        try:
-            compiled = numba.njit(
-                cache=own and CACHE is not None, nogil=True, pipeline_class=Compiler, **OPTIONS
-            )(enter)
-        finally:
-            config.CACHE_DIR = before
-    _name_files_at_random(compiled)
-    compiled._compiler.compile = _compiling()(compiled._compiler.compile)
-    return compiled
+    return decorate
 
 
-_thread = threading.local()
+def _compile(compiled: Any, arguments: tuple[Any, ...], title: str, kinds: str) -> None:
+    """numba does not lock its cache. Here a second process waits, and then loads the first one's work."""
+    if CACHE is None:
+        return _announce(title)
+    name = f"{compiled.__module__}.{compiled.__name__}"
+    done = CACHE / f"{name}-{kinds}.done"
+    CACHE.mkdir(parents=True, exist_ok=True)  # a user may delete it at any time
+    with FileLock(CACHE / f"{name}.lock"):
+        if not done.exists():
+            _announce(title)
+        compiled.compile(tuple(map(numba.typeof, arguments)))
+        done.touch()
 
 
-@contextlib.contextmanager
-def running(method: str) -> Iterator[None]:
-    """Name the method whose kernels this thread calls, in case they have to be compiled."""
-    _thread.method = method
-    try:
-        yield
-    finally:
-        _thread.method = None
+def _announce(title: str) -> None:
+    if checks.someone_is_watching():
+        message = f"Compiling {title}. This happens once, and can take half a minute ..."
+        print(message, file=sys.stdout if checks.in_notebook() else sys.stderr, flush=True)
 
 
-@contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    """This surrounds the compiler itself, and so is skipped when a kernel comes from the cache."""
-    if getattr(_thread, "method", None) and checks.someone_is_watching():
-        stream = sys.stdout if checks.in_notebook() else sys.stderr
-        print(
-            f"Compiling the method {_thread.method!r} for its first use ...",
-            file=stream,
-            flush=True,
-        )
-        _thread.method = None
-    # The compiler makes millions of objects, and collecting them on the way only slows it.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if not gc.get_freeze_count():  # count them as old, so that they are not all visited at once
-            gc.freeze()
-            gc.unfreeze()
-        if collecting:
-            gc.enable()
+def methods_in_kernels(protocol: Any) -> Any:
+    """Let kernels call the methods that `protocol` declares, on any named tuple that defines them."""
 
+    def declare(name: str) -> None:
+        @overload_method(numba.types.BaseNamedTuple, name, jit_options=OWN, strict=False)
+        @functools.wraps(getattr(protocol, name))  # numba reads the arguments off its signature
+        def version(self: Any, *_: Any) -> Any:
+            return getattr(self.instance_class, name)
 
-def _name_files_at_random(compiled: Any) -> None:
-    """Keep two processes that fill one cache from writing different kernels under one name.
-
-    numba numbers its files, and takes no lock between choosing a number and using it. With random
-    numbers the worst that a race can do is to lose an entry, which is then compiled again.
-    """
-    files = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if files is not None and (numbered := getattr(files, "_data_name", None)):
-        files._data_name = lambda _: numbered(secrets.randbits(60))
-
-
-_VERSIONS: dict[tuple[Any, type], Any] = {}
-
-
-def per_geometry(signature: F) -> F:
-    """Declare a kernel that has one version for each type of its first argument.
-
-    This is `functools.singledispatch` resolved while compiling. It lets a method be written once,
-    for a line and for many modes.
-    """
-
-    callable_in_kernels(signature, lambda surfaces: _VERSIONS[signature, surfaces.kind].__wrapped__)
-    return signature
-
-
-def implements(signature: Any, geometry: type) -> Callable[[F], F]:
-    """Compile the version of a `per_geometry` kernel for one type of surfaces."""
-    return lambda function: _VERSIONS.setdefault((signature, geometry), kernel(function))
+    for name, member in vars(protocol).items():
+        if callable(member) and not name.startswith("_"):
+            declare(name)
+    return protocol

@@ -16,10 +16,7 @@ METHODS: dict[str, type["Method"]] = {}
 
 def option(default: Any, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
     """A field of a method that is passed through `check(name, value, ...)`."""
-    return dataclasses.field(
-        default=default,
-        metadata={"check": lambda name, value: check(name, value, *arguments, **keywords)},
-    )
+    return dataclasses.field(default=default, metadata={"check": (check, arguments, keywords)})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,8 +37,10 @@ class Method:
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            if check := field.metadata.get("check"):
-                object.__setattr__(self, field.name, check(field.name, getattr(self, field.name)))
+            if "check" in field.metadata:
+                check, arguments, keywords = field.metadata["check"]
+                value = check(field.name, getattr(self, field.name), *arguments, **keywords)
+                object.__setattr__(self, field.name, value)
 
     @classmethod
     def from_settings(cls, options: dict[str, Any]) -> Self:
@@ -75,8 +74,7 @@ class Start(NamedTuple):
         if active is None:
             active = (np.cumsum(self.amplitudes**2, axis=0)[:-1] < self.draws[-1]).sum(axis=0)
         self.packets.state[:] = active
-        initialise(surfaces, self.packets)
-        return self.packets
+        return initialise(surfaces, self.packets)
 
 
 class Clock(NamedTuple):
@@ -143,3 +141,19 @@ class TrajectoryMethod(Method):
     def observe(self, swarm: Any) -> dict[str, Any]:
         """What `trace` records of the first trajectory, besides its position, momentum and state."""
         raise NotImplementedError
+
+
+def resolve(method: Any, task: str, problem: str = "") -> Method:
+    """The method for a name, an object, or the description in a result's settings."""
+    if isinstance(method, type) and issubclass(method, Method):
+        method = method()
+    if not isinstance(method, Method):
+        options = dict(method) if isinstance(method, dict) else {"name": method}
+        kind = METHODS[checks.choice("method", options.pop("name", None), METHODS)]
+        method = kind.from_settings(options)
+    if task not in method.runs_in:
+        usable = ", ".join(name for name, kind in METHODS.items() if task in kind.runs_in)
+        raise ValueError(
+            f"method {method.name!r} does not apply to {problem or task}. Choose from: {usable}."
+        )
+    return method

@@ -15,9 +15,10 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import inline, kernel
-from shsim.kernels.line import FRACTION, Line, interpolate
+from shsim.kernels.jit import entry, piece
+from shsim.kernels.line import Line, interpolate
 from shsim.kernels.nuclei import Packets
+from shsim.kernels.rows import fill
 from shsim.methods.base import Clock, Start, until_next_move
 from shsim.methods.fssh import FSSH, move_and_hop
 from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
@@ -40,74 +41,56 @@ class BranchingCorrected(FSSH):
     ----------
     frustrated : {"keep", "reverse"}
         As in `FSSH`.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.BranchingCorrected()).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "bcsh"
     runs_in = ("scatter",)
 
-    def start(self, surfaces: Line, start: Start) -> Any:
+    def start(self, surfaces: Any, start: Start) -> Any:
         resets = np.zeros(start.amplitudes.shape, dtype=np.int64)
         return BranchingSwarm(*super().start(surfaces, start), resets)
 
     def observe(self, swarm: Any) -> dict[str, Any]:
         return super().observe(swarm) | {"resets": swarm.resets[:, 0].copy()}
 
-    def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
-        momenta, group = np.empty((2, *swarm.packets.levels.shape))
-        _advance(surfaces, swarm, clock, self.reverse, momenta, group)
+    def advance(self, surfaces: Any, swarm: Any, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.reverse, np.zeros((3, *swarm.resets.shape)))
 
 
-@kernel
-def _advance(
-    surfaces: Line, swarm: Any, clock: Clock, reverse: bool, momenta: Array, group: Array
-) -> None:
-    packets, c, slow = swarm.packets, swarm.amplitudes, group[0]
-    update_momenta(packets, surfaces.mass, momenta)
-    precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
+@entry("the method 'bcsh'")
+def _advance(surfaces: Line, swarm: Any, clock: Clock, reverse: bool, work: Array) -> None:
+    packets, c, mass, momenta = swarm.packets, swarm.amplitudes, surfaces.mass, work[0]
+    update_momenta(packets, mass, momenta)
+    precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        update_momenta(packets, surfaces.mass, momenta)
-        flag_slow(surfaces, swarm, momenta, clock.dt, slow)
-        for i in range(slow.size):
-            if slow[i]:
-                mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
-                keep_active_group(c, packets.state[i], group, swarm.resets, i)
-        precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
+        update_momenta(packets, mass, momenta)
+        branch(surfaces, packets, c, swarm.resets, work, clock.dt)
+        precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)
 
 
-@kernel
-def flag_slow(surfaces: Line, swarm: Any, momenta: Array, dt: float, slow: Array) -> None:
-    """Find the few trajectories with a packet so slow that the largest force could turn it back."""
-    slow.fill(0.0)
-    for state in range(surfaces.states):
-        for i in range(slow.size):
-            present = (population(swarm.amplitudes[state], i) > 0) | (
-                swarm.packets.state[i] == state
-            )
-            slow[i] += present & (momenta[state, i] < dt * surfaces.largest_force)
+@piece
+def branch(line: Line, packets: Packets, c: Array, resets: Array, work: Array, dt: float) -> None:
+    """`work` has each state's momentum, whether its packet has parted, and room for its group."""
+    momenta, parted, group, due = work[0], work[1], work[2], work[2, 0]
+    fill(due, 0.0)
+    # Few packets are so slow that the largest force could turn them back.
+    for state in range(len(c)):
+        for i in range(due.size):
+            present = (population(c[state], i) > 0) | (packets.state[i] == state)
+            slow = present & (momenta[state, i] < dt * line.largest_force)
+            due[i] += slow + parted[state, i]
+    for i in range(due.size):
+        if due[i]:
+            for state in range(len(c)):
+                impulse = dt * interpolate(line.forces, state, packets.place, i)
+                back = impulse * packets.momentum[0, i] < 0 and momenta[state, i] < abs(impulse)
+                group[state, i] = 2.0 if parted[state, i] else back
+            _keep_active_group(c, packets.state[i], group, resets, i)
 
 
-@inline
-def mark_reflected(
-    surfaces: Line, packets: Packets, momenta: Array, dt: float, group: Array, i: int
-) -> None:
-    """Set `group` (states, n) to 1 for the packets that are being reflected, and 0 for the rest."""
-    for state in range(surfaces.states):
-        impulse = dt * interpolate(
-            surfaces.forces, state, packets.cell[i], packets.local[FRACTION, i]
-        )
-        group[state, i] = (impulse * packets.momentum[0, i] < 0) & (
-            momenta[state, i] < abs(impulse)
-        )
-
-
-@inline
-def keep_active_group(c: Array, active: int, group: Array, resets: Array, i: int) -> None:
+@piece
+def _keep_active_group(c: Array, active: int, group: Array, resets: Array, i: int) -> None:
     kept, split = 0.0, False
     for state in range(len(c)):
         apart = group[state, i] != group[active, i]

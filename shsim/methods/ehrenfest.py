@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from shsim.checks import Array
 from shsim.kernels.electrons import density_of, mix, pack, precess
-from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Packets, Surfaces, drift, kick, update_mean_force, update_surfaces
+from shsim.kernels.jit import entry
+from shsim.kernels.nuclei import Packets, Surfaces, kick
 from shsim.methods.base import Clock, Start, TrajectoryMethod
 
 
@@ -23,11 +23,6 @@ class Ehrenfest(TrajectoryMethod):
     """Mean-field dynamics, "ehrenfest". It has no options.
 
     A trajectory never hops, and counts towards each state by its squared amplitude.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.Ehrenfest()).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "ehrenfest"
@@ -38,9 +33,7 @@ class Ehrenfest(TrajectoryMethod):
     def start(self, surfaces: Surfaces, start: Start) -> EhrenfestSwarm:
         return EhrenfestSwarm(start.packets, pack(start.amplitudes))
 
-    def advance(
-        self, surfaces: Surfaces, swarm: EhrenfestSwarm, clock: Clock, width: Array
-    ) -> None:
+    def advance(self, surfaces: Surfaces, swarm: Any, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm.packets, swarm.amplitudes, clock)
 
     def occupation(self, swarm: EhrenfestSwarm) -> Array:
@@ -53,16 +46,16 @@ class Ehrenfest(TrajectoryMethod):
         return {"populations": self.occupation(swarm)[:, 0]}
 
 
-@kernel
+@entry("the method 'ehrenfest'")
 def _advance(surfaces: Surfaces, packets: Packets, c: Array, clock: Clock) -> None:
     dt = clock.dt
-    update_mean_force(surfaces, packets, c)
+    surfaces.update_mean_force(packets, c)
     for step in range(clock.first, clock.last):
-        kick(packets, dt / 2)
+        kick(packets.momentum, packets.force, dt / 2)
         precess(c, packets.levels, dt / 2)
-        drift(surfaces, packets, dt, step)
-        update_surfaces(surfaces, packets)
+        surfaces.drift(packets, dt, step)
+        surfaces.update_surfaces(packets)
         mix(c, packets.turn, step)
         precess(c, packets.levels, dt / 2)
-        update_mean_force(surfaces, packets, c)
-        kick(packets, dt / 2)
+        surfaces.update_mean_force(packets, c)
+        kick(packets.momentum, packets.force, dt / 2)

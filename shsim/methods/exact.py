@@ -25,11 +25,6 @@ class Exact(Method):
         The size of the grid. None picks a converged one; one that is too coarse is refused.
     padding : float
         Scales the absorbing ends of the split-operator box.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.Exact()).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "exact"

@@ -7,17 +7,17 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.kernels import hops
 from shsim.kernels.electrons import density_of, pack, precess
-from shsim.kernels.hops import HopThresholds, attempt_due_hops, draw_thresholds, mix_and_choose_hops
-from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Packets, Surfaces, verlet
+from shsim.kernels.jit import entry, pasted
+from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option, until_next_move
 
 
 class FSSHSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
-    thresholds: HopThresholds
+    thresholds: hops.HopThresholds
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,6 @@ class FSSH(TrajectoryMethod):
     frustrated : {"keep", "reverse"}
         A hop that the kinetic energy along the coupling cannot pay for is frustrated. The trajectory
         stays on its surface, and will keep that momentum, as in Tully's paper, or reverse it.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.FSSH("reverse")).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "fssh"
@@ -45,7 +40,7 @@ class FSSH(TrajectoryMethod):
 
     def start(self, surfaces: Surfaces, start: Start) -> FSSHSwarm:
         c = pack(start.amplitudes)
-        return FSSHSwarm(start.occupy(surfaces), c, draw_thresholds(start.draws[:-1]))
+        return FSSHSwarm(start.occupy(surfaces), c, hops.draw_thresholds(start.draws[:-1]))
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse)
@@ -66,15 +61,20 @@ class FSSH(TrajectoryMethod):
         return {"populations": populations, "attempts": swarm.thresholds.attempts[0]}
 
 
-@kernel
-def move_and_hop(surfaces: Surfaces, swarm: FSSHSwarm, dt: float, step: int, reverse: bool) -> None:
+@pasted
+def move_and_hop(surfaces: Surfaces, swarm: Any, dt: float, step: int, reverse: bool) -> None:
     """A step of FSSH, all but the precession of the amplitudes that goes around it."""
-    verlet(surfaces, swarm.packets, dt, step)
-    if mix_and_choose_hops(swarm.amplitudes, swarm.packets, swarm.thresholds, step):
-        attempt_due_hops(surfaces, swarm.packets, swarm.thresholds, dt, step, reverse)
+    packets, targets = swarm.packets, swarm.thresholds.target
+    verlet(surfaces, packets, dt, step)
+    if hops.mix_and_choose_hops(swarm.amplitudes, packets, swarm.thresholds, step):
+        for i in range(targets.size):
+            if targets[i] != NO_STATE:
+                target = hops.settle_target(surfaces, packets, i, targets[i], dt, step)
+                hops.attempt_hop(surfaces, packets, i, target, dt, reverse)
+                targets[i] = NO_STATE
 
 
-@kernel
+@entry("the method 'fssh'")
 def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool) -> None:
     precess(swarm.amplitudes, swarm.packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,19 +10,14 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import hops, nuclei
 from shsim.kernels.arithmetic import cos_sin, decay, square
-from shsim.kernels.jit import inline, kernel
-from shsim.kernels.modes import COUPLING, GAP, Modes, choose_pair, update_coupling
+from shsim.kernels.jit import entry, inline, piece
+from shsim.kernels.modes import Modes, update_couplings
 from shsim.kernels.nuclei import Packets
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 
 
-class MarkovSwarm(NamedTuple):
-    packets: Packets
-    thresholds: hops.HopThresholds
-
-
 class Evidence(NamedTuple):
-    """What `ensembles/markov_limits.py` judges the rates by, each summed along the path."""
+    """What `markov_limits.py` judges the rates by, each summed along the path."""
 
     transitions: Array  # (n,) the two rates of each pair times dt
     trusted: Array  # (n,) the same, as far as decoherence was fast
@@ -36,12 +31,18 @@ def new_evidence(states: int, n: int) -> Evidence:
     return Evidence(*(np.zeros((*shape, n)) for shape in shapes))
 
 
+class MarkovSwarm(NamedTuple):
+    packets: Packets
+    thresholds: hops.HopThresholds
+    evidence: Evidence  # of no trajectories, unless `markov_limits.py` asks for it
+
+
 class Work(NamedTuple):
     """For the pair of states that each trajectory is considering. Each is (n,)."""
 
     momentum: Array  # along the coupling
     inverse_width: Array  # 1 / sigma^2 along it
-    downward: Array  # 1 if the other state is the lower, -1 if the higher, and 0 if there is none
+    drop: Array  # how far the other state lies under the active one, and 0 if there is none
     transitions: Array  # the two rates times dt
     slowness: Array  # d tau_dec, which is small where decoherence is fast
 
@@ -58,33 +59,19 @@ class Markov(TrajectoryMethod):
         The rates already favour the way down by Boltzmann's factor, so a hop keeps the momentum.
         With "conserving" it must also pay the gap from the kinetic energy, which counts that factor
         twice. It is here to show that.
-
-    Examples
-    --------
-    >>> bath = shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3)
-    >>> shsim.relax(bath, 100, shsim.Markov(), friction=1).adiabatic.round(1)
-    array([[0.9, 0.1]])
     """
 
     name = "markov"
     runs_in = ("relax",)
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
-    def start(self, surfaces: Modes, start: Start) -> MarkovSwarm:
-        return MarkovSwarm(start.occupy(surfaces), hops.draw_thresholds(start.draws[:-1]))
+    def start(self, surfaces: Any, start: Start) -> MarkovSwarm:
+        thresholds = hops.draw_thresholds(start.draws[:-1])
+        return MarkovSwarm(start.occupy(surfaces), thresholds, new_evidence(surfaces.states, 0))
 
-    def advance(
-        self,
-        surfaces: Modes,
-        swarm: MarkovSwarm,
-        clock: Clock,
-        width: Array,
-        evidence: Evidence | None = None,
-    ) -> None:
-        work, pay = Work(*np.empty((5, swarm.packets.state.size))), self.momentum == "conserving"
-        _advance(
-            surfaces, swarm, clock, width, pay, work, evidence or new_evidence(surfaces.states, 0)
-        )
+    def advance(self, surfaces: Any, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
+        work = Work(*np.empty((5, swarm.packets.state.size)))
+        _advance(surfaces, swarm, clock, width, self.momentum == "conserving", work)
 
 
 @inline
@@ -100,57 +87,48 @@ def markov_rate(drop: float, coupling: float, jump: float, tau: float) -> float:
     return math.sqrt(math.pi) * tau * square(coupling) * decay(exponent) * (exponent < 40)
 
 
-@kernel
+@entry("the method 'markov'")
 def _advance(
-    surfaces: Modes,
-    swarm: MarkovSwarm,
-    clock: Clock,
-    width: Array,
-    pay: bool,
-    work: Work,
-    evidence: Evidence,
+    surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array, pay: bool, work: Work
 ) -> None:
-    packets, thresholds, n = swarm.packets, swarm.thresholds, swarm.packets.state.size
+    packets, thresholds, evidence = swarm
+    states, n = packets.levels.shape
     for step in range(clock.first, clock.last):
         nuclei.verlet(surfaces, packets, clock.dt, step)
-        for turn in range(surfaces.states == 2, surfaces.states):
+        for turn in range(states == 2, states):
             for i in range(n):
-                state, other = packets.state[i], _opponent(packets, i, turn)
-                choose_pair(packets, i, state, other)
-                work.downward[i] = (state > other) - (state < other)
-            update_coupling(surfaces, packets, 0, n)
-            nuclei.project(packets.momentum, packets, work.momentum)
-            nuclei.inverse_squared_width(packets, width, work.inverse_width)
-            _lower_survival(packets, thresholds.survival, work, clock.dt)
+                state, other = packets.state[i], _opponent(packets.state[i], turn, states)
+                packets.place.partner[i] = other
+                work.drop[i] = packets.levels[state, i] - packets.levels[other, i]
+            update_couplings(surfaces.hamiltonian, packets)
+            nuclei.project(packets.momentum, packets.direction, work.momentum)
+            nuclei.inverse_squared_width(packets.direction, width, work.inverse_width)
+            _lower_survival(packets.place.strength, thresholds.survival, work, clock.dt)
             _gather(packets, turn, work, evidence)
             for i in range(n):
                 if thresholds.survival[i] < 1:
+                    other = _opponent(packets.state[i], turn, states)
                     if pay:
-                        hops.attempt_hop(
-                            surfaces, packets, i, _opponent(packets, i, turn), 0.0, False
-                        )
+                        hops.attempt_hop(surfaces, packets, i, other, 0.0, False)
                     else:
-                        nuclei.enter_surface(surfaces, packets, i, _opponent(packets, i, turn), 0.0)
-                    hops.next_threshold(thresholds, packets, i)
-        for state in range(1, surfaces.states):
-            for i in range(evidence.narrow.size):
-                evidence.phase[state, i] += packets.levels[state, i] * clock.dt
+                        surfaces.enter_surface(packets, i, other, 0.0)
+                    hops.next_threshold(thresholds, packets.key, i)
+        nuclei.kick(evidence.phase, packets.levels, clock.dt)
 
 
 @inline
-def _opponent(packets: Packets, i: int, turn: int) -> int:
+def _opponent(state: int, turn: int, states: int) -> int:
     """The states meet in pairs, as in a round-robin tournament, so each turn keeps detailed balance."""
-    other = turn - packets.state[i]
-    return other if other >= 0 else other + len(packets.levels)
+    return turn - state + states * (turn < state)
 
 
-@kernel
-def _lower_survival(packets: Packets, survival: Array, work: Work, dt: float) -> None:
+@piece
+def _lower_survival(strength: Array, survival: Array, work: Work, dt: float) -> None:
     """The rate equation solved over one step, which keeps detailed balance however long that is."""
     for i in range(survival.size):
-        speed, gap = abs(work.momentum[i]) + 1e-50, packets.local[GAP, i] + 1e-50
-        coupling = speed * packets.local[COUPLING, i] * abs(work.downward[i])
-        jump, drop = gap / speed, gap * work.downward[i]
+        drop, speed = work.drop[i], abs(work.momentum[i]) + 1e-50
+        coupling = speed * strength[i] / (abs(drop) + 1e-50) * (drop != 0)
+        jump = (abs(drop) + 1e-50) / speed
         tau = decoherence_time(jump, 1 / math.sqrt(work.inverse_width[i]))
         out = markov_rate(drop, coupling, jump, tau)
         both = out + markov_rate(-drop, coupling, jump, tau)
@@ -158,17 +136,17 @@ def _lower_survival(packets: Packets, survival: Array, work: Work, dt: float) ->
         work.transitions[i], work.slowness[i] = both * dt, coupling * tau
 
 
-@kernel
+@piece
 def _gather(packets: Packets, turn: int, work: Work, evidence: Evidence) -> None:
     """Where decoherence is slow the rate itself is too high, so it counts for less."""
     for i in range(evidence.narrow.size):
         state = packets.state[i]
-        other = _opponent(packets, i, turn)
+        other = _opponent(state, turn, len(packets.levels))
         fast = 1 / (1 + work.slowness[i])
         if other != state:
             pair = nuclei.pair_of(state, other)
             phase = evidence.phase[state, i] - evidence.phase[other, i]
-            cos, sin = cos_sin(work.downward[i] * phase)
+            cos, sin = cos_sin(phase if state > other else -phase)
             evidence.transitions[i] += work.transitions[i] * fast
             evidence.trusted[i] += work.transitions[i] * fast * square(fast)
             evidence.narrow[i] += abs(packets.turn[pair, i]) > math.pi / 4

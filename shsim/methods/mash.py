@@ -20,11 +20,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from shsim.checks import Array
-from shsim.kernels import nuclei
 from shsim.kernels.electrons import density_of, mix, pack, population, precess
-from shsim.kernels.hops import momentum_after_hop, push, settle_target
-from shsim.kernels.jit import kernel
-from shsim.kernels.nuclei import Packets, Surfaces, verlet
+from shsim.kernels.hops import impulse_to_pay, push, settle_target
+from shsim.kernels.jit import entry, pasted, piece
+from shsim.kernels.nuclei import Packets, Surfaces, along, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
 
 
@@ -41,11 +40,6 @@ class MASH(TrajectoryMethod):
     """The mapping approach to surface hopping, "mash". It has no options.
 
     The active state is the most populated one. Its estimate of a population can leave [0, 1].
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.MASH()).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "mash"
@@ -60,20 +54,13 @@ class MASH(TrajectoryMethod):
         # The last bit of NumPy's own log depends on the processor, and MASH's paths amplify it.
         weights = 1 + np.outer([1, -1], np.sqrt(draws[0])) if counted else xlogy(-1, draws[::2])
         trajectories, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
-        weights[prepared], weights[largest, trajectories] = (
-            weights[largest, trajectories],
-            weights[prepared].copy(),
-        )
+        most, own = weights.max(axis=0), weights[prepared].copy()
+        weights[largest, trajectories], weights[prepared] = own, most
         phases = np.exp(2j * np.pi * np.vstack([0 * draws[0], draws[1:-1:2]]))
         c = np.einsum("nki,ki->ni", start.basis, np.sqrt(weights / weights.sum(axis=0)) * phases)
         packets, n = start.occupy(surfaces, np.abs(c).argmax(axis=0)), len(trajectories)
-        return MASHSwarm(
-            packets,
-            pack(c),
-            np.ascontiguousarray(np.abs(c) ** 2),
-            np.full(n, counted),
-            np.zeros(n, dtype=int),
-        )
+        populations, attempts = np.ascontiguousarray(np.abs(c) ** 2), np.zeros(n, dtype=int)
+        return MASHSwarm(packets, pack(c), populations, np.full(n, counted), attempts)
 
     def advance(self, surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, np.empty_like(swarm.previous))
@@ -83,77 +70,60 @@ class MASH(TrajectoryMethod):
             return super().density(swarm)
         states = len(swarm.amplitudes)
         scale = (states - 1) / np.sum(1 / np.arange(2, states + 1))
-        return (
-            scale * density_of(swarm.amplitudes) + (1 - scale) / states * np.eye(states)[..., None]
-        )
+        evenly = (1 - scale) / states * np.eye(states)[..., None]
+        return scale * density_of(swarm.amplitudes) + evenly
 
     def observe(self, swarm: MASHSwarm) -> dict[str, Any]:
-        return {
-            "populations": density_of(swarm.amplitudes)[..., 0].diagonal(),
-            "attempts": swarm.attempts[0],
-        }
+        return {"populations": swarm.previous[:, 0].copy(), "attempts": swarm.attempts[0]}
 
 
-@kernel
+@entry("the method 'mash'")
 def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, now: Array) -> None:
-    packets, c = swarm.packets, swarm.amplitudes
-    precess(c, packets.levels, clock.dt / 2)
+    """Hop while another state's lead over the active one grows. `now` is filled with the populations."""
+    packets, c, dt, before = swarm.packets, swarm.amplitudes, clock.dt, swarm.previous
+    precess(c, packets.levels, dt / 2)
     for step in range(clock.first, clock.last):
-        verlet(surfaces, packets, clock.dt, step)
+        verlet(surfaces, packets, dt, step)
         mix(c, packets.turn, step)
-        _hop_to_most_populated(surfaces, swarm, now, clock.dt, step)
+        _take_populations(c, now)
+        for i in range(packets.state.size):
+            leader = own = packets.state[i]
+            for state in range(len(c) if now[own, i] <= 0.5 else 0):
+                leader = state if now[state, i] > now[leader, i] else leader
+            if leader == own:
+                continue
+            lead, earlier = now[leader, i] - now[own, i], before[leader, i] - before[own, i]
+            if lead > max(earlier, 0.0) + 1e-12:
+                leader = settle_target(surfaces, packets, i, leader, dt, step)
+                surfaces.update_transfer(packets, c, leader, i)
+                ago = dt * lead / (lead - earlier) if earlier < 0 else dt / 2
+                _hop(surfaces, packets, i, leader, dt, ago)
+                swarm.attempts[i] += 1
+        _take_populations(c, before)
         precess(c, packets.levels, until_next_move(clock, step))
 
 
-@kernel
-def _hop_to_most_populated(
-    surfaces: Surfaces, swarm: MASHSwarm, now: Array, dt: float, step: int
-) -> None:
-    """Hop while another state's lead over the active one grows. `now` is filled with the populations."""
-    c, packets, previous = swarm.amplitudes, swarm.packets, swarm.previous
+@piece
+def _take_populations(c: Array, out: Array) -> None:
     for state in range(len(c)):
-        for i in range(packets.state.size):
-            now[state, i] = population(c[state], i)
-    for i in range(packets.state.size):
-        leader = own = packets.state[i]
-        if now[own, i] > 0.5:
-            continue
-        for state in range(len(c)):
-            if now[state, i] > now[leader, i]:
-                leader = state
-        lead, before = now[leader, i] - now[own, i], previous[leader, i] - previous[own, i]
-        if lead > max(before, 0.0) + 1e-12:
-            leader = settle_target(surfaces, packets, i, leader, dt, step)
-            nuclei.update_transfer_direction(surfaces, packets, c, leader, i)
-            _hop(
-                surfaces,
-                packets,
-                i,
-                leader,
-                dt,
-                dt * lead / (lead - before) if before < 0 else dt / 2,
-            )
-            swarm.attempts[i] += 1
-    for state in range(len(c)):
-        for i in range(packets.state.size):
-            previous[state, i] = now[state, i]
+        for i in range(out.shape[1]):
+            out[state, i] = population(c[state], i)
 
 
-@kernel
+@pasted
 def _hop(surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, ago: float) -> None:
     """Hop or reflect at the moment, `ago`, when the populations crossed.
 
     By the end of the step, fast modes have lost some of the speed that made them cross. Too many
     upward hops would then be frustrated, and a bath would seem too cold.
     """
-    state, gap = packets.state[i], nuclei.enter_surface(surfaces, packets, i, target, dt)
-    nuclei.coast(surfaces, packets, i, -ago)
-    before = nuclei.momentum_along_coupling(packets, i)
-    impulse = momentum_after_hop(before, surfaces.mass, gap) - before
+    state, gap = packets.state[i], surfaces.enter_surface(packets, i, target, dt)
+    surfaces.coast(packets, i, -ago)
+    impulse = impulse_to_pay(along(packets.momentum, packets.direction, i), surfaces.mass, gap)
     if math.isnan(impulse):
-        nuclei.coast(surfaces, packets, i, ago)
-        nuclei.enter_surface(surfaces, packets, i, state, dt)
-        nuclei.coast(surfaces, packets, i, -ago)
-        impulse, gap = -2 * nuclei.momentum_along_coupling(packets, i), 0.0
+        surfaces.coast(packets, i, ago)
+        surfaces.enter_surface(packets, i, state, dt)
+        surfaces.coast(packets, i, -ago)
+        impulse, gap = -2 * along(packets.momentum, packets.direction, i), 0.0
     push(packets, i, impulse, surfaces.mass, gap)
-    nuclei.coast(surfaces, packets, i, ago)
+    surfaces.coast(packets, i, ago)

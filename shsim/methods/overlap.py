@@ -17,11 +17,11 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import kernel
+from shsim.kernels.jit import entry, piece
 from shsim.kernels.line import Line
-from shsim.kernels.nuclei import Packets
+from shsim.kernels.nuclei import Packets, active_level
 from shsim.methods.base import Clock, Start, until_next_move
-from shsim.methods.bcsh import BranchingCorrected, flag_slow, keep_active_group, mark_reflected
+from shsim.methods.bcsh import BranchingCorrected, branch
 from shsim.methods.fssh import move_and_hop
 from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
 
@@ -50,19 +50,13 @@ class OverlapPackets(BranchingCorrected):
     ----------
     frustrated : {"keep", "reverse"}
         As in `FSSH`.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.OverlapPackets()).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "virtual-overlap"
 
-    def start(self, surfaces: Line, start: Start) -> Any:
-        return OverlapSwarm(
-            *super().start(surfaces, start), *np.zeros((3, *start.amplitudes.shape))
-        )
+    def start(self, surfaces: Any, start: Start) -> Any:
+        packets = np.zeros((3, *start.amplitudes.shape))
+        return OverlapSwarm(*super().start(surfaces, start), *packets)
 
     def observe(self, swarm: Any) -> dict[str, Any]:
         seen, real = super().observe(swarm), swarm.packets
@@ -73,65 +67,39 @@ class OverlapPackets(BranchingCorrected):
             "virtual_momenta": alive * swarm.momenta[:, 0],
         }
 
-    def advance(self, surfaces: Line, swarm: Any, clock: Clock, width: Array) -> None:
-        momenta, group, parted = np.empty((3, *swarm.packets.levels.shape))
-        _advance(surfaces, swarm, clock, self.reverse, momenta, group, parted, width[0])
+    def advance(self, surfaces: Any, swarm: Any, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.reverse, np.empty((3, *swarm.lag.shape)), width[0])
 
 
-@kernel
+@entry("the method 'virtual-overlap'")
 def _advance(
-    surfaces: Line,
-    swarm: Any,
-    clock: Clock,
-    reverse: bool,
-    momenta: Array,
-    group: Array,
-    parted: Array,
-    width: float,
+    line: Line, swarm: Any, clock: Clock, reverse: bool, work: Array, width: float
 ) -> None:
-    packets, due = swarm.packets, group[0]
-    update_momenta(packets, surfaces.mass, momenta)
-    precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
+    packets, c, mass, momenta = swarm.packets, swarm.amplitudes, line.mass, work[0]
+    update_momenta(packets, mass, momenta)
+    precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
     for step in range(clock.first, clock.last):
-        move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        update_momenta(packets, surfaces.mass, momenta)
-        _move_packets(swarm, momenta, parted, due, clock.dt / surfaces.mass, width)
-        flag_slow(surfaces, swarm, momenta, clock.dt, due)
-        for state in range(surfaces.states):
-            for i in range(due.size):
-                due[i] += parted[state, i]
-        for i in range(due.size):
-            if due[i]:
-                mark_reflected(surfaces, packets, momenta, clock.dt, group, i)
-                for state in range(
-                    surfaces.states
-                ):  # a packet that has parted is a group of its own
-                    group[state, i] = 2.0 if parted[state, i] else group[state, i]
-                keep_active_group(swarm.amplitudes, packets.state[i], group, swarm.resets, i)
-        precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
+        move_and_hop(line, swarm, clock.dt, step, reverse)
+        update_momenta(packets, mass, momenta)
+        active_level(swarm.lag, packets.state, work[2, 0])  # not zero just after a hop
+        for state in range(line.states):
+            _move_packet(swarm, state, work, clock.dt / mass, width)
+        branch(line, packets, c, swarm.resets, work, clock.dt)
+        precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)
 
 
-@kernel
-def _move_packets(
-    swarm: OverlapSwarm, momenta: Array, parted: Array, origin: Array, reach: float, width: float
-) -> None:
-    """Move the virtual packets, and mark those that have `parted`. `reach` is dt / M.
+@piece
+def _move_packet(swarm: OverlapSwarm, state: int, work: Array, reach: float, width: float) -> None:
+    """Move one state's virtual packets, and mark those that have parted. `reach` is dt / M.
 
     Population that flows in is born at the real packet, so it draws the virtual one back to it.
     """
-    packets, lag, weight = swarm.packets, swarm.lag, swarm.weight
-    for i in range(origin.size):
-        origin[i] = lag[packets.state[i], i]  # not zero just after a hop
-    for state in range(len(lag)):
-        for i in range(origin.size):
-            swarm.momenta[state, i] = momenta[state, i]
-            lag[state, i] += reach * (abs(packets.momentum[0, i]) - momenta[state, i]) - origin[i]
-        for i in range(origin.size):
-            now, before = population(swarm.amplitudes[state], i), weight[state, i]
-            apart = lag[state, i] * (before / now if now > before else 1.0)
-            gone = abs(apart) > GONE * 2 * width
-            parted[state, i], lag[state, i], weight[state, i] = (
-                gone,
-                apart * (not gone),
-                now * (not gone),
-            )
+    momentum, parted, origin = work[0, state], work[1, state], work[2, 0]
+    lag, weight, own = swarm.lag[state], swarm.weight[state], swarm.packets.momentum[0]
+    for i in range(lag.size):
+        swarm.momenta[state, i] = momentum[i]
+        apart = lag[i] + (reach * (abs(own[i]) - momentum[i]) - origin[i])
+        now = population(swarm.amplitudes[state], i)
+        apart *= weight[i] / now if now > weight[i] else 1.0
+        gone = abs(apart) > GONE * 2 * width
+        parted[i], lag[i], weight[i] = gone, apart * (not gone), now * (not gone)

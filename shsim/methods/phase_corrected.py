@@ -6,13 +6,13 @@ trajectory would have on state n. They then gather the semiclassical phase, the 
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels.arithmetic import square
 from shsim.kernels.electrons import precess
-from shsim.kernels.jit import kernel
+from shsim.kernels.jit import entry, inline, piece
 from shsim.kernels.nuclei import Packets, Surfaces, active_level
 from shsim.methods.base import Clock, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
@@ -28,11 +28,6 @@ class PhaseCorrected(FSSH):
     ----------
     frustrated : {"keep", "reverse"}
         As in `FSSH`.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.PhaseCorrected()).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "pc-fssh"
@@ -42,39 +37,40 @@ class PhaseCorrected(FSSH):
         _advance(surfaces, swarm, clock, self.reverse, np.empty_like(swarm.packets.levels))
 
 
-@kernel
+@piece
 def update_momenta(packets: Packets, mass: float, momenta: Array) -> None:
-    """Set `momenta` (states, n) to |p_n|."""
-    levels, squared = packets.levels, momenta[0]
-    active_level(packets, levels, squared)
-    for i in range(squared.size):
-        squared[i] = square(packets.momentum[0, i]) + 2 * mass * squared[i]
-    for state in range(1, len(levels)):
-        for i in range(squared.size):
-            left = squared[i] - 2 * mass * levels[state, i]
-            momenta[state, i] = math.sqrt(left if left > 0 else 0.0)
-    for i in range(squared.size):
-        momenta[0, i] = math.sqrt(abs(squared[i]))
+    """Set `momenta` (states, n) to |p_n|. The lowest state's row holds the active level until last."""
+    levels, own, active = packets.levels, packets.momentum[0], momenta[0]
+    active_level(levels, packets.state, active)
+    for state in range(len(levels) - 1, 0, -1):
+        for i in range(own.size):
+            momenta[state, i] = _momentum(own[i], mass, levels[state, i] - active[i])
+    for i in range(own.size):
+        active[i] = _momentum(own[i], mass, -active[i])
 
 
-@kernel
-def precess_by_momenta(swarm: FSSHSwarm, mass: float, momenta: Array, dt: float) -> None:
+@inline
+def _momentum(own: float, mass: float, gap: float) -> float:
+    squared = own * own - 2 * mass * gap
+    return math.sqrt(squared if squared > 0 else 0.0)
+
+
+@piece
+def precess_by_momenta(c: Array, own: Array, momenta: Array, dt_over_mass: float) -> None:
     """This turns `momenta` into the frequencies, so they must be updated before the next call."""
     for state in range(1, len(momenta)):
-        for i in range(momenta.shape[1]):
-            momenta[state, i] = abs(swarm.packets.momentum[0, i]) * (
-                momenta[0, i] - momenta[state, i]
-            )
-    precess(swarm.amplitudes, momenta, dt / mass)
+        frequency, lowest = momenta[state], momenta[0]
+        for i in range(own.size):
+            frequency[i] = abs(own[i]) * (lowest[i] - frequency[i])
+    precess(c, momenta, dt_over_mass)
 
 
-@kernel
-def _advance(
-    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, momenta: Array
-) -> None:
-    update_momenta(swarm.packets, surfaces.mass, momenta)
-    precess_by_momenta(swarm, surfaces.mass, momenta, clock.dt / 2)
+@entry("the method 'pc-fssh'")
+def _advance(surfaces: Surfaces, swarm: Any, clock: Clock, reverse: bool, momenta: Array) -> None:
+    packets, c, mass = swarm.packets, swarm.amplitudes, surfaces.mass
+    update_momenta(packets, mass, momenta)
+    precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        update_momenta(swarm.packets, surfaces.mass, momenta)
-        precess_by_momenta(swarm, surfaces.mass, momenta, until_next_move(clock, step))
+        update_momenta(packets, mass, momenta)
+        precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)

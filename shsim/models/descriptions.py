@@ -67,11 +67,9 @@ def resolve(model: Any) -> Model:
 def count_states(description: dict[str, Any]) -> int:
     if "upper_triangle" in description:
         return int(np.sqrt(2 * len(description["upper_triangle"])))
-    return (
-        len(description["constant"])
-        if "constant" in description
-        else _default(description["name"]).states
-    )
+    if "constant" in description:
+        return len(description["constant"])
+    return _default(description["name"]).states
 
 
 @functools.cache

@@ -10,11 +10,11 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.models import tails
 from shsim.models.adiabats import Adiabats, diagonalise, tangled
-from shsim.models.columns import source_name
 from shsim.models.degeneracy import lift_degeneracy, resolution
 from shsim.models.plausibility import check_model
 from shsim.models.scan import read_scan
 from shsim.models.tabulate import Hamiltonian, tabulate
+from shsim.readers.columns import source_name
 
 
 class Model:
@@ -184,13 +184,8 @@ class Model:
             levels, states, curves = beyond[end]
             return states * (levels + curves(abs(x - self.bounds[end]))) @ states.T
 
-        return Model(
-            hamiltonian,
-            self.mass,
-            (bounds[0], bounds[1]),
-            name=self.name,
-            flat_outside=self.flat_outside,
-        )
+        named: dict[str, Any] = {"name": self.name, "flat_outside": self.flat_outside}
+        return Model(hamiltonian, self.mass, (bounds[0], bounds[1]), **named)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A Model cannot be changed: make a new one with the {name} you want.")
@@ -266,46 +261,21 @@ class Model:
                 return float(table.x[cells // 2] - table.x[0]) if cells > 2 else 0.0
         return np.inf
 
+    def check_crossings(self) -> None:
+        if self.crossing_distance == 0:
+            checks.warn(
+                "Crossings of this model lie too close together to tell apart, so a trajectory can "
+                "take the wrong state. Narrow the bounds, or use method='exact'."
+            )
+
     def potential(self, x: Array) -> Array:
         """`spline`, held constant beyond the bounds."""
         return self.spline(np.clip(x, *self.bounds))
 
     def hamiltonian(self, x: Any) -> Array:
-        """Evaluate the diabatic matrix.
-
-        Parameters
-        ----------
-        x : float or array_like
-            One position or many.
-
-        Returns
-        -------
-        ndarray
-            Of the shape (..., states, states).
-
-        Examples
-        --------
-        >>> shsim.models.sac().hamiltonian(0)[0, 1].round(3).item()
-        0.005
-        """
+        """The diabatic matrix at one position or many, (..., states, states)."""
         return self._plain_spline(np.clip(x, *self.bounds))
 
     def energies(self, x: Any) -> Array:
-        """Evaluate the adiabatic energies.
-
-        Parameters
-        ----------
-        x : float or array_like
-            One position or many.
-
-        Returns
-        -------
-        ndarray
-            Of the shape (..., states), the lowest first.
-
-        Examples
-        --------
-        >>> shsim.models.sac().energies(0).round(3)
-        array([-0.005,  0.005])
-        """
+        """The adiabatic energies at one position or many, (..., states), the lowest first."""
         return np.linalg.eigvalsh(self.hamiltonian(x))

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from shsim import checks
 from shsim.models.model import Model
 
 CROSSINGS = 40  # the default time limit, in free crossings of the bounds
@@ -114,3 +116,20 @@ class Placed(Packet):
         levels, vectors = np.linalg.eigh(self.model.potential(x))
         populated = vectors[:, self.state] ** 2 > 1e-4
         return float(levels[populated].max() + self.kinetic_energy(spreads))
+
+
+def placed(model: Model, state: int, position: Any, momentum: Any, width: Any) -> Placed:
+    """The packet for `relax`'s arguments."""
+    if position is None or width is None:
+        raise ValueError(
+            "On a one-dimensional Model, relax needs the packet's position and width, as in "
+            "position=2.9, width=0.1. A packet that comes from outside goes to scatter."
+        )
+    centre, width = checks.number("position", position), checks.positive("width", width)
+    if not model.bounds[0] + 3 * width <= centre <= model.bounds[1] - 3 * width:
+        raise ValueError(
+            f"The packet at position={centre:g} must lie three widths inside the bounds "
+            f"{model.bounds}. Move it, narrow it, or widen the bounds."
+        )
+    momentum = checks.number("momentum", 0 if momentum is None else momentum)
+    return Placed(model, momentum, width, state, centre)

@@ -11,10 +11,9 @@ from scipy.interpolate import CubicSpline
 from shsim import checks
 from shsim.checks import Array
 from shsim.models.adiabats import pairs, rotations
-from shsim.models.columns import Curve, read_curves
-from shsim.models.signs import consistent_signs
-from shsim.models.table_text import TableError
 from shsim.models.tabulate import Hamiltonian, OnArrays
+from shsim.readers.columns import Curve, read_curves
+from shsim.readers.signs import consistent_signs
 
 LEAST_ROWS = 8
 Elements = dict[tuple[int, int], Curve]  # by the two states, as the file numbers them
@@ -32,29 +31,26 @@ def read_scan(sources: Any, columns: Any, units: Any) -> tuple[Hamiltonian, tupl
         if key == "d":  # it couples the only two states
             states = [0, 1] if {"e0", "h0"} & set(curves) else [1, 2]
         elif key[0] == "d" and len(states) == 1:
-            raise _error(curve, f"{key} needs two indices, as in d12 or d1_12.")
+            raise curve.error(f"{key} needs two indices, as in d12 or d1_12.")
         parts[key[0]][states[0], states[-1]] = curve
     if parts["h"] and (any(m != n for m, n in parts["h"]) or not parts["d"]):
         return _diabatic(parts["h"])
     if not (parts["e"] or parts["h"]):
-        raise _error(next(iter(curves.values())), "there are no energies. Add E1, E2 and so on.")
+        raise next(iter(curves.values())).error("there are no energies. Add E1, E2 and so on.")
     return _adiabatic(parts["e"] or parts["h"], parts["d"])
-
-
-def _error(curve: Curve, cause: str, row: Any = None) -> TableError:
-    return TableError(curve.source, curve.header if row is None else curve.lines[row], cause)
 
 
 def _in_order(key: str, curve: Curve) -> Curve:
     """Rows by rising position. A row that is repeated exactly, but for a sign of d12, is dropped."""
     _, first, same = np.unique(curve.x, return_index=True, return_inverse=True)
     values = np.abs(curve.y) if key[0] == "d" else curve.y
-    for row in np.flatnonzero(values != values[first][same]):
+    if (differs := values != values[first][same]).any():
+        row = differs.argmax()
         earlier = curve.lines[first[same[row]]]
         remedy = "Keep one, or print x with more digits."
-        raise _error(curve, f"line {earlier} has the same x but other values. {remedy}", row)
+        raise curve.error(f"line {earlier} has the same x but other values. {remedy}", row)
     if len(first) < LEAST_ROWS:
-        raise _error(curve, f"a scan needs {LEAST_ROWS} rows or more, not {len(first)}.")
+        raise curve.error(f"a scan needs {LEAST_ROWS} rows or more, not {len(first)}.")
     return curve._replace(lines=curve.lines[first], x=curve.x[first], y=curve.y[first])
 
 
@@ -75,7 +71,7 @@ def _common_grid(levels: list[Curve], couplings: list[Curve]) -> Array:
         right = min(right, curve.x[-1]) if alive[-1] else right
     for curve in levels + couplings:
         if ((curve.x >= left) & (curve.x <= right)).sum() < LEAST_ROWS:
-            raise _error(curve, "the files share too few positions. Check their ranges and units.")
+            raise curve.error("the files share too few positions. Check their ranges and units.")
     x = np.unique(np.clip(np.concatenate([c.x for c in levels + couplings]), left, right))
     return x[np.diff(x, append=np.inf) > 1e-9 * (right - left)]
 
@@ -127,10 +123,10 @@ def _upper_triangle(elements: Elements, letter: str, sign: int) -> Elements:
     for (n, m), curve in ((pair, c) for pair, c in elements.items() if pair[0] > pair[1]):
         mirror = upper.setdefault((m, n), curve._replace(y=sign * curve.y))
         same = np.isclose(np.interp(curve.x, mirror.x, mirror.y), sign * curve.y, 1e-6, 1e-12)
-        for row in np.flatnonzero(~same):
+        if not same.all():
             kind = "symmetric" if sign > 0 else "antisymmetric"
             cause = f"{letter}{m}{n} and {letter}{n}{m} differ. Make the matrix {kind}."
-            raise _error(curve, cause, row)
+            raise curve.error(cause, same.argmin())
     return upper
 
 
@@ -139,7 +135,7 @@ def _diabatic(elements: Elements) -> tuple[Hamiltonian, tuple[float, float]]:
     for m, n in itertools.combinations_with_replacement(states, 2):
         if (m, n) not in upper:
             cause = f"the column H{m}{n} is missing. Add it, with zeros if need be."
-            raise _error(next(iter(upper.values())), cause)
+            raise next(iter(upper.values())).error(cause)
     x = _common_grid([upper[n, n] for n in states], [c for (m, n), c in upper.items() if m != n])
     matrices = np.zeros((len(x), len(states), len(states)))
     for (m, n), curve in upper.items():
@@ -153,20 +149,21 @@ def _adiabatic(levels: Elements, couplings: Elements) -> tuple[Hamiltonian, tupl
     """The states are made diabatic by turning them through the couplings: dU/dx = U d."""
     states, first = _states(levels | couplings), next(iter(levels.values()))
     couplings = {(m, n): c for (m, n), c in _upper_triangle(couplings, "d", -1).items() if m < n}
-    for n in (n for n in states if (n, n) not in levels):
-        raise _error(first, f"the column E{n} is missing. Add it.")
+    if absent := [n for n in states if (n, n) not in levels]:
+        raise first.error(f"the column E{absent[0]} is missing. Add it.")
     missing = [f"d{m}{n}" for m, n in itertools.combinations(states, 2) if (m, n) not in couplings]
     if not couplings:
-        raise _error(first, f"adiabatic energies need their couplings. Add {', '.join(missing)}.")
+        raise first.error(f"adiabatic energies need their couplings. Add {', '.join(missing)}.")
     if missing:
         checks.warn(
             f"{first.source} has no {', '.join(missing)}. Add them, with zeros if that is what you mean."
         )
     x = _common_grid([levels[n, n] for n in states], list(couplings.values()))
     table = np.column_stack([_values(levels[n, n], x) for n in states])
-    for row, n in np.argwhere(np.diff(table, axis=1) < -1e-12):
+    if (disordered := np.diff(table, axis=1) < -1e-12).any():
+        row, n = np.argwhere(disordered)[0]
         cause = f"E{states[n]} is above E{states[n + 1]}. Put adiabatic energies in rising order."
-        raise _error(first, cause, int(np.abs(first.x - x[row]).argmin()))
+        raise first.error(cause, int(np.abs(first.x - x[row]).argmin()))
     _check_smooth(list(levels.values()), table)
 
     integrals = {}

@@ -11,9 +11,10 @@ import numpy as np
 
 from shsim import checks, units
 from shsim.checks import Array
-from shsim.models import mctdh, sharc
 from shsim.models.tabulate import symmetric
-from shsim.models.vibronic_terms import read_lines
+from shsim.readers import mctdh, sharc
+from shsim.readers.terms import read_lines
+from shsim.readers.text import reading
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,23 +109,21 @@ class VibronicModel:
         file, kinds = Path(path).expanduser(), checks.items(leave_out)
         kinds = kinds if isinstance(kinds, Collection) else [kinds]
         kinds = [checks.choice("kind in leave_out", kind, mctdh.LEAVE_OUT) for kind in kinds]
-        lines = read_lines(file)
-        if sharc.is_template(lines):
-            multiplicity = (
-                None if multiplicity is None else checks.count("multiplicity", multiplicity)
-            )
-            frequencies = None if modes_file is None else Path(modes_file).expanduser()
-            return cls(*sharc.read(file, lines, multiplicity, frequencies), name=file.stem)
-        if not any("-section" in line.lower() for line in lines.values()):
-            raise ValueError(
-                f"{file} is neither an MCTDH operator file, which has a HAMILTONIAN-SECTION, nor a "
-                "SHARC LVC.template, whose line 2 counts the states. A scan goes to Model.from_table."
-            )
-        if multiplicity is not None or modes_file is not None:
-            raise ValueError(
-                f"{file} is an MCTDH operator file: leave out multiplicity and modes_file."
-            )
-        return cls(*mctdh.read(str(file), lines, kinds), name=file.stem)
+        multiplicity = None if multiplicity is None else checks.count("multiplicity", multiplicity)
+        with reading(file):
+            if sharc.is_template(lines := read_lines(file)):
+                frequencies = None if modes_file is None else Path(modes_file).expanduser()
+                return cls(*sharc.read(file, lines, multiplicity, frequencies), name=file.stem)
+            if not any("-section" in line.lower() for line in lines.values()):
+                raise ValueError(
+                    f"{file} is neither an MCTDH operator file, which has a HAMILTONIAN-SECTION, nor a "
+                    "SHARC LVC.template, whose line 2 counts the states. A scan goes to Model.from_table."
+                )
+            if multiplicity is not None or modes_file is not None:
+                raise ValueError(
+                    f"{file} is an operator file: leave out multiplicity and modes_file."
+                )
+            return cls(*mctdh.read(lines, kinds), name=file.stem)
 
     def __repr__(self) -> str:
         return f"<VibronicModel {self.name}: {self.states} states, {len(self.frequencies)} modes>"
@@ -141,31 +140,12 @@ class VibronicModel:
         return np.ascontiguousarray(where[:, [0, -1]]), quadratic[*where.T]
 
     def hamiltonian(self, q: Any) -> Array:
-        """Evaluate the diabatic potential matrix, the harmonic part included.
-
-        Parameters
-        ----------
-        q : array_like, (modes,)
-            The mass-weighted coordinates.
-
-        Returns
-        -------
-        ndarray
-            Of the shape (N, N).
-
-        Examples
-        --------
-        >>> shsim.models.spin_boson(1).hamiltonian([0])[0]
-        array([0.5, 0.5])
-        """
+        """The diabatic potential matrix at the mass-weighted coordinates q, with the harmonic part."""
         q = np.asarray(q, dtype=float)
         pairs, matrices = self.quadratic_terms
-        coupling = np.tensordot(q, self.linear, 1) + np.tensordot(
-            q[pairs].prod(axis=1), matrices, 1
-        )
-        return (
-            self.constant + coupling + np.eye(self.states) * np.sum((self.frequencies * q) ** 2) / 2
-        )
+        coupling = np.tensordot(q, self.linear, 1) + np.tensordot(q[pairs].prod(1), matrices, 1)
+        well = np.sum((self.frequencies * q) ** 2) / 2
+        return self.constant + coupling + well * np.eye(self.states)
 
 
 def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int) -> Array:
@@ -178,13 +158,11 @@ def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int
         )
 
     def where(k: int) -> str:
-        return f" at {list(map(int, np.unravel_index(k, matrices.shape[:-2])))}" * (
-            matrices.ndim > 2
-        )
+        place = list(map(int, np.unravel_index(k, matrices.shape[:-2])))
+        return f" at {place}" if place else ""
 
-    return checks.array(
-        name, symmetric(name, matrices.reshape(-1, states, states), where).reshape(matrices.shape)
-    )
+    flat = symmetric(name, matrices.reshape(-1, states, states), where)
+    return checks.array(name, flat.reshape(matrices.shape))
 
 
 def _each(function: Callable[[float], float], values: Array) -> Array:
@@ -325,8 +303,4 @@ def fmo(
     return VibronicModel(np.tile(bath, 7), constant, linear, name="fmo")
 
 
-VIBRONIC: dict[str, Callable[[], VibronicModel]] = {
-    "spin_boson": spin_boson,
-    "pyrazine": pyrazine,
-    "fmo": fmo,
-}
+VIBRONIC: dict[str, Any] = {model.__name__: model for model in (spin_boson, pyrazine, fmo)}

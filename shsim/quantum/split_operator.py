@@ -6,7 +6,7 @@ absorber removes is credited to its side and to the adiabatic state that it was 
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -22,6 +22,9 @@ LEFT_OVER = 1e-4  # the run ends when this much is still under way
 REMEDY = "use a narrower packet, a lower momentum, or the stationary solver"
 
 
+Grid = Any  # it has the `points` and the `padding` of `shsim.Exact`
+
+
 class Frame(NamedTuple):
     time: float
     x: Array  # (points,)
@@ -29,27 +32,23 @@ class Frame(NamedTuple):
     channels: Array  # (2, states) transmitted and reflected so far
 
 
-def probabilities(
-    packet: Incoming, points: int | None, padding: float, dt: float | None, max_time: float
-) -> Array:
+def probabilities(packet: Incoming, grid: Grid, dt: float | None, max_time: float) -> Array:
     """(2, states), transmitted then reflected. The step is halved until they have converged."""
 
     def final(step: float) -> Array:
         channels = np.empty(0)
-        for frame in evolve(packet, points, padding, step, max_time):
+        for frame in evolve(packet, grid, step, max_time):
             channels = frame.channels
         return channels
 
     return _converged(final, packet, dt)
 
 
-def populations(
-    packet: Placed, times: Array, points: int | None, padding: float, dt: float | None
-) -> Array:
+def populations(packet: Placed, times: Array, grid: Grid, dt: float | None) -> Array:
     """(4, states, times): adiabatic, diabatic, and adiabatic beyond the left and the right bound."""
     model, (left, right) = packet.model, packet.model.bounds
-    absorber = padding * max((right - left) / 6, 300 / packet.top_momentum(2))
-    x, damping = _grid(packet, left, right, absorber, points)
+    absorber = grid.padding * max((right - left) / 6, 300 / packet.top_momentum(2))
+    x, damping = _grid(packet, left, right, absorber, grid.points)
     outside = np.stack([x < left, x > right], axis=1)
 
     def history(longest: float) -> Array:
@@ -57,18 +56,18 @@ def populations(
         checks.announce_wait(
             times[-1] / longest * x.size * model.states / 2e7, "ask for shorter times"
         )
-        grid, rows = _Propagator(model, x, damping, outside), []
-        psi = grid.vectors[packet.state] * _gaussian(packet, packet.centre, x)
+        stepper, rows = _Propagator(model, x, damping, outside), []
+        psi = stepper.vectors[packet.state] * _gaussian(packet, packet.centre, x)
         for interval in np.diff(times, prepend=0).tolist():
             steps = steps_within(interval, longest)
-            grid.set_step(interval / max(steps, 1))
+            stepper.set_step(interval / max(steps, 1))
             for step in range(steps):
-                psi = grid.step(psi)
+                psi = stepper.step(psi)
                 if step % 50 == 0:
-                    grid.check()
-            density, gone = np.abs(psi) ** 2 * grid.dx, grid.absorbed
-            diabatic = (np.abs((grid.vectors * psi).sum(axis=1)) ** 2).sum(axis=1) * grid.dx
-            diabatic += np.einsum("ane,en->a", grid.vectors[..., [0, -1]] ** 2, gone)
+                    stepper.check()
+            density, gone = np.abs(psi) ** 2 * stepper.dx, stepper.absorbed
+            diabatic = (np.abs((stepper.vectors * psi).sum(axis=1)) ** 2).sum(axis=1) * stepper.dx
+            diabatic += np.einsum("ane,en->a", stepper.vectors[..., [0, -1]] ** 2, gone)
             rows.append(
                 [density.sum(axis=1) + gone.sum(axis=0), diabatic, *(gone + (density @ outside).T)]
             )
@@ -134,24 +133,21 @@ def _gaussian(packet: Packet, centre: float, x: Array) -> Array:
 
 
 def evolve(
-    packet: Incoming,
-    points: int | None,
-    padding: float,
-    dt: float,
-    max_time: float,
-    every: int = 50,
+    packet: Incoming, grid: Grid, dt: float, max_time: float, every: int = 50
 ) -> Iterator[Frame]:
     """A frame `every` so many steps, until the packet has gone or `max_time` after its arrival."""
     if math.isinf(packet.width):
         raise ValueError("width=inf is a plane wave, which needs the stationary solver.")
     model, (left, right) = packet.model, packet.model.bounds
     behind = packet.centre - packet.direction * 4 * packet.width
-    absorber = padding * max((right - left) / 3, 150 / abs(packet.momentum))
-    x, damping = _grid(packet, min(left, behind), max(right, behind), absorber, points)
+    absorber = grid.padding * max((right - left) / 3, 150 / abs(packet.momentum))
+    x, damping = _grid(packet, min(left, behind), max(right, behind), absorber, grid.points)
     far = packet.direction * (x - model.bounds[-1 - packet.entry]) > 0
-    grid = _Propagator(model, x, damping, np.stack([far, ~far], axis=1))
-    grid.set_step(dt)
-    projection = np.einsum("anx,a->nx", grid.vectors, grid.vectors[:, packet.state, packet.entry])
+    stepper = _Propagator(model, x, damping, np.stack([far, ~far], axis=1))
+    stepper.set_step(dt)
+    projection = np.einsum(
+        "anx,a->nx", stepper.vectors, stepper.vectors[:, packet.state, packet.entry]
+    )
     psi = projection * _gaussian(packet, packet.centre, x)
     steps = math.ceil((packet.arrival + max_time) / dt)
     checks.within_limit("steps", steps, "raise dt or lower max_time")
@@ -159,13 +155,16 @@ def evolve(
     checks.announce_wait(min(crossing / dt, steps) * psi.size / 2e7, REMEDY)
     for step in range(steps + 1):
         if step % every == 0 or step == steps:
-            grid.check()
+            stepper.check()
             density = psi.real**2 + psi.imag**2
-            gone = grid.absorbed + [grid.dx * density[:, far].sum(axis=1), np.zeros(model.states)]
+            gone = stepper.absorbed + [
+                stepper.dx * density[:, far].sum(axis=1),
+                np.zeros(model.states),
+            ]
             yield Frame(step * dt, x, density, gone)
             if 1 - gone.sum() < LEFT_OVER:
                 return
-        psi = grid.step(psi)
+        psi = stepper.step(psi)
 
 
 def _grid(

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.kernels.jit import kernel
+from shsim.kernels.jit import entry
 from shsim.models.packet import Incoming
 
 TOLERANCE = 2e-4  # between a grid and one of half its spacing; the error left is 15 times less
@@ -111,12 +111,8 @@ def _plane_wave_solver(packet: Incoming, points: int) -> Callable[[Array], Array
     x, h = np.linspace(entry, exit_, points + 1, retstep=True)
     scaled = 2 * model.mass * h * h * model.potential(x)
     (near, near_states), (far, far_states) = np.linalg.eigh(scaled[0]), np.linalg.eigh(scaled[-1])
-    scaled, near, far = (
-        scaled - near[state] * np.eye(model.states),
-        near - near[state],
-        far - near[state],
-    )
-    one = np.eye(model.states)
+    one, zero = np.eye(model.states), near[state]
+    scaled, near, far = scaled - zero * one, near - zero, far - zero
     constant, linear = 2 * one + scaled + scaled @ scaled / 12, -one - scaled / 6
     highest = np.linalg.eigvalsh(scaled)[:, -1]
 
@@ -181,7 +177,7 @@ def _orthonormalise(solutions: Array, phase: Array) -> None:
             array[..., n, :] *= scale
 
 
-@kernel
+@entry("the stationary solver")
 def _recur(pair: Array, constant: Array, linear: Array, energy: Array) -> None:
     """Go back one node for each matrix. Each new node overwrites the older of `pair[0]` and `pair[1]`."""
     _, states, columns, m = pair.shape

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`settings` holds the arguments of the call as plain data: pass them back to repeat it."""
 
@@ -21,18 +21,7 @@ class Result:
     settings: dict[str, Any]
 
     def to_frame(self) -> "pd.DataFrame":
-        """Tabulate the result.
-
-        Returns
-        -------
-        pandas.DataFrame
-            One column for each quantity and state, followed by their standard errors.
-
-        Examples
-        --------
-        >>> list(shsim.scatter("sac", [15, 20], "exact").to_frame())[:2]
-        ['momentum', 'transmitted_0']
-        """
+        """Tabulate the result: a column for each quantity and state, and then their errors."""
         import pandas as pd
 
         columns = {self.axis[1]: getattr(self, self.axis[0])}
@@ -46,17 +35,7 @@ class Result:
         return pd.DataFrame(columns)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole.
-
-        Parameters
-        ----------
-        path : path
-            Its folder must exist.
-
-        Examples
-        --------
-        >>> shsim.scatter("sac", [15, 20], "exact").save("sac.json")
-        """
+        """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole."""
         arrays = {name: getattr(self, name) for name in self.array_names()}
         storage.write(path, type(self).__name__.lower(), arrays, self.settings)
 

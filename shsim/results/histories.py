@@ -30,7 +30,7 @@ class Event(_Event):
         return f"{self.kind:>11} at t = {self.time:.0f}, x = {self.position:.2f}{state}"
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
     """What `trace` returns: one trajectory, step by step.
 
@@ -56,12 +56,6 @@ class Trajectory:
     model : Model
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
-
-    Examples
-    --------
-    >>> history = shsim.trace("sac", 20, "fssh")
-    >>> bool(np.ptp(history.energy) < 1e-5)
-    True
     """
 
     model: Model
@@ -87,18 +81,7 @@ class Trajectory:
         return self.energy - self.momentum**2 / (2 * self.model.mass)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Tabulate the history.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each step.
-
-        Examples
-        --------
-        >>> list(shsim.trace("sac", 20).to_frame())[:3]
-        ['time', 'position', 'momentum']
-        """
+        """Tabulate the history, with a row for each step."""
         import pandas as pd
 
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -114,17 +97,7 @@ class Trajectory:
         return pd.DataFrame({k: v for k, v in columns.items() if getattr(v, "ndim", 0) == 1})
 
     def plot(self) -> Any:
-        """Draw the paths over the surfaces, and the populations.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> len(shsim.trace("sac", 20).plot().axes)
-        2
-        """
+        """Draw the paths over the surfaces, and the populations."""
         from shsim.plots import plot_trajectory
 
         return plot_trajectory(self)
@@ -136,7 +109,7 @@ class Trajectory:
         return "\n".join([title, *lines])
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class WavePacket:
     """What `trace` returns for the exact method: the packet in time.
 
@@ -149,12 +122,6 @@ class WavePacket:
     model : Model
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
-
-    Examples
-    --------
-    >>> packet = shsim.trace("sac", 30, "exact")
-    >>> np.trapezoid(packet.density[0], packet.x).round(3)
-    array([1., 0.])
     """
 
     model: Model
@@ -167,22 +134,7 @@ class WavePacket:
         return int(np.abs(self.time - time).argmin())
 
     def plot(self, time: float | None = None) -> Any:
-        """Draw the packet on its surfaces.
-
-        Parameters
-        ----------
-        time : float or None
-            None is the last at which nearly all of it is within the bounds.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> len(shsim.trace("sac", 30, "exact").plot(500).axes)
-        1
-        """
+        """Draw the packet on its surfaces, by default when it is last within the bounds."""
         from shsim.plots import plot_packet
 
         inside = self.density[

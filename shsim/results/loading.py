@@ -15,23 +15,7 @@ KINDS: dict[str, type[Result]] = {"scattering": Scattering, "relaxation": Relaxa
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a saved result, from this release or an earlier one. No code from the file is run.
-
-    Parameters
-    ----------
-    path : path
-        A file that ``result.save`` wrote.
-
-    Returns
-    -------
-    Scattering or Relaxation
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", [15, 20], "exact").save("sac.json")
-    >>> shsim.load("sac.json").momenta
-    array([15., 20.])
-    """
+    """Read what ``result.save`` wrote, in any release. No code from the file is run."""
     document = storage.read(path)
     try:
         if (version := document.get("version")) != storage.VERSION:

@@ -7,7 +7,7 @@ from shsim.checks import Array
 from shsim.results.base import Result
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Relaxation(Result):
     """What `relax` returns. docs/methods.md gives each method's estimator.
 
@@ -20,11 +20,6 @@ class Relaxation(Result):
         Their standard errors.
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
-
-    Examples
-    --------
-    >>> shsim.relax("spin_boson", [0, 1], "ehrenfest", trajectories=64).diabatic.shape
-    (2, 2)
     """
 
     axis = ("times", "time")
@@ -37,23 +32,7 @@ class Relaxation(Result):
     diabatic_error: Array
 
     def plot(self, *others: "Relaxation", time_unit: str = "a.u.") -> Any:
-        """Draw the diabatic and the adiabatic populations.
-
-        Parameters
-        ----------
-        *others : Relaxation or a list of them
-            Drawn alongside.
-        time_unit : {"a.u.", "fs"}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> len(shsim.relax("spin_boson", [0, 1], "ehrenfest", trajectories=64).plot(time_unit="fs").axes)
-        2
-        """
+        """Draw the populations, with any other results alongside. The time is in "a.u." or "fs"."""
         from shsim.plots import gather, plot_relaxation
 
         return plot_relaxation(gather(self, others), time_unit)

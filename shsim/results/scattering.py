@@ -7,7 +7,7 @@ from shsim.checks import Array
 from shsim.results.base import Result
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scattering(Result):
     """What `scatter` returns. The channels and `unfinished` sum to 1.
 
@@ -22,12 +22,6 @@ class Scattering(Result):
         Their standard errors.
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
-
-    Examples
-    --------
-    >>> result = shsim.scatter("sac", [15, 20], "exact")
-    >>> shsim.scatter(**result.settings).transmitted.shape
-    (2, 2)
     """
 
     axis = ("momenta", "momentum")
@@ -42,22 +36,7 @@ class Scattering(Result):
     unfinished_error: Array
 
     def plot(self, *others: "Scattering") -> Any:
-        """Draw a panel for each channel.
-
-        Parameters
-        ----------
-        *others : Scattering or a list of them
-            Drawn alongside.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-
-        Examples
-        --------
-        >>> len(shsim.scatter("sac", [15, 20], "exact").plot().axes)
-        2
-        """
+        """Draw a panel for each channel, with any other results alongside."""
         from shsim.plots import gather, plot_scattering
 
         return plot_scattering(gather(self, others))

@@ -8,7 +8,7 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.models.table_text import TableError, numbered_lines, read_text
+from shsim.readers.text import LineError, Lines, numbered_lines, read_text
 
 Arrays = tuple[Array, Array, Array, Array | None]  # frequencies, constant, linear, quadratic
 
@@ -23,8 +23,8 @@ class Term(NamedTuple):
     modes: tuple[int, ...]
 
 
-def read_lines(path: Path) -> dict[int, str]:
-    """The lines that hold more than a comment, by their numbers."""
+def read_lines(path: Path) -> Lines:
+    """The lines that hold more than a comment."""
     text = read_text(path)
     checks.within_limit("table rows", max(map(text.count, "\r\n")), "make the file smaller")
     lines = numbered_lines(text, keep_case=True).items()
@@ -32,9 +32,7 @@ def read_lines(path: Path) -> dict[int, str]:
     return {n: line for n, line in bare if line}
 
 
-def assemble(
-    source: str, terms: Sequence[Term], states: int, frequencies: Array, scales: Array
-) -> Arrays:
+def assemble(terms: Sequence[Term], states: int, frequencies: Array, scales: Array) -> Arrays:
     """A coordinate of the file is its mode's scale times the mass-weighted one."""
     count = checks.count("modes", len(frequencies))
     crossed = any(len(set(term.modes)) == 2 for term in terms)
@@ -55,11 +53,9 @@ def assemble(
         *modes, m, n = place(term)
         matrix = arrays[len(term.modes)][*modes]
         if abs(matrix[m, n] - matrix[n, m]) > 1e-9 * abs(matrix[m, n]):
-            raise TableError(
-                source,
-                term.line,
-                f"the element {m + 1}&{n + 1} has no equal {n + 1}&{m + 1}, so the Hamiltonian is "
-                "not Hermitian. Add that term, or write S for Z.",
+            cause = f"the element {m + 1}&{n + 1} has no equal {n + 1}&{m + 1}, so the Hamiltonian"
+            raise LineError(
+                term.line, f"{cause} is not Hermitian. Add that term, or write S for Z."
             )
     constant, linear, quadratic = arrays
     quadratic = (quadratic + quadratic.swapaxes(0, 1)) / 2 if crossed else quadratic

@@ -6,22 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from shsim import checks, units
-from shsim.models.table_text import TableError, normalise
+from shsim.readers.text import LineError, Lines, normalise
 
 LENGTHS = {"bohr": 1.0, "a0": 1.0, "au": 1.0, "nm": 10 * units.ANGSTROM, "pm": units.ANGSTROM / 100}
 LENGTHS |= dict.fromkeys(("angstrom", "ang", "a"), units.ANGSTROM)
-ENERGIES = dict.fromkeys(("hartree", "ha", "eh", "au"), 1.0) | {
-    "ev": units.EV,
-    "mev": units.EV / 1000,
-}
-ENERGIES |= dict.fromkeys(("cm-1", "cm1", "1/cm"), units.WAVENUMBER)
+ENERGIES = dict.fromkeys(("hartree", "ha", "eh", "au"), 1.0) | {"rydberg": 0.5, "ry": 0.5}
+ENERGIES |= {"ev": units.EV, "electronvolt": units.EV, "mev": units.EV / 1000}
+ENERGIES |= dict.fromkeys(("cm-1", "cm1", "1/cm", "wavenumber"), units.WAVENUMBER)
+ENERGIES |= dict.fromkeys(("millihartree", "mhartree", "mha", "meh"), 1e-3)
+ENERGIES |= {"kelvin": units.KELVIN}
 ENERGIES |= {"kcal/mol": units.KCAL_PER_MOL, "kj/mol": units.KCAL_PER_MOL / 4.184}
 COUPLINGS = {"au": 1.0} | {
     form.format(name): 1 / size for name, size in LENGTHS.items() for form in ("1/{}", "{}-1")
-}
-ENERGIES |= {"electronvolt": units.EV, "wavenumber": units.WAVENUMBER, "rydberg": 0.5, "ry": 0.5}
-ENERGIES |= dict.fromkeys(("millihartree", "mhartree", "mha", "meh"), 1e-3) | {
-    "kelvin": units.KELVIN
 }
 UNITS = {"length": LENGTHS, "energy": ENERGIES, "coupling": COUPLINGS}
 KINDS = {"x": "length", "h": "energy", "e": "energy", "d": "coupling"}  # by a column's first letter
@@ -58,10 +54,8 @@ LOOSE = {
 def spelling(text: str) -> str:
     """A unit as the tables above spell it."""
     text = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    text = (
-        re.sub(r"[\s.^_*{}()\[\]]", "", text).replace("mol-1", "/mol").replace("atomicunits", "au")
-    )
-    text = text.replace("stroem", "strom").replace("n-volt", "nvolt")
+    text = re.sub(r"[\s.^_*{}()\[\]]", "", text).replace("mol-1", "/mol")
+    text = text.replace("atomicunits", "au").replace("stroem", "strom").replace("n-volt", "nvolt")
     return re.sub(r"(angstrom|bohr|hartree|volt|number|berg)s", r"\1", text)
 
 
@@ -89,19 +83,17 @@ def callers_units(given: Any) -> dict[str, str]:
     return named
 
 
-def size(source: str, line: int, key: str, text: str) -> float:
+def size(line: int, key: str, text: str) -> float:
     """One of the unit `text`, in atomic units. A column with no unit is in those."""
     known = UNITS[KINDS[key[0]]]
     if text and not is_unit(key, text):
-        raise TableError(
-            source, line, f"{key} has the unknown unit {text!r}. Use one of: {', '.join(known)}."
+        raise LineError(
+            line, f"{key} has the unknown unit {text!r}. Use one of: {', '.join(known)}."
         )
     return known[spelling(text)] if text else 1.0
 
 
-def check_bare(
-    source: str, header: int, key: str, others: list[tuple[str, str]], notes: Mapping[int, str]
-) -> str | None:
+def check_bare(header: int, key: str, others: list[tuple[str, str]], notes: Lines) -> str | None:
     """Refuse a column with no unit if something says that it is not atomic; return any lesser doubt.
 
     `others` are the columns of the scan that are in other units, each with its unit.
@@ -115,13 +107,13 @@ def check_bare(
     )
     for other, unit in others:
         if (KINDS[other[0]] == "energy") == (kind == "energy"):
-            raise TableError(source, header, f"{other.replace('_', '')} is in {unit}, {remedy}")
+            raise LineError(header, f"{other.replace('_', '')} is in {unit}, {remedy}")
     doubt = None
     for n, note in notes.items():
         if mention := PLAIN[family].search(note):
-            raise TableError(source, n, f"this line mentions {mention[0]!r}, {remedy}")
+            raise LineError(n, f"this line mentions {mention[0]!r}, {remedy}")
         if mention := LOOSE[family].search(note):
-            doubt = f"{source}, line {n}: this line mentions {mention[0]!r}, {remedy}"
+            doubt = f"line {n}: this line mentions {mention[0]!r}, {remedy}"
     if kind == "length" and others:
-        doubt = f"{source}, line {header}: the energies are in {others[0][1]}, {remedy}"
+        doubt = f"line {header}: the energies are in {others[0][1]}, {remedy}"
     return doubt and f"{doubt} It was read as {atomic}."

@@ -4,7 +4,6 @@ The rates assume that there is no coherence at the start, and that decoherence i
 transitions. A small sample of trajectories with the run's settings is followed to measure both.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +11,8 @@ from scipy.special import softmax
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.ensembles.relaxation_run import RelaxationRun
-from shsim.ensembles.sampling import Batch
-from shsim.kernels.modes import update_coupling_direction
-from shsim.kernels.nuclei import NO_STATE
+from shsim.kernels.jit import entry
+from shsim.kernels.nuclei import Packets
 from shsim.methods.markov import Evidence, new_evidence
 
 TOLERATED = 0.1
@@ -37,7 +34,7 @@ class Doubts(NamedTuple):
         return np.minimum(np.sum(self, axis=0), 1)
 
 
-def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
+def doubts(run: Any, trajectories: int, seed: int) -> Doubts:
     """The share of the transitions that had fast decoherence sets a slower, trusted clock.
 
     The doubt from that is what the populations did between the trusted time and that one, less its
@@ -45,12 +42,12 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
     """
     count = min(trajectories, SAMPLE)
     probes = np.append(0, run.times[-1] * np.geomspace(1e-4, 1, PROBES))
-    swarm = run.launch(Batch(seed, "random", 0, (count,)))
-    evidence = new_evidence(run.surfaces.states, count)
-    weights = run.basis(swarm.packets)[:, run.state] ** 2
+    evidence, start = new_evidence(run.start.model.states, count), run.start
+    swarm = run.launch_sample(seed, count)._replace(evidence=evidence)
+    weights = start.basis(swarm.packets)[:, start.state] ** 2
     others, populations = [], []
-    for values in replace(run, times=probes).history(swarm, evidence):
-        others.append(_other_doubts(run, swarm, evidence, weights))
+    for values in run._replace(times=probes).history(swarm):
+        others.append(_other_doubts(start, swarm.packets, evidence, weights))
         populations.append(values.mean(axis=-1).ravel())
 
     def at(times: Array, rows: list[Any]) -> Array:
@@ -65,7 +62,7 @@ def doubts(run: RelaxationRun, trajectories: int, seed: int) -> Doubts:
 
 
 def _other_doubts(
-    run: RelaxationRun, swarm: Any, evidence: Evidence, weights: Array
+    start: Any, packets: Packets, evidence: Evidence, weights: Array
 ) -> tuple[float, ...]:
     """Of the four other causes. `weights` (states, n) are the adiabatic populations at the start."""
     unerased, (low, high) = np.exp(-evidence.trusted), np.triu_indices(len(weights), 1)
@@ -74,12 +71,10 @@ def _other_doubts(
     in_phase = np.sum(np.abs(beats) - coherence.mean(axis=1) / np.sqrt(len(unerased)))
     narrow = unerased * (1 - np.exp(-2 * evidence.narrow)) / 2
     # The rates lead to the temperature 1 / 2 sigma^2, with the width taken along the coupling.
-    update_coupling_direction(run.surfaces, swarm.packets, NO_STATE, 0, len(unerased))
-    felt = np.sum((swarm.packets.direction / run.width[:, None]) ** 2, axis=0) / 2
-    ours, true = (
-        softmax(-swarm.packets.levels / (t + 1e-100), axis=0)
-        for t in (felt, run.surfaces.temperature)
-    )
+    _point_along_coupling(start.surfaces, packets)
+    felt = np.sum((packets.direction / start.width[:, None]) ** 2, axis=0) / 2
+    temperatures = felt, start.surfaces.temperature
+    ours, true = (softmax(-packets.levels / (t + 1e-100), axis=0) for t in temperatures)
     too_hot = (ours - true) * (1 - np.exp(-evidence.transitions))
     # To first order, the Schroedinger equation along the path moves |amplitude|^2.
     coherent = np.sum(evidence.amplitude**2, axis=(0, 1))
@@ -92,7 +87,12 @@ def _other_doubts(
     )
 
 
-def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
+@entry("the check of 'markov'")
+def _point_along_coupling(surfaces: Any, packets: Packets) -> None:
+    surfaces.update_directions(packets)
+
+
+def check_limits(run: Any, trajectories: int, seed: int) -> None:
     """Whoever has silenced the warning is spared the sample too."""
     opening = "method='markov' is outside its limits here"
     if checks.is_silenced(opening):

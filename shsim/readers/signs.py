@@ -3,20 +3,22 @@
 import itertools
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from shsim.checks import Array
-from shsim.models.columns import Curve
-from shsim.models.table_text import TableError
+from shsim.readers.columns import Curve
+
+Pair = tuple[int, int]
 
 
-def consistent_signs(couplings: dict[tuple[int, int], Curve]) -> dict[tuple[int, int], Array]:
+def consistent_signs(couplings: dict[Pair, Curve]) -> dict[Pair, Array]:
     """The signs that make every coupling smooth, and that flips of the states could have caused.
 
     Flipping a state leaves the product d_lm d_mn d_ln unchanged, so that fixes the overall sign of
     each smoothed coupling against the others.
     """
     signs = {(m, n): smoothest_signs(f"d{m}{n}", curve) for (m, n), curve in couplings.items()}
-    votes: list[tuple[float, tuple[tuple[int, int], ...]]] = []
+    votes: list[tuple[float, tuple[Pair, ...]]] = []
     for a, b, c in itertools.combinations(sorted({n for pair in couplings for n in pair}), 3):
         sides = (a, b), (b, c), (a, c)
         if all(side in couplings for side in sides):
@@ -27,22 +29,19 @@ def consistent_signs(couplings: dict[tuple[int, int], Curve]) -> dict[tuple[int,
                 rows = np.interp(x, curve.x, np.arange(len(curve.x))).round().astype(int)
                 product *= (signs[side] * np.abs(curve.y) / (np.abs(curve.y).max() + 1e-300))[rows]
             if np.abs(product).max() > 1e-3 and abs(product.sum()) < 0.8 * np.abs(product).sum():
-                raise TableError(
-                    first.source,
-                    first.lines[np.abs(product).argmax()],
+                raise first.error(
                     f"the signs of d{a}{b}, d{b}{c} and d{a}{c} flip in a way that no flips of the "
                     "states explain. Take them from one calculation, or give diabatic elements.",
+                    np.abs(product).argmax(),
                 )
             votes.append((product.sum(), sides))
     overall = _best_overall_signs(votes)
     return {pair: overall.get(pair, 1) * values for pair, values in signs.items()}
 
 
-def _best_overall_signs(
-    votes: list[tuple[float, tuple[tuple[int, int], ...]]],
-) -> dict[tuple[int, int], int]:
+def _best_overall_signs(votes: list[tuple[float, tuple[Pair, ...]]]) -> dict[Pair, int]:
     """Satisfy the triangles, the surest first, by Gaussian elimination modulo 2."""
-    equations: dict[tuple[int, int], tuple[set[tuple[int, int]], bool]] = {}
+    equations: dict[Pair, tuple[set[Pair], bool]] = {}
     for vote, sides in sorted(votes, key=lambda entry: -abs(entry[0])):
         members, odd = set(sides), bool(vote < 0)
         while members and max(members) in equations:
@@ -50,7 +49,7 @@ def _best_overall_signs(
             members, odd = members ^ others, odd ^ flip
         if members:
             equations[max(members)] = members, odd
-    overall: dict[tuple[int, int], int] = {}
+    overall: dict[Pair, int] = {}
     for pair, (members, odd) in sorted(equations.items()):
         flips = odd + sum(overall.get(other, 1) < 0 for other in members - {pair})
         overall[pair] = -1 if flips % 2 else 1
@@ -65,7 +64,7 @@ def smoothest_signs(name: str, curve: Curve) -> Array:
     """
     coupling = curve.y
     size = np.abs(coupling).max() + 1e-300
-    x, d = (np.lib.stride_tricks.sliding_window_view(v, 4) for v in (curve.x, coupling / size))
+    x, d = (sliding_window_view(v, 4) for v in (curve.x, coupling / size))
     apart = (x[:, :, None] - x[:, None, :]) / (x[:, -1] - x[:, 0])[:, None, None]
     weights = 1 / (apart + np.eye(4)).prod(axis=2)
     flips = np.array(list(itertools.product((1, -1), repeat=4)))
@@ -73,7 +72,7 @@ def smoothest_signs(name: str, curve: Curve) -> Array:
     signs = _cheapest_signs(((d * weights) @ flips.T) ** 2, flips)
 
     # How much rougher would it be with every row past a joint flipped as well?
-    terms = d * weights * np.lib.stride_tricks.sliding_window_view(signs, 4)
+    terms = d * weights * sliding_window_view(signs, 4)
     chosen, other = np.full((2, len(signs) - 1), 1e-14)
     for joint in range(3):
         chosen[joint : joint + len(terms)] += terms.sum(axis=1) ** 2
@@ -83,12 +82,11 @@ def smoothest_signs(name: str, curve: Curve) -> Array:
     doubtful, flipped = other < 10 * chosen, signs[1:] != signs[:-1]
     if not (flipped & matters & ~doubtful).any():
         return np.ones(len(coupling))  # nothing speaks against the file's own signs
-    for row in np.flatnonzero(doubtful & matters):
-        raise TableError(
-            curve.source,
-            curve.lines[row + 1],
+    if (doubtful & matters).any():
+        raise curve.error(
             f"{name} flips sign at random and vanishes or changes too fast here, so its sign beyond "
             "cannot be recovered. Make its signs consistent, add rows, or give diabatic elements.",
+            np.argmax(doubtful & matters) + 1,
         )
     return signs
 

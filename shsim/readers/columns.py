@@ -9,19 +9,8 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.models import table_units
-from shsim.models.table_text import (
-    COMMENT,
-    TableError,
-    find_delimiter,
-    is_number,
-    normalise,
-    numbered_lines,
-    parse_numbers,
-    read_text,
-    split_cells,
-    without_comment,
-)
+from shsim.readers import text, units
+from shsim.readers.text import LineError, Lines, reading, split_cells, without_comment
 
 ALIAS = r"nacme|nacv|nact|nac|tau"  # other names of d, which need no indices for two states
 HEADING = re.compile(
@@ -40,6 +29,9 @@ class Curve(NamedTuple):
     x: Array
     y: Array
 
+    def error(self, cause: str, row: Any = None) -> LineError:
+        return LineError(self.header if row is None else self.lines[row], cause, self.source)
+
 
 class Table(NamedTuple):
     """One file. Its columns are keyed "x", "h1_2", "e1", "d1_2" and so on."""
@@ -49,10 +41,14 @@ class Table(NamedTuple):
     lines: Array
     values: dict[str, Array]
     units: dict[str, str]  # as written; empty if there is none
-    notes: dict[int, str]  # the titles and comments, by line
+    notes: Lines  # the titles and comments, by line
+
+    def size(self, key: str, unit: str) -> float:
+        with reading(self.source):
+            return units.size(self.header, key, unit)
 
 
-def read_curves(sources: Any, columns: Any, units: Any) -> dict[str, Curve]:
+def read_curves(sources: Any, columns: Any, given_units: Any) -> dict[str, Curve]:
     """Every known column of one source or of a list of them, but the positions."""
     several = isinstance(sources, list | tuple)
     sources, columns = (sources, columns) if several else ([sources], [columns])
@@ -62,16 +58,18 @@ def read_curves(sources: Any, columns: Any, units: Any) -> dict[str, Curve]:
             "For several files, columns needs one entry for each, as in "
             "from_table(['e.dat', 'd.dat'], columns=[['x', 'E1', 'E2'], ['x', 'd12']])."
         )
-    tables = [
-        _read_table(*both, 2 if several else 3) for both in zip(sources, columns, strict=True)
-    ]
-    _add_units(tables, table_units.callers_units(units))
+    tables = []
+    for source, names in zip(sources, columns, strict=True):
+        with reading(name := "DataFrame" if hasattr(source, "to_csv") else str(source)):
+            lines = text.numbered_lines(_text_of(source, names is not None))
+            tables.append(_read_table(name, lines, names, 2 if several else 3))
+    _add_units(tables, units.callers_units(given_units))
     curves: dict[str, Curve] = {}
     for table, values in zip(tables, _in_atomic_units(tables), strict=True):
         for key in (key for key in values if key != "x"):
             if key in curves:
                 cause = f"{key.replace('_', '')} is also in {curves[key].source}. Keep only one."
-                raise TableError(table.source, table.header, cause)
+                raise LineError(table.header, cause, table.source)
             curves[key] = Curve(table.source, table.header, table.lines, values["x"], values[key])
     return curves
 
@@ -82,103 +80,80 @@ def source_name(source: Any) -> str:
     return "DataFrame" if hasattr(source, "to_csv") else Path(source).name
 
 
-def _text_of(source: Any, named: bool) -> tuple[str, str]:
-    """A name for messages, and the text. A DataFrame is read as the CSV file that it would make."""
+def _text_of(source: Any, named: bool) -> str:
+    """A DataFrame is read as the CSV file that it would make."""
     if hasattr(source, "to_csv"):
         checks.within_limit("table rows", len(source), "thin the scan out")
         # Where the caller names the columns, their labels are only a comment, even if they are numbers.
-        return "DataFrame", "# " * named + source.to_csv(index=source.index.name is not None)
+        return "# " * named + source.to_csv(index=source.index.name is not None)
     if not isinstance(source, str | os.PathLike):
         raise ValueError(
             f"A scan is a file's path, a DataFrame or a list of those, not {source!r:.60}. Wrap an "
             "array as pandas.DataFrame(array)."
         )
-    path = Path(source).expanduser()
-    return str(path), read_text(path)
+    return text.read_text(Path(source).expanduser())
 
 
-def _read_table(given: Any, columns: Any, least: int) -> Table:
-    source, text = _text_of(given, columns is not None)
-    lines = numbered_lines(text)
+def _read_table(source: str, lines: Lines, columns: Any, least: int) -> Table:
     if columns is None:
-        header, names = _find_header(source, lines, least)
-        used = _identify(source, header, names)
+        header, names = _find_header(lines, least)
+        used = _identify(header, names)
         heading = without_comment(_uncommented(lines[header]))
     else:
         names, heading = _callers_names(columns), ""
-        used = _identify(source, 1, names)
+        used = _identify(1, names)
         header = _last_title(lines, len(names), len(used))
     body = {n: without_comment(line) for n, line in lines.items() if n > header}
     body = {n: line for n, line in body.items() if line.strip() and lines[n] != lines.get(header)}
     checks.within_limit("table rows", len(body), "thin the scan out")
     if not body:
-        raise TableError(
-            source, header or 1, f"there are no rows of {len(names)} cells from here on."
-        )
+        raise LineError(header or 1, f"there are no rows of {len(names)} cells from here on.")
 
-    delimiter = find_delimiter(list(body.values())[len(body) // 2], heading, len(names))
+    delimiter = text.find_delimiter(list(body.values())[len(body) // 2], heading, len(names))
     rows = {n: split_cells(line, delimiter) for n, line in body.items()}
     while columns is not None and all(len(c) > len(names) and not c[0] for c in rows.values()):
         rows = {n: cells[1:] for n, cells in rows.items()}  # a spreadsheet's empty first column
     for n, cells in rows.items():
         if len(cells) <= max(column for column, _ in used.values()) or any(cells[len(names) :]):
             cause = f"{lines[n].strip()[:60]!r} has {len(cells)} cells but {len(names)} columns are named."
-            remedy = (
-                "Complete the row or start it with #; with decimal commas, separate by semicolons."
-            )
-            if columns is not None:
-                remedy += " In columns, write None for each one to pass over."
-            raise TableError(source, n, f"{cause} {remedy}")
-    units, first = {key: unit for key, (_, unit) in used.items()}, min(rows)
-    if all(
-        not unit and table_units.is_unit(key, rows[first][k]) for key, (k, unit) in used.items()
-    ):
-        units = {key: rows[first][column] for key, (column, _) in used.items()}
+            remedy = "Complete it or start it with #; with decimal commas, separate by semicolons."
+            hint = " In columns, write None for each one to pass over." * (columns is not None)
+            raise LineError(n, f"{cause} {remedy}{hint}")
+    written, first = {key: unit for key, (_, unit) in used.items()}, min(rows)
+    below = {key: rows[first][column] for key, (column, _) in used.items()}
+    if not any(written.values()) and all(units.is_unit(*cell) for cell in below.items()):
+        written = below
         del rows[first]  # it was a row of units
 
     notes = {n: line[len(body.get(n, "")) :] for n, line in lines.items()}
     if heading:
         notes[header] = lines[header].partition(heading)[2]
     cells_used = {n: [cells[column] for column, _ in used.values()] for n, cells in rows.items()}
-    values = dict(
-        zip(used, parse_numbers(source, cells_used).reshape(-1, len(used)).T, strict=True)
-    )
-    return Table(
-        source,
-        header or first,
-        np.array(list(rows)),
-        values,
-        units,
-        {n: note for n, note in notes.items() if note},
-    )
+    values = dict(zip(used, text.parse_numbers(cells_used).reshape(-1, len(used)).T, strict=True))
+    notes = {n: note for n, note in notes.items() if note}
+    return Table(source, header or first, np.array(list(rows)), values, written, notes)
 
 
 def _uncommented(line: str) -> str:
-    return re.sub(rf"^\s*(?:{COMMENT})+", "", line)[:10_000]
+    return re.sub(rf"^\s*(?:{text.COMMENT})+", "", line)[:10_000]
 
 
-def _find_header(source: str, lines: dict[int, str], least: int) -> tuple[int, list[str]]:
+def _find_header(lines: Lines, least: int) -> tuple[int, list[str]]:
     """The last line that names a position, and `least` columns in all, before the numbers start."""
     found = None
     for n, line in lines.items():
         if found and re.match(r"[\s\"',;|]*[+-]?[.,]?\d", line):
             break
         line = without_comment(_uncommented(line))
-        for names in (
-            *(split_cells(line, d) for d in ";\t,|"),
-            WORD.findall(line.replace('"', " ")),
-        ):
+        splits = [*(split_cells(line, d) for d in ";\t,|"), WORD.findall(line.replace('"', " "))]
+        for names in splits:
             known = [match[1] for name in names if (match := HEADING.match(name))]
             if len(known) >= least and {"x", "r", "position"} & set(known):
                 found = n, names
                 break
     if found is None:
-        raise TableError(
-            source,
-            min(lines, default=1),
-            "no header was found. Name the columns in the file, as in x,H11,H22,H12 or x,E1,E2,d12, "
-            f"or in the call, as in {EXAMPLE}.",
-        )
+        remedy = f"in the file, as in x,H11,H22,H12 or x,E1,E2,d12, or in the call, as in {EXAMPLE}"
+        raise LineError(min(lines, default=1), f"no header was found. Name the columns {remedy}.")
     return found
 
 
@@ -187,29 +162,26 @@ def _callers_names(columns: Any) -> list[str]:
         columns = columns.split(",") if "," in columns else WORD.findall(columns)
     if not hasattr(columns, "__iter__") or isinstance(columns, dict):
         raise ValueError(f"columns must name the file's columns in order, as in {EXAMPLE}.")
-    names = ["" if name in (None, "_") else normalise(str(name)).strip() for name in columns]
-    for name in (name for name in names if name and not HEADING.match(name)):
-        raise ValueError(
-            f"columns has the unknown name {name!r}. Use x, H11, H12, E1, d12 and so on, or None "
-            "for a column to pass over."
-        )
+    names = ["" if name in (None, "_") else text.normalise(str(name)).strip() for name in columns]
+    if unknown := [name for name in names if name and not HEADING.match(name)]:
+        remedy = "Use x, H11, H12, E1, d12 and so on, or None for a column to pass over."
+        raise ValueError(f"columns has the unknown name {unknown[0]!r}. {remedy}")
     keys = [_key(match[1]) for name in names if (match := HEADING.match(name))]
     if "x" not in keys or len(keys) < 2:
         raise ValueError(f"columns must name the position and what depends on it, as in {EXAMPLE}.")
     return names
 
 
-def _last_title(lines: dict[int, str], count: int, used: int) -> int:
+def _last_title(lines: Lines, count: int, used: int) -> int:
     """The last line before the rows: a row has a number for each used column, or nearly so."""
     title = 0
     for n, line in lines.items():
         line = without_comment(line)
         if line.strip():
-            cells = split_cells(line, find_delimiter(line, "", count))
-            numbers = sum(map(is_number, cells))
-            counting = list(filter(None, cells)) == [
-                str(k) for k in range(count)
-            ]  # pandas' header where it has none
+            cells = split_cells(line, text.find_delimiter(line, "", count))
+            numbers = sum(map(text.is_number, cells))
+            # Where it has no header, pandas counts the columns.
+            counting = list(filter(None, cells)) == [str(k) for k in range(count)]
             if not counting and (numbers >= used or (len(cells) == count and numbers > count / 2)):
                 break
         title = n
@@ -221,7 +193,7 @@ def _key(name: str) -> str:
     return re.sub(r"^([hd])(\d)(\d)$", r"\1\2_\3", re.sub(r"^(.)_", r"\1", key).replace("v", "h"))
 
 
-def _identify(source: str, header: int, names: list[str]) -> dict[str, tuple[int, str]]:
+def _identify(header: int, names: list[str]) -> dict[str, tuple[int, str]]:
     """The place and the unit of each known column. Others, such as a row number, are passed over."""
     matches = {k: match for k, name in enumerate(names) if (match := HEADING.match(name))}
     own = {k: match for k, match in matches.items() if not re.match(ALIAS, match[1])}
@@ -232,46 +204,35 @@ def _identify(source: str, header: int, names: list[str]) -> dict[str, tuple[int
     used: dict[str, tuple[int, str]] = {}
     for column, match in matches.items():
         if (key := _key(match[1])) in used:
-            raise TableError(
-                source, header, f"{match[0]!r} repeats an earlier column. Keep only one."
-            )
+            raise LineError(header, f"{match[0]!r} repeats an earlier column. Keep only one.")
         used[key] = column, match[2] or ""
     return used
 
 
 def _add_units(tables: list[Table], given: dict[str, str]) -> None:
     """Put the caller's units in place. A column's own name goes before that of its kind."""
-    given = {
-        name if name in table_units.UNITS else _key(name): unit for name, unit in given.items()
-    }
+    given = {name if name in units.UNITS else _key(name): unit for name, unit in given.items()}
     for name in given:
         checks.choice(
-            "key of units", name, [*table_units.UNITS, *{k: 0 for t in tables for k in t.units}]
+            "key of units", name, [*units.UNITS, *{k: 0 for t in tables for k in t.units}]
         )
-    for source, header, _, _, units, _ in tables:
-        for key, written in units.items():
-            units[key] = given.get(key) or given.get(table_units.KINDS[key[0]]) or written
-            sizes = {
-                table_units.size(source, header, key, unit)
-                for unit in (units[key], written)
-                if unit
-            }
-            if len(sizes) > 1:
-                cause = f"{key} is in {written} here, but in {units[key]} by units. Drop one of the two."
-                raise TableError(source, header, cause)
+    for table in tables:
+        for key, written in table.units.items():
+            table.units[key] = unit = given.get(key) or given.get(units.KINDS[key[0]]) or written
+            if table.size(key, unit) != table.size(key, written or unit):
+                cause = f"{key} is in {written} here, but in {unit} by units. Drop one of the two."
+                raise LineError(table.header, cause, table.source)
 
 
 def _in_atomic_units(tables: list[Table]) -> list[dict[str, Array]]:
-    def size(table: Table, key: str) -> float:
-        return table_units.size(table.source, table.header, key, table.units[key])
-
-    others = [(key, t.units[key]) for t in tables for key in t.units if size(t, key) != 1]
-    doubts = [
-        table_units.check_bare(table.source, table.header, key, others, table.notes)
-        for table in tables
-        for key, unit in table.units.items()
-        if not unit
+    others = [
+        (key, unit) for t in tables for key, unit in t.units.items() if t.size(key, unit) != 1
     ]
-    for doubt in list(filter(None, doubts))[:1]:
-        checks.warn(doubt)
-    return [{key: size(t, key) * values for key, values in t.values.items()} for t in tables]
+    doubts = []
+    for table, key in ((t, key) for t in tables for key, unit in t.units.items() if not unit):
+        with reading(table.source):
+            if doubt := units.check_bare(table.header, key, others, table.notes):
+                doubts.append(f"{table.source}, {doubt}")
+    if doubts:
+        checks.warn(doubts[0])
+    return [{key: t.size(key, t.units[key]) * y for key, y in t.values.items()} for t in tables]

@@ -1,8 +1,4 @@
-"""Hopping with virtual packets: Section III of Stolyarov, White and Mozyrsky, arXiv:2006.03149.
-
-This file has the options and the start. The steps of the algorithm are in `virtual_steps.py`, and
-docs/deviations.md gives the reason for each departure from the print, with its measured effect.
-"""
+"""The options of the method with virtual packets, its start, and what it reports."""
 
 import math
 from dataclasses import dataclass
@@ -13,14 +9,14 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.hops import draw_thresholds
-from shsim.kernels.memory import new_memory, new_step, read_coherences
-from shsim.kernels.nuclei import Surfaces, pair_of
-from shsim.kernels.partners import new_partners
-from shsim.kernels.phases import READINGS, new_phases
-from shsim.methods import virtual_steps as steps
+from shsim.kernels.nuclei import Surfaces, each_array, pair_of
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
-from shsim.methods.virtual_steps import EXIT_RULES, JUMPS, VirtualSwarm
+from shsim.methods.virtual import memory, steps, variants
+from shsim.methods.virtual.partners import Partners, new_geometry, new_slots
+from shsim.methods.virtual.phase import new_phases
+from shsim.methods.virtual.steps import EXIT_RULES, JUMPS, VirtualSwarm
 
+PHASES = ("semiclassical", "gap", *variants.READINGS)
 AS_PRINTED: dict[str, Any] = {
     "phase": "printed",
     "exit_rule": "literal",
@@ -85,18 +81,13 @@ class VirtualPacket(TrajectoryMethod):
         Whether `relax` starts with the coherences of its diabatic state, and reports them.
     decoherence : bool
         False sets the overlap D to 1.
-
-    Examples
-    --------
-    >>> shsim.scatter("sac", 30, shsim.VirtualPacket(zeta=1e-4)).transmitted[0, 1].round(1).item()
-    0.7
     """
 
     name = "virtual"
     shares_common_path = True
     zeta: float = option(1e-2, checks.positive)
     terms: int = option(5, checks.count, least=0)
-    phase: str = option("semiclassical", checks.choice, READINGS)
+    phase: str = option("semiclassical", checks.choice, PHASES)
     exit_rule: str = option("parted", checks.choice, EXIT_RULES)
     max_separation: float = option(3.0, checks.positive, infinite=True)
     jump: str = option("conserving", checks.choice, JUMPS)
@@ -112,22 +103,7 @@ class VirtualPacket(TrajectoryMethod):
 
     @classmethod
     def as_printed(cls, **options: Any) -> Self:
-        """Choose the paper's algorithm with only its misprints mended.
-
-        Parameters
-        ----------
-        **options
-            Any of `VirtualPacket`, which override these.
-
-        Returns
-        -------
-        VirtualPacket
-
-        Examples
-        --------
-        >>> shsim.VirtualPacket.as_printed(zeta=1e-3).veto
-        True
-        """
+        """Choose the paper's algorithm with only its misprints mended. `options` override that."""
         return cls(**AS_PRINTED | options)
 
     @classmethod
@@ -136,42 +112,12 @@ class VirtualPacket(TrajectoryMethod):
 
         A node of the coupling does not end the coupling region (``exit_rule="felt"``), and the phase
         is that of Shenvi, Subotnik and Yang, J. Chem. Phys. 135, 024101 (``phase="semiclassical"``).
-
-        Parameters
-        ----------
-        zeta, **options
-            Any of `VirtualPacket`, which override these.
-
-        Returns
-        -------
-        VirtualPacket
-
-        Examples
-        --------
-        >>> method = shsim.VirtualPacket.as_replicated()
-        >>> shsim.scatter("dac", 50, method).transmitted[0, 0].round(1).item()
-        1.0
         """
         return cls(zeta, **AS_REPLICATED | options)
 
     @classmethod
     def release_1_0(cls, **options: Any) -> Self:
-        """Choose the options that the upgrade steps in docs/reference.md name.
-
-        Parameters
-        ----------
-        **options
-            Any of `VirtualPacket`, which override these.
-
-        Returns
-        -------
-        VirtualPacket
-
-        Examples
-        --------
-        >>> shsim.VirtualPacket.release_1_0().phase
-        'midpoint'
-        """
+        """Choose the options that the upgrade steps in docs/reference.md name."""
         own: dict[str, Any] = {"phase": "midpoint", "max_separation": 3.0, "jump": "conserving"}
         return cls.as_replicated(**own | options)
 
@@ -185,41 +131,40 @@ class VirtualPacket(TrajectoryMethod):
     def hops_at_a_distance(self) -> bool:
         return self.phase == "midpoint"
 
-    @property
-    def _rules(self) -> steps.Rules:
-        return steps.Rules(
-            zeta=self.zeta,
-            phase=READINGS.index(self.phase),
-            exit_rule=EXIT_RULES.index(self.exit_rule),
-            max_separation=self.max_separation,
-            jump=JUMPS.index(self.jump),
-            veto=self.veto,
-            one_partner=self.partners == "one",
-            only_reachable=self.spawn == "reachable",
-            reflect=self.frustrated == "reflect",
-            limited=self.separation == "limited",
-            reset_on_reflection=self.reset_on_reflection,
-            normalise=self.normalise,
-            decoherence=self.decoherence,
-        )
-
     def start(self, surfaces: Surfaces, start: Start) -> VirtualSwarm:
         real = start.occupy(surfaces)
         active = np.arange(surfaces.states)[:, None] == real.state
-        in_play = active | (self.coherent & (start.amplitudes**2 > 1e-20))
-        amplitudes = start.amplitudes * in_play if self.coherent else 1.0 * active
-        phases = new_phases(real, READINGS.index(self.phase))
+        in_play = 1.0 * (active | (self.coherent & (start.amplitudes**2 > 1e-20)))
+        amplitudes = start.amplitudes * in_play if self.coherent else in_play
+        sides = 2 if self.phase in ("literal", "printed") else 1
+        counts = np.zeros((2, *active.shape), dtype=np.int64)
         return VirtualSwarm(
             real,
-            new_partners(surfaces, real, in_play),
-            new_memory(amplitudes, phases.total.shape[1], self.terms),
-            phases,
+            new_slots(surfaces, real),
+            Partners(np.ascontiguousarray(in_play), np.zeros(real.turn.shape), *counts),
+            memory.new_memory(amplitudes, sides, self.terms),
+            new_phases(real, sides),
             draw_thresholds(start.draws[:-1]),
             moved=np.zeros(real.state.size, dtype=bool),
+            centre=each_array(np.copy, real) if self.phase in variants.READINGS else None,
         )
 
     def advance(self, surfaces: Surfaces, swarm: VirtualSwarm, clock: Clock, width: Array) -> None:
-        steps.advance(surfaces, swarm, steps.new_work(swarm), clock, width, self._rules)
+        jump, one = JUMPS.index(self.jump), self.partners == "one"
+        shift, limited = self.phase == "semiclassical", self.separation == "limited"
+        exit_rule, signed = EXIT_RULES.index(self.exit_rule), one or surfaces.states == 2
+        rules = (
+            steps.Spawning(self.zeta, jump, one, self.spawn == "reachable"),
+            steps.Moving(shift, limited, signed, self.normalise, self.decoherence),
+            steps.Hopping(jump, self.veto, self.frustrated == "reflect"),
+            steps.Resetting(self.zeta, exit_rule, self.max_separation, self.reset_on_reflection),
+        )
+        gaps = swarm.centre if self.phase in ("midpoint", "printed") else swarm.packets
+        couplings = swarm.centre if self.phase == "midpoint" else swarm.packets
+        scratch = new_geometry(swarm.packets, surfaces.mass), memory.new_reading(swarm.memory)
+        work = steps.Work(clock, width, *scratch, gaps.levels, couplings.angle, couplings.turn)
+        variant = variants.READINGS.index(self.phase) if swarm.centre else None
+        steps.advance(surfaces, swarm, work, rules, variant)
         swarm.moved.fill(True)
 
     def density(self, swarm: VirtualSwarm) -> Array:
@@ -229,11 +174,11 @@ class VirtualPacket(TrajectoryMethod):
         """
         density = super().density(swarm)
         if self.coherent:
-            step, states = new_step(swarm.memory), np.arange(len(density))
+            reading, states = memory.new_reading(swarm.memory), np.arange(len(density))
             eta = swarm.partners.eta * self.decoherence
-            read_coherences(swarm.memory, step, eta, swarm.phases.total)
+            memory.look_up_coherences(swarm.memory.integrals, reading, eta, swarm.phases.total)
             high, low = np.tril_indices(len(density), -1)
-            density[low, high] = density[high, low] = step.coherences[:, 0]
+            density[low, high] = density[high, low] = reading.coherences[:, 0, 0]
             if not swarm.moved.any():
                 density[states, states] = swarm.memory.populations
         return density
@@ -242,18 +187,18 @@ class VirtualPacket(TrajectoryMethod):
         return self.occupation(swarm)
 
     def observe(self, swarm: VirtualSwarm) -> dict[str, Any]:
-        partners, active = swarm.partners, swarm.packets.state[0]
-        position, momentum, eta = np.full((3, len(partners.in_play)), np.nan)
-        for slot, state in enumerate(partners.packets.state[:, 0]):
-            if partners.in_play[state, 0]:
-                position[state] = partners.packets.position[slot, 0, 0]
-                momentum[state] = partners.packets.momentum[slot, 0, 0]
-                eta[state] = partners.eta[pair_of(state, active), 0]
+        pairs, slots, active = swarm.partners, swarm.slots, swarm.packets.state[0]
+        position, momentum, eta = np.full((3, len(pairs.in_play)), np.nan)
+        for slot, state in enumerate(slots.state[:, 0]):
+            if pairs.in_play[state, 0]:
+                position[state] = slots.position[slot, 0, 0]
+                momentum[state] = slots.momentum[slot, 0, 0]
+                eta[state] = pairs.eta[pair_of(state, active), 0]
         return {
             "populations": swarm.memory.populations[:, 0].copy(),
             "attempts": swarm.thresholds.attempts[0],
-            "spawns": partners.spawns[:, 0].copy(),
-            "resets": partners.resets[:, 0].copy(),
+            "spawns": pairs.spawns[:, 0].copy(),
+            "resets": pairs.resets[:, 0].copy(),
             "virtual_positions": position,
             "virtual_momenta": momentum,
             "separations": eta,

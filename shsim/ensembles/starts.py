@@ -1,0 +1,131 @@
+"""Where `relax` starts: on one diabat, with modes in a thermal state or with a packet on a line."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from shsim import checks
+from shsim.checks import Array
+from shsim.ensembles.sampling import gaussian
+from shsim.kernels.line import line
+from shsim.kernels.modes import modes
+from shsim.kernels.nuclei import Packets
+from shsim.models.adiabats import rotations
+from shsim.models.packet import Placed
+from shsim.models.plausibility import check_temperature
+from shsim.models.vibronic import VibronicModel
+from shsim.quantum import oscillators, split_operator
+
+
+class Thermal:
+    """Harmonic modes about q = 0, in their classical or their quantum thermal state."""
+
+    task, problem = "relax", "relax with a VibronicModel"
+
+    def __init__(
+        self, model: VibronicModel, state: int, initial: Any, temperature: Any, friction: float
+    ) -> None:
+        self.wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
+        if temperature is None and not self.wigner and model.frequencies.max() < 0.05:
+            raise ValueError(
+                "The default temperature of 1 hartree does not suit a molecule's frequencies: give a "
+                "temperature (such as 300 * shsim.units.KELVIN), or initial='wigner' for the ground state."
+            )
+        name = "temperature" if self.wigner else "temperature of a classical start"
+        temperature = float(not self.wigner) if temperature is None else temperature
+        temperature = checks.positive(name, temperature, zero=self.wigner)
+        check_temperature(temperature, model.frequencies, model.constant)
+        self.model, self.state, self.surfaces = model, state, modes(model, temperature, friction)
+        self.settings = {"temperature": temperature, "friction": friction}
+        self.spread = self._spread(self.wigner)
+        # The paper's sigma^2 = 1 / 2 <p^2>. A thermostat soon makes any start a classical one.
+        self.width = math.sqrt(0.5) / self._spread(self.wigner and not friction * temperature)
+        self.batch_size = min(max(2**16 // (len(self.width) + 4 * model.states**2), 128), 512)
+
+    def _spread(self, quantum: bool) -> Array:
+        """Each mode's standard deviation of momentum. That of its position is this over the frequency."""
+        half, temperature = self.model.frequencies / 2, self.surfaces.temperature
+        if not quantum:
+            return np.full(len(half), math.sqrt(temperature))
+        return np.sqrt(half / (np.tanh(half / temperature) if temperature else 1))
+
+    def step(self, duration: float) -> float:
+        """It resolves the widest gap that a trajectory meets, the modes, and the friction."""
+        model, frequencies = self.model, self.model.frequencies
+        pairs, quadratic = model.quadratic_terms
+        shifts, slopes = _middle_and_radius(model.linear)
+        stiffening, curvatures = _middle_and_radius(quadratic)
+        swing = 2 * np.hypot(shifts, slopes) / frequencies**2  # about a moved minimum
+        # A slow mode gets only part of the way.
+        swing *= np.sin(np.minimum(frequencies * duration, np.pi) / 2) ** 2
+        thermal = 2 * self.spread / frequencies
+        field = _middle_and_radius(model.constant)[1] + slopes @ swing
+        field += np.linalg.norm(slopes * thermal)
+        field += np.linalg.norm(curvatures * (swing + thermal)[pairs].prod(axis=1))
+        squared = np.average(frequencies**2, weights=(swing * frequencies) ** 2 + 1e-300)
+        typical = math.sqrt(squared + 2 * np.abs([stiffening, curvatures]).max(initial=0))
+        return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * self.surfaces.friction))
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        """Positions and momenta, each (modes, n), from twice as many rows of uniform numbers."""
+        spread, frequencies = self.spread[:, None], self.model.frequencies[:, None]
+        return gaussian(points[::2], 0, spread / frequencies), gaussian(points[1::2], 0, spread)
+
+    def basis(self, packets: Packets) -> Array:
+        """(adiabatic, diabatic, n)"""
+        return packets.place.basis.copy()
+
+    def beyond(self, packets: Packets) -> Array:
+        """(bounds, n), of which there are none."""
+        return np.zeros((0, packets.state.size))
+
+    def exact(self, method: Any, times: Array, dt: float | None) -> Array:
+        if not self.wigner or any(self.settings.values()):
+            raise ValueError(
+                "method='exact' starts from the vibrational ground state and has no thermostat: pass "
+                "initial='wigner', temperature=0 and friction=0."
+            )
+        return oscillators.populations(self.model, times, self.state)
+
+
+def _middle_and_radius(matrices: Array) -> tuple[Array, Array]:
+    """Of each matrix's range of eigenvalues."""
+    values = np.linalg.eigvalsh(matrices)
+    return (values[..., -1] + values[..., 0]) / 2, (values[..., -1] - values[..., 0]) / 2
+
+
+class OnALine:
+    """A Gaussian packet within the bounds of a `Model`. It has the attributes of `Thermal`."""
+
+    task, problem, batch_size = "scatter", "a one-dimensional Model", 512
+
+    def __init__(self, packet: Placed, initial: Any) -> None:
+        self.wigner = checks.choice("initial for a Model", initial, ("wigner", "fixed")) == "wigner"
+        self.packet, self.model, self.state = packet, packet.model, packet.state
+        self.surfaces = line(self.model)
+        self.settings = dict(position=packet.centre, momentum=packet.momentum, width=packet.width)
+        self.spread, self.width = np.array([packet.spread]), np.array([packet.width])
+
+    def step(self, duration: float) -> float:
+        return self.packet.step
+
+    def sample(self, points: Array) -> tuple[Array, Array]:
+        packet = self.packet
+        position = gaussian(points[::2], packet.centre, self.wigner * packet.width / math.sqrt(2))
+        return position, gaussian(points[1::2], packet.momentum, self.wigner * packet.spread)
+
+    def basis(self, packets: Packets) -> Array:
+        """That of the node before each packet, turned on as far as its amplitudes have been."""
+        node, vectors = packets.place.node.astype(int), self.model.adiabats.vectors
+        turns = (packets.angle - self.surfaces.angles[:, node]).T
+        return (vectors.take(node - 1, axis=0, mode="clip") @ rotations(turns)).T
+
+    def beyond(self, packets: Packets) -> Array:
+        """Which trajectories are past the left and the right bound, (2, n)."""
+        x, (left, right) = packets.position[0], self.model.bounds
+        return np.array([x < left, x > right])
+
+    def exact(self, method: Any, times: Array, dt: float | None) -> Array:
+        checks.step(dt, self.packet.step)
+        return split_operator.populations(self.packet, times, method, dt)
