@@ -64,17 +64,6 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def is_silenced(opening: str) -> bool:
-    """Whether the filters surely ignore each AccuracyWarning that begins with these words."""
-    for action, message, category, module, line in warnings.filters:
-        if issubclass(AccuracyWarning, category):
-            if action != "ignore":
-                return False
-            if not (module or line) and (message is None or message.match(opening)):
-                return True
-    return False
-
-
 def someone_is_watching() -> bool:
     """True in a terminal or a notebook, unless SHSIM_PROGRESS=0 says that the run is headless."""
     interactive = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
@@ -88,10 +77,7 @@ def in_notebook() -> bool:
 def announce_wait(seconds: float, remedy: str) -> None:
     """Say in advance that a solver with no progress bar has a long job, by a rough estimate."""
     if seconds > 30:
-        warn(
-            f"The exact result will take a minute or more here. To shorten that, {remedy}.",
-            UserWarning,
-        )
+        warn(f"The exact result will take a minute or more. To shorten it, {remedy}.", UserWarning)
 
 
 def within_limit(what: str, amount: float, remedy: str) -> None:
@@ -105,9 +91,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
         return value
     nearest = difflib.get_close_matches(str(value).lower(), options, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise ValueError(
-        f"Unknown {name} {value!r}.{hint} Choose from: {', '.join(options) or 'none'}."
-    )
+    known = ", ".join(options) or "none"
+    raise ValueError(f"Unknown {name} {value!r}.{hint} Choose from: {known}.")
 
 
 def keywords(function: Callable[P, R]) -> Callable[P, R]:

@@ -39,10 +39,8 @@ class _ShownOnce(Figure):
 
         png = io.BytesIO()
         self.savefig(png, format="png")
-        display(
-            {"image/png": base64.b64encode(png.getvalue()).decode(), "text/plain": "<Figure>"},
-            raw=True,
-        )
+        image = base64.b64encode(png.getvalue()).decode()
+        display({"image/png": image, "text/plain": "<Figure>"}, raw=True)
         plt.close(self)
 
 
@@ -51,15 +49,9 @@ def panels(
 ) -> tuple[Figure, Any]:
     """A figure and the flat array of its axes."""
     size = (5.2 if columns == 1 else min(3.7 * columns, 11), height * rows + 0.4)
-    figure, axes = plt.subplots(
-        rows,
-        columns,
-        figsize=size,
-        squeeze=False,
-        layout="constrained",
-        FigureClass=_ShownOnce if "inline" in plt.get_backend() else Figure,
-        **options,
-    )
+    options |= {"figsize": size, "layout": "constrained"}
+    options["FigureClass"] = _ShownOnce if "inline" in plt.get_backend() else Figure
+    figure, axes = plt.subplots(rows, columns, squeeze=False, **options)
     for axis in axes.flat:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes.ravel()
@@ -72,9 +64,8 @@ def legend(figure: Figure, columns: int = 5) -> None:
         for handle, label in zip(*axis.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     columns = min(columns, int(figure.get_figwidth() / 1.6))
-    figure.legend(
-        entries.values(), entries, loc="outside upper center", ncols=columns, frameon=False
-    )
+    handles = entries.values()
+    figure.legend(handles, entries, loc="outside upper center", ncols=columns, frameon=False)
 
 
 def look(index: int) -> dict[str, Any]:
@@ -106,12 +97,7 @@ def looks(methods: Sequence[str]) -> list[dict[str, Any]]:
 
 def points(axis: Axes, x: Any, y: Any, error: Any, label: str, style: dict[str, Any]) -> None:
     """Markers with bars of one standard error."""
-    plain: dict[str, Any] = {
-        "linestyle": "none",
-        "markersize": 4,
-        "markerfacecolor": "none",
-        "elinewidth": 1,
-    }
+    plain: Any = {"linestyle": "none", "markersize": 4, "markerfacecolor": "none", "elinewidth": 1}
     axis.errorbar(x, y, error, label=label, **(plain | style))
 
 
@@ -127,9 +113,7 @@ def labels(results: Sequence[Any]) -> list[str]:
     several_models = len({settings["model name"] for settings in flat}) > 1
     names = []
     for mine in flat:
-        twins = [
-            t for t in flat if (t["name"], t["model name"]) == (mine["name"], mine["model name"])
-        ]
+        twins = [t for t in flat if all(t[key] == mine[key] for key in ("name", "model name"))]
         differ = [
             f"{key.removeprefix('model ')}={value}"
             for key, value in mine.items()
@@ -162,9 +146,8 @@ def draw_channel(
 ) -> None:
     """One channel against momentum: the exact result as a line, the others as points."""
     methods = [title(result) for result in results]
-    for result, method, name, style in zip(
-        results, methods, names or labels(results), looks(methods), strict=True
-    ):
+    names = names or labels(results)
+    for result, method, name, style in zip(results, methods, names, looks(methods), strict=True):
         if state >= result.transmitted.shape[1]:
             continue
         order = result.momenta.argsort()
@@ -209,9 +192,8 @@ def draw_population(
     state: int = 1,
 ) -> None:
     """One state against time, each curve in a band of one standard error."""
-    unit = {"a.u.": 1, "fs": units.FEMTOSECOND}[
-        checks.choice("time_unit", time_unit, ("a.u.", "fs"))
-    ]
+    checks.choice("time_unit", time_unit, ("a.u.", "fs"))
+    unit = units.FEMTOSECOND if time_unit == "fs" else 1
     styles = looks([title(run) for run in runs])
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
         if state >= run.diabatic.shape[1]:
@@ -223,9 +205,8 @@ def draw_population(
         if style["color"] == "black" and len(time) > 1:
             axis.plot(time, y, color="black", lw=1.8, label=name, zorder=3)
         else:
-            axis.plot(
-                time, y, lw=1, ms=4, mfc="none", markevery=len(time) // 12 + 1, label=name, **style
-            )
+            every = len(time) // 12 + 1
+            axis.plot(time, y, lw=1, ms=4, mfc="none", markevery=every, label=name, **style)
     axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state {state}")
 
 
@@ -264,13 +245,8 @@ def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: floa
 def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
     """The paths of the real and the virtual packets over the surfaces, with the events."""
     past = history.time <= until
-    axis.plot(
-        history.position[past],
-        history.potential[past],
-        color=COLOURS[0],
-        lw=2.2,
-        label="real packet",
-    )
+    x, y = history.position[past], history.potential[past]
+    axis.plot(x, y, color=COLOURS[0], lw=2.2, label="real packet")
     if np.isfinite(history.virtual_state).any():
         x, y = history.virtual_positions[past], virtual_potentials(history)[past]
         axis.plot(x, y, "--", color=COLOURS[1], lw=2)[0].set_label("virtual packet")
@@ -292,27 +268,14 @@ def draw_packet(axis: Axes, packet: WavePacket, time: float) -> None:
     """Each state's density stands on its surface, on one scale for all times."""
     surfaces = packet.model.energies(packet.x).T
     scale = 0.5 * np.ptp(surfaces) / packet.density[0].max()
-    for state, (base, density) in enumerate(
-        zip(surfaces, packet.density[packet.frame(time)], strict=True)
-    ):
-        colour = look(state + 2)["color"]
+    tops = surfaces + scale * packet.density[packet.frame(time)]
+    for state, (base, top) in enumerate(zip(surfaces, tops, strict=True)):
+        colour, label = look(state + 2)["color"], f"exact, state {state}"
         axis.plot(packet.x, base, color="0.6", linewidth=1.2)
-        axis.fill_between(
-            packet.x,
-            base,
-            base + scale * density,
-            color=colour,
-            alpha=0.7,
-            lw=0,
-            label=f"exact, state {state}",
-        )
+        axis.fill_between(packet.x, base, top, color=colour, alpha=0.7, lw=0, label=label)
     low, span = surfaces.min(), np.ptp(surfaces)
-    axis.set(
-        xlabel=POSITION,
-        ylabel=ENERGY,
-        xlim=packet.model.bounds,
-        ylim=(low - 0.05 * span, low + 1.35 * span),
-    )
+    axis.set(xlabel=POSITION, ylabel=ENERGY, xlim=packet.model.bounds)
+    axis.set_ylim(low - 0.05 * span, low + 1.35 * span)
 
 
 def plot_packet(packet: WavePacket, time: float) -> Figure:

@@ -41,9 +41,8 @@ def _checked_path(coupling: Array, eta: Array, phases: Array) -> tuple[Array, Ar
     steps = (eta.size,)
     if phases.shape[-1:] in ((), (1,)):  # constant in time
         phases = phases + np.zeros(steps)
-    if not coupling.shape == eta.shape == steps or phases.shape not in (
-        steps, (1, *steps), (2, *steps)
-    ):  # fmt: skip
+    allowed = steps, (1, *steps), (2, *steps)
+    if not coupling.shape == eta.shape == steps or phases.shape not in allowed:
         raise ValueError(
             f"coupling, eta and phases have the shapes {coupling.shape}, {eta.shape} and "
             f"{phases.shape}. Give each one value for every step, or phases two rows of them."

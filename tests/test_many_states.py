@@ -148,7 +148,8 @@ def test_each_fmo_site_has_its_own_bath_and_one_operator():
     reorganisation = np.einsum("jmn,j->mn", model.linear**2, 0.5 / model.frequencies**2)
     assert reorganisation / WAVENUMBER == pytest.approx(35 * np.eye(7))
     surfaces = modes.modes(model, 0.0, 0.0)
-    assert (len(surfaces.terms), len(surfaces.elements)) == (len(model.frequencies), 7)
+    terms, elements = surfaces.hamiltonian.terms, surfaces.hamiltonian.elements
+    assert (len(terms.values), len(elements.values)) == (len(model.frequencies), 7)
 
 
 def test_fmo_warns_saves_repeats_and_plots(tmp_path):

@@ -31,7 +31,8 @@ for method in [*(kind() for kind in METHODS.values()), V.as_printed(), V.release
         wave = {"width": float("inf")} if method.name == "exact" else {"dt": 12}
         found += shsim.scatter(shsim.models.sac(bounds=(-6, 6)), 20, **few, **wave).transmitted.tolist()
     if "relax" in method.runs_in and method.name != "exact":
-        bath = shsim.VibronicModel([1], [[0, 1, 0], [1, 0, 1], [0, 1, 0]], [[[1, 0, 1], [0, 0, 0], [1, 0, -1]]])
+        slopes = [[[1, 0, 1], [0, 0, 0], [1, 0, -1]]]
+        bath = shsim.VibronicModel([1], [[0, 1, 0], [1, 0, 1], [0, 1, 0]], slopes)
         found += shsim.relax(bath, 3, **few, temperature=2, friction=1, dt=0.1).diabatic.tolist()
 print(json.dumps(sum(found, [])))
 """

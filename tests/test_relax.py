@@ -1,6 +1,5 @@
 import math
 import multiprocessing
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -14,7 +13,6 @@ from helpers import allow_markov, launch
 from shsim import VibronicModel
 from shsim.ensembles.starts import Thermal
 from shsim.kernels import hops, modes, nuclei
-from shsim.methods import markov_limits
 from shsim.methods.base import Clock
 from shsim.quantum import oscillators
 from shsim.units import FEMTOSECOND
@@ -370,23 +368,3 @@ def test_relax_refuses_bad_input(arguments, message):
 def test_a_vibronic_model_refuses_bad_input(arguments, message):
     with pytest.raises(ValueError, match=message):
         VibronicModel(*arguments)
-
-
-@pytest.mark.parametrize(
-    ("silenced", "sampled"),
-    [
-        ({"message": "method=.markov. is outside"}, False),
-        ({"category": shsim.AccuracyWarning}, False),
-        ({"message": ".*still trapped"}, True),
-        ({"message": ".*outside its limits here: the modes drive"}, True),
-        ({"category": DeprecationWarning}, True),
-        ({"module": "elsewhere"}, True),
-    ],
-)
-def test_markov_skips_its_sample_only_if_the_warning_is_silenced(silenced, sampled, monkeypatch):
-    calls, doubts = [], markov_limits.doubts
-    monkeypatch.setattr(markov_limits, "doubts", lambda *given: calls.append(1) or doubts(*given))
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        warnings.filterwarnings("ignore", **silenced)
-        shsim.relax(shsim.models.spin_boson(3), [0, 1], "markov", trajectories=64)
-    assert len(calls) == len(caught) == sampled

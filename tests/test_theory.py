@@ -14,8 +14,8 @@ from shsim.methods.virtual import memory
 
 
 def test_recurrence_gives_the_closed_form_of_y():
-    eta, y = np.linspace(-3, 3, 13), np.empty((11, 13))
-    memory.hermite_series(eta, y)
+    eta = np.linspace(-3, 3, 13)
+    y, _ = memory.series_at(eta, 10)
     lam = (math.sqrt(5) - 1) / 2
     for j in range(11):
         factor = math.sqrt(lam**j * math.sqrt(1 - lam**2) / (2**j * math.factorial(j)))

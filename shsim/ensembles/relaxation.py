@@ -138,11 +138,15 @@ class RelaxationRun(NamedTuple):
         return tally.mean, tally.error
 
     def tally(self, batch: Batch) -> Tally:
-        return Tally.stack([Tally.of(values, batch) for values in self.history(self.launch(batch))])
+        """Rows a large power of two apart compete for the processor's cache, so such ones are padded."""
+        n = sum(batch.sizes)
+        history = self.history(self.launch(batch, -n % 8 + 8 * (-n % 64 < 8)))
+        return Tally.stack([Tally.of(values[..., :n], batch) for values in history])
 
-    def launch(self, batch: Batch) -> Any:
+    def launch(self, batch: Batch, repeats: int = 0) -> Any:
         start, wanted = self.start, self.method.draws(self.start.model.states)
-        points, keys = draw(batch, wanted + 2 * len(start.spread))
+        which = np.arange(sum(batch.sizes) + repeats) % sum(batch.sizes)
+        points, keys = (a.take(which, axis=-1) for a in draw(batch, wanted + 2 * len(start.spread)))
         packets = nuclei.new_packets(start.surfaces, *start.sample(points[wanted:]), 0, keys)
         prepared = Start(packets, start.basis(packets), start.state, points[:wanted])
         return self.method.start(start.surfaces, prepared)

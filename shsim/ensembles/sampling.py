@@ -32,9 +32,8 @@ class Batch(NamedTuple):
 
 def batches(trajectories: int, seed: int, sampling: str, batch_size: int) -> Iterator[Batch]:
     """`batch_size` is the most trajectories that are to advance side by side."""
-    replicates = min(
-        trajectories, max(REPLICATES, math.ceil(trajectories / 2 ** int(math.log2(batch_size))))
-    )
+    needed = math.ceil(trajectories / 2 ** int(math.log2(batch_size)))
+    replicates = min(trajectories, max(REPLICATES, needed))
     size, larger = divmod(trajectories, replicates)
     together = max(1, batch_size // (size + 1))
     for first in range(0, replicates, together):
@@ -63,9 +62,8 @@ def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
         net = sobol.random_base2(bits).T
         digits = (net * 2**bits).astype(int)
         shifts = generator.integers(2**bits, size=(len(batch.sizes), dimensions, 1))
-        points += np.hstack(
-            [digits[:, :size] ^ shift for size, shift in zip(batch.sizes, shifts, strict=True)]
-        )
+        shifted = zip(batch.sizes, shifts, strict=True)
+        points += np.hstack([digits[:, :size] ^ shift for size, shift in shifted])
         points /= 2**bits
     return points, keys
 

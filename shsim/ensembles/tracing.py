@@ -115,11 +115,8 @@ def _complete_virtual_packets(history: dict[str, Array], states: int, width: flo
     alive = np.isfinite(positions)
     main = np.where(alive, history["populations"], -np.inf).argmax(axis=1)
     history["virtual_state"] = np.where(alive.any(axis=1), main, np.nan)
-    for name, values in (
-        ("virtual_position", positions),
-        ("virtual_momentum", momenta),
-        ("eta", eta),
-    ):
+    own = {"virtual_position": positions, "virtual_momentum": momenta, "eta": eta}
+    for name, values in own.items():
         history[name] = values[steps, main]
 
 

@@ -5,7 +5,7 @@ amplitudes by the same angles. The amplitudes therefore stay exact in the diabat
 many states cross within the step. What a sweep leaves off the diagonal is of second order in its
 angles, and the next sweep removes it.
 
-Matrices have the shape (states, states, n), and a symmetric one is stored only for m <= n.
+Matrices have the shape (states, states, n), and the adiabatic one is stored only for m <= n.
 """
 
 import math
@@ -31,13 +31,9 @@ def transform(matrix: Array, vectors: Array, out: Array, image: Array) -> None:
         return
     for b in range(states):
         for m in range(states):
-            rows.fill(image[m], 0.0)
-            for n in range(states):
-                rows.add_product(image[m], 1.0, matrix[min(m, n), max(m, n)], vectors[b, n])
+            rows.dot(image[m], matrix[m], vectors[b])
         for a in range(b + 1):
-            rows.fill(out[a, b], 0.0)
-            for m in range(states):
-                rows.add_product(out[a, b], 1.0, vectors[a, m], image[m])
+            rows.dot(out[a, b], vectors[a], image)
 
 
 @piece

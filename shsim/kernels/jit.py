@@ -109,8 +109,10 @@ def _announce(title: str) -> None:
 def methods_in_kernels(protocol: Any) -> Any:
     """Let kernels call the methods that `protocol` declares, on any named tuple that defines them."""
 
+    how: Any = {"jit_options": OWN | {"forceinline": True}, "strict": False}
+
     def declare(name: str) -> None:
-        @overload_method(numba.types.BaseNamedTuple, name, jit_options=OWN, strict=False)
+        @overload_method(numba.types.BaseNamedTuple, name, **how)
         @functools.wraps(getattr(protocol, name))  # numba reads the arguments off its signature
         def version(self: Any, *_: Any) -> Any:
             return getattr(self.instance_class, name)

@@ -125,7 +125,7 @@ class Line(NamedTuple):
     def felt_coupling(self, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
         """|v| sqrt(A^2 + (width dA/dR)^2), where A is the slope of the tabulated angle."""
         angles = self.angles[pair_of(m, n)]
-        node = min(max(np.int64(packets.place.node[i]), 2), angles.size - 3)
+        node = min(max(packets.place.node[i], 2), angles.size - 3)
         left, middle, right = angles[node - 1], angles[node], angles[node + 1]
         coupling = (right - left) / (2 * self.spacing)
         change = width[0] * (right - 2 * middle + left) / square(self.spacing)
@@ -136,15 +136,8 @@ class Line(NamedTuple):
 def line(model: Model) -> Line:
     table, ends = model.adiabats, ((0, 0), (1, 1))
     spacing = float(table.x[1] - table.x[0])
-    return Line(
-        model.mass,
-        model.states,
-        float(table.x[0]) - spacing,
-        spacing,
-        np.pad(table.energies, ends, mode="edge"),
-        np.pad(table.energies - table.energies[0], ends, mode="edge"),
-        np.pad(table.forces, ends),
-        np.pad(table.angles, ends, mode="edge"),
-        np.pad(table.cross_forces, ends),
-        float(np.abs(table.forces).max()),
-    )
+    held = table.energies, table.energies - table.energies[0], table.angles
+    energies, levels, angles = (np.pad(values, ends, mode="edge") for values in held)
+    forces, cross_forces = np.pad(table.forces, ends), np.pad(table.cross_forces, ends)
+    tables, largest = (energies, levels, forces, angles, cross_forces), float(np.abs(forces).max())
+    return Line(model.mass, model.states, float(table.x[0]) - spacing, spacing, *tables, largest)

@@ -26,7 +26,9 @@ class Frame(NamedTuple):
     partner: Array  # (n,) the state whose coupling to the active one `update_couplings` finds
     strength: Array  # (n,) and the size of <active|grad H|partner>
     step: Array  # (n,) the number of the last step, which sets the order of its sweep
-    work: Array  # (3, states, states, n) scratch: H in both bases, or two vectors and a sum
+    matrices: Array  # (2, states, states, n) scratch for H in both bases
+    vectors: Array  # (2, states, n) scratch for two electronic states
+    work: Array  # (rows, n) and for `operators.py`
 
 
 class Modes(NamedTuple):
@@ -43,8 +45,10 @@ class Modes(NamedTuple):
 
     def new_place(self, n: int) -> Frame:
         basis = np.eye(self.states)[..., None] * np.ones(n)
-        vectors, steps = np.zeros((self.states, n)), np.zeros(n, dtype=np.int64)
-        return Frame(basis, vectors, steps.copy(), np.zeros(n), steps, np.zeros((3, *basis.shape)))
+        levels, steps = np.zeros((self.states, n)), np.zeros(n, dtype=np.int64)
+        work = np.zeros((max(len(self.hamiltonian.terms.starts), self.states**2 + 1), n))
+        scratch = np.zeros((2, *basis.shape)), np.zeros((2, self.states, n)), work
+        return Frame(basis, levels, steps.copy(), np.zeros(n), steps, *scratch)
 
     def copy_place(self, source: Frame, target: Frame, i: int) -> None:
         target.step[i] = source.step[i]
@@ -53,7 +57,8 @@ class Modes(NamedTuple):
             nuclei.copy_column(source.basis[state], target.basis[state], i)
 
     def place_in_slot(self, f: Frame, k: int) -> Frame:
-        return Frame(f.basis[k], f.previous[k], f.partner[k], f.strength[k], f.step[k], f.work[k])
+        scratch = f.matrices[k], f.vectors[k], f.work[k]
+        return Frame(f.basis[k], f.previous[k], f.partner[k], f.strength[k], f.step[k], *scratch)
 
     def drift(self, packets: Packets, dt: float, step: int) -> None:
         """Exact harmonic motion, with the thermostat at mid-step (the BAOAB order).
@@ -81,8 +86,8 @@ class Modes(NamedTuple):
 
     def update_surfaces(self, packets: Packets) -> None:
         frame, levels = packets.place, packets.levels
-        diabatic, adiabatic, work = frame.work[0], frame.work[1], frame.work[2, 0]
-        operators.evaluate(self.hamiltonian, packets.position, diabatic, work[0])
+        diabatic, adiabatic, work = frame.matrices[0], frame.matrices[1], frame.vectors[0]
+        operators.evaluate(self.hamiltonian, packets.position, diabatic, frame.work)
         jacobi.transform(diabatic, frame.basis, adiabatic, work)
         jacobi.sweep(adiabatic, frame.basis, packets.turn, work, frame.step[0], self.resolution)
         for state in range(1, self.states):
@@ -92,21 +97,22 @@ class Modes(NamedTuple):
             rows.add_scaled(packets.angle[pair], 1.0, packets.turn[pair])
 
     def update_force(self, packets: Packets) -> None:
-        basis, u, total = packets.place.basis, packets.place.work[0, 0], packets.place.work[2, 0, 0]
-        _take_state(basis, packets.state, u)
-        negative_gradient(self.hamiltonian, packets.position, u, u, packets.force, total)
+        q, frame = packets.position, packets.place
+        _take_state(frame.basis, packets.state, frame.vectors[0])
+        for m in range(self.states):
+            rows.fill(frame.vectors[1, m], 0.0)
+        negative_gradient(self.hamiltonian, q, frame.vectors, True, packets.force, frame.work)
 
     def update_mean_force(self, packets: Packets, amplitudes: Array) -> None:
-        """The real and the imaginary part of the electronic state each give a share."""
-        basis, u, total = packets.place.basis, packets.place.work[0, 0], packets.place.work[2, 0, 0]
+        """The two vectors are the real and the imaginary part of the electronic state."""
+        q, frame = packets.position, packets.place
         for part in range(2):
             for m in range(self.states):
-                rows.fill(u[m], 0.0)
+                u = frame.vectors[part, m]
+                rows.fill(u, 0.0)
                 for state in range(self.states):
-                    rows.add_product(u[m], 1.0, amplitudes[state, part], basis[state, m])
-            out = packets.direction if part else packets.force
-            negative_gradient(self.hamiltonian, packets.position, u, u, out, total)
-        nuclei.kick(packets.force, packets.direction, 1.0)
+                    rows.add_product(u, 1.0, amplitudes[state, part], frame.basis[state, m])
+        negative_gradient(self.hamiltonian, q, frame.vectors, True, packets.force, frame.work)
 
     def restore_energy(self, packets: Packets) -> None:
         """With many modes, the energy does not say which momentum is in error."""
@@ -130,7 +136,7 @@ class Modes(NamedTuple):
         if self.states == 2:
             return self.update_direction(packets, other, i)
         basis, work, levels, c = packets.place.basis, packets.place.work, packets.levels, amplitudes
-        u, v, q = work[0, 0], work[1, 0], packets.position
+        u, v, q = packets.place.vectors[0], packets.place.vectors[1], packets.position
         faint = FAINT / (levels[self.states - 1, i] + self.resolution)
         for a, out in ((other, packets.force), (packets.state[i], packets.direction)):
             for m in range(self.states):
@@ -141,11 +147,11 @@ class Modes(NamedTuple):
                     weight = (c[a, 0, i] * c[k, 0, i] + c[a, 1, i] * c[k, 1, i]) / gap
                     for m in range(self.states):
                         v[m, i] += weight * basis[k, m, i]
-            negative_gradient_at(self.hamiltonian, q, u, v, out, i)
+            negative_gradient_at(self.hamiltonian, q, u, v, out, work, i)
         for mode in range(len(packets.force)):
             packets.direction[mode, i] -= packets.force[mode, i]
         _normalise(packets.direction, i)
-        negative_gradient_at(self.hamiltonian, q, u, u, packets.force, i)
+        negative_gradient_at(self.hamiltonian, q, u, u, packets.force, work, i)
 
     def enter_surface(self, packets: Packets, i: int, target: int, dt: float) -> float:
         """The step's second kick is taken again on the new surface.
@@ -158,13 +164,16 @@ class Modes(NamedTuple):
         gap = levels[target, i] - levels[state, i]
         if target == state:
             return 0.0
-        if dt > 0:
+        if dt > 0 and self.states == 2:
+            mean = (gap + (target - state) * frame.previous[1, i]) / 2
+            gap = mean * square(cos_sin(packets.turn[0, i])[0])
+        elif dt > 0:
             now = _climb(frame, packets.turn, i, state, target, levels, 1.0)
             gap = (now - _climb(frame, packets.turn, i, target, state, frame.previous, -1.0)) / 2
         _kick_one(packets.momentum, packets.force, i, -dt / 2)
         packets.state[i] = target
-        vector = frame.basis[target]
-        negative_gradient_at(self.hamiltonian, packets.position, vector, vector, packets.force, i)
+        u = frame.basis[target]
+        negative_gradient_at(self.hamiltonian, packets.position, u, u, packets.force, frame.work, i)
         _kick_one(packets.momentum, packets.force, i, dt / 2)
         return gap
 
@@ -232,14 +241,14 @@ def update_couplings(hamiltonian: Operators, packets: Packets) -> None:
     Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves.
     """
     frame, direction = packets.place, packets.direction
-    u, v, total = frame.work[0, 0], frame.work[1, 0], frame.work[2, 0, 0]
+    u, v, total = frame.vectors[0], frame.vectors[1], frame.work[0]
     _take_state(frame.basis, packets.state, u)
     _take_state(frame.basis, frame.partner, v)
     for m in range(len(u)):
         for i in range(total.size):
             u[m, i], v[m, i] = u[m, i] + FAINT * v[m, i], FAINT * u[m, i] - v[m, i]
-    negative_gradient(hamiltonian, packets.position, u, v, direction, total)
-    nuclei.project(direction, direction, total)
+    negative_gradient(hamiltonian, packets.position, frame.vectors, False, direction, frame.work)
+    rows.dot(total, direction, direction)
     for i in range(total.size):
         frame.strength[i] = math.sqrt(total[i])
         total[i] = 1 / (frame.strength[i] + 1e-150)
@@ -251,11 +260,11 @@ def update_couplings(hamiltonian: Operators, packets: Packets) -> None:
 @piece
 def _update_coupling(hamiltonian: Operators, packets: Packets, m: int, n: int, i: int) -> float:
     """The same for one trajectory and any two states. It returns the strength."""
-    basis, u, v = packets.place.basis, packets.place.work[0, 0], packets.place.work[1, 0]
-    for k in range(len(basis)):
-        first, second = basis[m, k, i], basis[n, k, i]
+    frame, u, v = packets.place, packets.place.vectors[0], packets.place.vectors[1]
+    for k in range(len(u)):
+        first, second = frame.basis[m, k, i], frame.basis[n, k, i]
         u[k, i], v[k, i] = first + FAINT * second, FAINT * first - second
-    negative_gradient_at(hamiltonian, packets.position, u, v, packets.direction, i)
+    negative_gradient_at(hamiltonian, packets.position, u, v, packets.direction, frame.work, i)
     return _normalise(packets.direction, i)
 
 
@@ -286,7 +295,7 @@ def _climb(
     Mixing with a third state is Verlet's own error, with or without a hop, so its share is counted
     at the level that holds the most.
     """
-    u, main, total = frame.work[0, 0, :, i], state, 0.0
+    u, main, total = frame.vectors[0, :, i], state, 0.0
     for k in range(len(u)):
         u[k] = k == state
     for index in range(len(turn)):

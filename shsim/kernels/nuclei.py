@@ -35,8 +35,10 @@ class Surfaces(Protocol):
     Those with an index `i` act on one trajectory, and the others on all.
     """
 
-    mass: Any
-    states: Any
+    @property
+    def mass(self) -> float: ...
+    @property
+    def states(self) -> int: ...
 
     def drift(self, packets: Packets, dt: float, step: int) -> None:
         """Move for dt under everything but `force`."""
@@ -151,14 +153,6 @@ def along(vectors: Array, direction: Array, i: int) -> float:
     for mode in range(len(vectors)):
         total += vectors[mode, i] * direction[mode, i]
     return total
-
-
-@piece
-def project(vectors: Array, direction: Array, out: Array) -> None:
-    """The same for all trajectories."""
-    rows.fill(out, 0.0)
-    for mode in range(len(vectors)):
-        rows.add_product(out, 1.0, vectors[mode], direction[mode])
 
 
 @piece

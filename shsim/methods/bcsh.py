@@ -15,7 +15,7 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import entry, piece
+from shsim.kernels.jit import entry, methods_in_kernels, piece
 from shsim.kernels.line import Line, interpolate
 from shsim.kernels.nuclei import Packets
 from shsim.kernels.rows import fill
@@ -24,11 +24,15 @@ from shsim.methods.fssh import FSSH, move_and_hop
 from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
 
 
+@methods_in_kernels
 class BranchingSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     thresholds: HopThresholds
     resets: Array  # (states, n) in how many steps each state's amplitude has been dropped
+
+    def mark_parted(self, work: Array, reach: float, width: float) -> None:
+        """Here packets part only by turning back. `overlap.py` adds another way."""
 
 
 @dataclass(frozen=True)
@@ -54,23 +58,24 @@ class BranchingCorrected(FSSH):
         return super().observe(swarm) | {"resets": swarm.resets[:, 0].copy()}
 
     def advance(self, surfaces: Any, swarm: Any, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse, np.zeros((3, *swarm.resets.shape)))
+        _advance(surfaces, swarm, clock, self.reverse, np.zeros((3, *swarm.resets.shape)), width[0])
 
 
-@entry("the method 'bcsh'")
-def _advance(surfaces: Line, swarm: Any, clock: Clock, reverse: bool, work: Array) -> None:
-    packets, c, mass, momenta = swarm.packets, swarm.amplitudes, surfaces.mass, work[0]
+@entry("the branching correction")
+def _advance(line: Line, swarm: Any, clock: Clock, reverse: bool, work: Any, width: float) -> None:
+    packets, c, mass, momenta = swarm.packets, swarm.amplitudes, line.mass, work[0]
     update_momenta(packets, mass, momenta)
     precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
     for step in range(clock.first, clock.last):
-        move_and_hop(surfaces, swarm, clock.dt, step, reverse)
+        move_and_hop(line, swarm, clock.dt, step, reverse)
         update_momenta(packets, mass, momenta)
-        branch(surfaces, packets, c, swarm.resets, work, clock.dt)
+        swarm.mark_parted(work, clock.dt / mass, width)
+        _branch(line, packets, c, swarm.resets, work, clock.dt)
         precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)
 
 
 @piece
-def branch(line: Line, packets: Packets, c: Array, resets: Array, work: Array, dt: float) -> None:
+def _branch(line: Line, packets: Packets, c: Array, resets: Array, work: Array, dt: float) -> None:
     """`work` has each state's momentum, whether its packet has parted, and room for its group."""
     momenta, parted, group, due = work[0], work[1], work[2], work[2, 0]
     fill(due, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.kernels import hops, nuclei
+from shsim.kernels import hops, nuclei, rows
 from shsim.kernels.arithmetic import cos_sin, decay, square
 from shsim.kernels.jit import entry, inline, piece
 from shsim.kernels.modes import Modes, update_couplings
@@ -101,7 +101,7 @@ def _advance(
                 packets.place.partner[i] = other
                 work.drop[i] = packets.levels[state, i] - packets.levels[other, i]
             update_couplings(surfaces.hamiltonian, packets)
-            nuclei.project(packets.momentum, packets.direction, work.momentum)
+            rows.dot(work.momentum, packets.momentum, packets.direction)
             nuclei.inverse_squared_width(packets.direction, width, work.inverse_width)
             _lower_survival(packets.place.strength, thresholds.survival, work, clock.dt)
             _gather(packets, turn, work, evidence)

@@ -79,12 +79,8 @@ def _other_doubts(
     # To first order, the Schroedinger equation along the path moves |amplitude|^2.
     coherent = np.sum(evidence.amplitude**2, axis=(0, 1))
     missed = unerased * (np.exp(-evidence.transitions) - np.exp(-2 * coherent)) / 2
-    return (
-        max((coherence.sum(axis=0) * unerased).mean(), in_phase),
-        narrow.mean(),
-        np.abs(too_hot.mean(axis=1)).max(),
-        max(missed.mean(), 0),
-    )
+    coherent_start = max((coherence.sum(axis=0) * unerased).mean(), in_phase)
+    return coherent_start, narrow.mean(), np.abs(too_hot.mean(axis=1)).max(), max(missed.mean(), 0)
 
 
 @entry("the check of 'markov'")
@@ -93,10 +89,6 @@ def _point_along_coupling(surfaces: Any, packets: Packets) -> None:
 
 
 def check_limits(run: Any, trajectories: int, seed: int) -> None:
-    """Whoever has silenced the warning is spared the sample too."""
-    opening = "method='markov' is outside its limits here"
-    if checks.is_silenced(opening):
-        return
     found = doubts(run, trajectories, seed)
     worst = int(found.total.argmax())
     if found.total[worst] > TOLERATED:
@@ -109,6 +101,6 @@ def check_limits(run: Any, trajectories: int, seed: int) -> None:
         )
         cause = causes[int(np.argmax([doubt[worst] for doubt in found]))]
         checks.warn(
-            f"{opening}: {cause}. Its populations may be off by "
+            f"method='markov' is outside its limits here: {cause}. Its populations may be off by "
             f"{found.total[worst]:.1g} at t = {run.times[worst]:.4g}. Use method='virtual' or 'mash'."
         )

@@ -6,7 +6,7 @@ It differs from the paper's algorithm in three ways.
   that, it stays finite at turning points.
 - A virtual packet is dropped, with its amplitude, once it or the real one turns back, or once
   their overlap exp(-eta^2) is gone. Until then it interferes in full.
-While no overlap is lost this is `bcsh`, whose kernels it uses.
+While no overlap is lost this is `bcsh`, whose loop it uses.
 """
 
 from dataclasses import dataclass
@@ -17,13 +17,10 @@ import numpy as np
 from shsim.checks import Array
 from shsim.kernels.electrons import population
 from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import entry, piece
-from shsim.kernels.line import Line
+from shsim.kernels.jit import piece
 from shsim.kernels.nuclei import Packets, active_level
-from shsim.methods.base import Clock, Start, until_next_move
-from shsim.methods.bcsh import BranchingCorrected, branch
-from shsim.methods.fssh import move_and_hop
-from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
+from shsim.methods.base import Start
+from shsim.methods.bcsh import BranchingCorrected
 
 GONE = 3.0  # the |eta| at which the overlap is 1e-4
 
@@ -38,6 +35,11 @@ class OverlapSwarm(NamedTuple):
     lag: Array  # (states, n) how far each is behind the real packet
     momenta: Array  # (states, n) the size of its momentum
     weight: Array  # (states, n) its population at the last step
+
+    def mark_parted(self, work: Array, reach: float, width: float) -> None:
+        active_level(self.lag, self.packets.state, work[2, 0])  # not zero just after a hop
+        for state in range(len(self.lag)):
+            _move_packet(self, state, work, reach, width)
 
 
 @dataclass(frozen=True)
@@ -66,26 +68,6 @@ class OverlapPackets(BranchingCorrected):
             "virtual_positions": real.position[0, 0] - alive * swarm.lag[:, 0],
             "virtual_momenta": alive * swarm.momenta[:, 0],
         }
-
-    def advance(self, surfaces: Any, swarm: Any, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse, np.empty((3, *swarm.lag.shape)), width[0])
-
-
-@entry("the method 'virtual-overlap'")
-def _advance(
-    line: Line, swarm: Any, clock: Clock, reverse: bool, work: Array, width: float
-) -> None:
-    packets, c, mass, momenta = swarm.packets, swarm.amplitudes, line.mass, work[0]
-    update_momenta(packets, mass, momenta)
-    precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
-    for step in range(clock.first, clock.last):
-        move_and_hop(line, swarm, clock.dt, step, reverse)
-        update_momenta(packets, mass, momenta)
-        active_level(swarm.lag, packets.state, work[2, 0])  # not zero just after a hop
-        for state in range(line.states):
-            _move_packet(swarm, state, work, clock.dt / mass, width)
-        branch(line, packets, c, swarm.resets, work, clock.dt)
-        precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)
 
 
 @piece

@@ -21,12 +21,8 @@ def checked_arguments(factory: Callable[..., Any], *args: Any, **kwargs: Any) ->
     signature = inspect.signature(factory)
     given = signature.bind(*args, **kwargs)
     given.apply_defaults()
-    return {
-        key: checks.number(key, value)
-        if isinstance(signature.parameters[key].default, int | float)
-        else value
-        for key, value in given.arguments.items()
-    }
+    numeric = [k for k, p in signature.parameters.items() if isinstance(p.default, int | float)]
+    return given.arguments | {key: checks.number(key, given.arguments[key]) for key in numeric}
 
 
 def built_in(factory: Callable[P, Model]) -> Callable[P, Model]:

@@ -1,5 +1,6 @@
 """Check that a model is flat and uncoupled enough at its bounds for the packets sent through it."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -37,14 +38,8 @@ def check_edges(packets: list[Incoming]) -> None:
     model = packets[0].model
     if model.flat_outside:
         return
-    findings = [
-        finding
-        for packet in packets
-        for end in (0, -1)
-        for check in (_slopes, _cut_walls, _couplings)
-        for finding in check(packet, end)
-        if finding.excess > 1
-    ]
+    cases = itertools.product(packets, (0, -1), (_slopes, _cut_walls, _couplings))
+    findings = [f for packet, end, check in cases for f in check(packet, end) if f.excess > 1]
     if findings:
         worst = max(findings)
         message = f"The bounds {model.bounds} bias the result: {worst.message}"
@@ -83,10 +78,10 @@ def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
     levels, long = energies[:, end], model.long_tails[end][0]
     rises = model.rises_beyond(end)
     slowest, fastest = packet.energy(-3), packet.energy(3)
-    within = (np.minimum(levels, levels + rises) < fastest) & (
-        np.maximum(levels, levels + rises) > slowest
-    )
+    lowest, highest = np.sort([levels, levels + rises], axis=0)
+    within = (lowest < fastest) & (highest > slowest)
     entering = (np.arange(model.states) == packet.state) & (end == packet.entry)
+    on_a_wall = (rises > 0) & (levels > energies[:, -1 - end])
     for n in np.flatnonzero(within | entering):
         excess = abs(rises[n]) * 2 * model.mass / packet.momentum**2 / SLOPE
         sloping = f"state {n} is still sloping {_where(packet, end)}"
@@ -94,16 +89,11 @@ def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
             limit = levels[n] + rises[n] + model.zero
             message = f"{sloping}, like a power of 1/R, towards {limit:.5g} hartree. {ADD_TAILS}"
             yield Finding(excess > 2 * REFUSED, excess, message)
-        elif (
-            entering[n] and excess > REFUSED and rises[n] > 0 and levels[n] > energies[n, -1 - end]
-        ):
+        elif entering[n] and excess > REFUSED and on_a_wall[n]:
             side = "right" if end == 0 else "left"
-            yield Finding(
-                True,
-                np.inf,
-                f"{sloping}, where the packet would start on a wall. To send it in from the {side}, "
-                f"use the momentum {-packet.momentum:g}. Otherwise: {WIDEN}",
-            )
+            remedy = f"To send it in from the {side}, use the momentum {-packet.momentum:g}."
+            message = f"{sloping}, where the packet would start on a wall. {remedy}"
+            yield Finding(True, np.inf, f"{message} Otherwise: {WIDEN}")
         else:
             message = f"{sloping} (by some {abs(rises[n]):.1g} hartree beyond). {WIDEN}"
             yield Finding(excess > REFUSED, excess, message)
@@ -116,10 +106,8 @@ def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
         return
     room = packet.energy(-3) - energies[:, end]
     slope, curvature = packet.model.steepening[end]
-    for n in np.flatnonzero(
-        (room > 0) & (curvature > 0) & np.isnan(packet.model.long_tails[end][0])
-    ):
-        # A surface that already rises is a wall in the making. One that still falls may just level off.
+    no_tail = np.isnan(packet.model.long_tails[end][0])
+    for n in np.flatnonzero((room > 0) & (curvature > 0) & no_tail):
         growth = slope[n] + curvature[n] if slope[n] > 0 else curvature[n] / 10
         yield Finding(
             slope[n] > room[n] / 5 and growth > room[n] / 2,

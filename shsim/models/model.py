@@ -147,9 +147,8 @@ class Model:
                     raise ValueError(
                         f"{name} must have one energy for each of the {self.states} states."
                     )
-                if (np.abs(limits - levels - rises) > np.abs(rises) + 3 * doubt).any() or np.abs(
-                    limits - levels
-                ).max() > max(np.ptp(table.energies), 1):
+                unlikely = np.abs(limits - levels - rises) > np.abs(rises) + 3 * doubt
+                if unlikely.any() or np.abs(limits - levels).max() > max(np.ptp(table.energies), 1):
                     checks.warn(
                         f"The limits {limits.tolist()} are far from where the surfaces lead. Give them "
                         "in hartree, from the same zero as the Hamiltonian."
@@ -225,9 +224,8 @@ class Model:
     @cached_property
     def long_tails(self) -> list[tuple[Array, Array]]:
         """At each bound, what is left of each surface that ends like 1/R^n, and its uncertainty."""
-        return [
-            tails.power_law_rest(self.adiabats.energies, end, self.adiabats.x) for end in (0, -1)
-        ]
+        table = self.adiabats
+        return [tails.power_law_rest(table.energies, end, table.x) for end in (0, -1)]
 
     @cached_property
     def steepening(self) -> list[tuple[Array, Array]]:

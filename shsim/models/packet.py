@@ -40,9 +40,8 @@ class Packet:
 
     def top_momentum(self, spreads: float) -> float:
         """The largest momentum that that part can have anywhere."""
-        return math.sqrt(
-            2 * self.model.mass * (self.energy(spreads) - self.model.adiabats.energies.min())
-        )
+        lowest = self.model.adiabats.energies.min()
+        return math.sqrt(2 * self.model.mass * (self.energy(spreads) - lowest))
 
     @property
     def length_scale(self) -> float:
@@ -52,9 +51,8 @@ class Packet:
         if low[0] and low[-1]:
             return model.length_scale
         first, last = table.x[low][[0, -1]]
-        return min(
-            model.length_scale, model.length_scale_within((first, last)) if last > first else np.inf
-        )
+        within = model.length_scale_within((first, last)) if last > first else np.inf
+        return min(model.length_scale, within)
 
     @property
     def step(self) -> float:

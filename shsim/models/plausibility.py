@@ -14,11 +14,9 @@ LIGHTEST = 900  # electron masses; the reduced mass of H2 is just above
 def check_model(mass: float, matrices: Array) -> None:
     """`matrices` are the diabatic ones, evenly spaced from bound to bound."""
     energies, vectors = np.linalg.eigh(matrices)
-    gaps = energies[:, 1] - energies[:, 0]
-    molecular = (
-        np.median(gaps) < DEEPEST
-        and np.subtract(*np.percentile(energies[:, 0], [75, 25])) < DEEPEST
-    )
+    lowest, gaps = energies[:, 0], energies[:, 1] - energies[:, 0]
+    height = np.subtract(*np.percentile(lowest, [75, 25]))
+    molecular = max(np.median(gaps), height) < DEEPEST
     if mass < 1e-20:
         amu = mass / atomic_mass
         checks.warn(
@@ -30,9 +28,7 @@ def check_model(mass: float, matrices: Array) -> None:
             f"mass = {mass:g} seems to be in amu, but is taken in electron masses. For {mass:g} amu, "
             f"write mass={mass:g} * shsim.units.AMU, which is {mass * units.AMU:.6g}."
         )
-    elif mass >= LIGHTEST and (
-        feature := _outsized_feature(energies[:, 0], gaps, vectors[:, :, 0])
-    ):
+    elif mass >= LIGHTEST and (feature := _outsized_feature(lowest, gaps, vectors[:, :, 0])):
         checks.warn(
             f"The Hamiltonian has {feature} hartree, so it seems to be in eV or another small unit, "
             f"but it is taken in hartree. For eV, multiply it by shsim.units.EV ({units.EV:.6g}), or "

@@ -155,9 +155,8 @@ def _adiabatic(levels: Elements, couplings: Elements) -> tuple[Hamiltonian, tupl
     if not couplings:
         raise first.error(f"adiabatic energies need their couplings. Add {', '.join(missing)}.")
     if missing:
-        checks.warn(
-            f"{first.source} has no {', '.join(missing)}. Add them, with zeros if that is what you mean."
-        )
+        remedy = "Add them, with zeros if that is what you mean."
+        checks.warn(f"{first.source} has no {', '.join(missing)}. {remedy}")
     x = _common_grid([levels[n, n] for n in states], list(couplings.values()))
     table = np.column_stack([_values(levels[n, n], x) for n in states])
     if (disordered := np.diff(table, axis=1) < -1e-12).any():
@@ -169,9 +168,8 @@ def _adiabatic(levels: Elements, couplings: Elements) -> tuple[Hamiltonian, tupl
     integrals = {}
     for pair, signs in consistent_signs(couplings).items():
         curve = couplings[pair]
-        full, half = (
-            CubicSpline(curve.x[::k], (signs * curve.y)[::k]).antiderivative() for k in (1, 2)
-        )
+        splines = (CubicSpline(curve.x[::k], (signs * curve.y)[::k]) for k in (1, 2))
+        full, half = (spline.antiderivative() for spline in splines)
         miss = np.abs(full(curve.x) - half(curve.x))[: (len(curve.x) - 1) // 2 * 2 + 1]
         if miss.max() > 0.06:
             _warn_coarse(curve, int(np.argmax(miss > miss.max() / 2)))

@@ -57,13 +57,14 @@ def _fitted_limits(r: Array, curve: Array) -> list[float]:
     variation = np.ptp(curve)
     if variation < 30 * noise + 1e-10:
         return []
-    exponential = minimize_scalar(
-        lambda rate: fit(np.exp(-np.exp(rate) * (r - r.min())))[0], bounds=(-5, 6)
-    ).fun
+
+    def decaying(rate: float) -> float:
+        return fit(np.exp(-np.exp(rate) * (r - r.min())))[0]
+
+    exponential = minimize_scalar(decaying, bounds=(-5, 6)).fun
     for count in (1, 2):
-        fits = sorted(
-            fit(*(r**-n for n in powers)) for powers in itertools.combinations(range(1, 7), count)
-        )
+        choices = itertools.combinations(range(1, 7), count)
+        fits = sorted(fit(*(r**-n for n in powers)) for powers in choices)
         if fits[0][0] < min(1.3 * noise + 3e-5 * variation, 1.3 * exponential):
             return [limit for miss, limit in fits if miss < 1.3 * fits[0][0] + 1e-7 * variation]
     return []

@@ -134,10 +134,13 @@ class VibronicModel:
 
     @property
     def quadratic_terms(self) -> tuple[Array, Array]:
-        """The mode pairs (terms, 2) that have a quadratic coupling, and its matrices."""
+        """The mode pairs j <= k, (terms, 2), that have a quadratic coupling, and its matrices."""
         quadratic = self.linear[:0] if self.quadratic is None else self.quadratic
         where = np.argwhere(quadratic.any(axis=(-2, -1)))
-        return np.ascontiguousarray(where[:, [0, -1]]), quadratic[*where.T]
+        pairs, same = np.unique(np.sort(where[:, [0, -1]]), axis=0, return_inverse=True)
+        matrices = np.zeros((len(pairs), self.states, self.states))
+        np.add.at(matrices, same.ravel(), quadratic[*where.T])
+        return pairs, matrices
 
     def hamiltonian(self, q: Any) -> Array:
         """The diabatic potential matrix at the mass-weighted coordinates q, with the harmonic part."""
@@ -244,13 +247,9 @@ def pyrazine() -> VibronicModel:
     quadratic = quadratic + quadratic.swapaxes(0, 1)
     quadratic[0, 0] = -0.01159 * np.eye(2)
     scale = np.sqrt(frequencies)[:, None, None]  # a dimensionless mode is sqrt(w) q
-    return VibronicModel(
-        frequencies,
-        np.diag([-0.423, 0.423]) * units.EV,
-        linear * scale * units.EV,
-        quadratic * scale * scale[:, None] * units.EV,
-        name="pyrazine",
-    )
+    constant = np.diag([-0.423, 0.423]) * units.EV
+    linear, quadratic = linear * scale * units.EV, quadratic * scale * scale[:, None] * units.EV
+    return VibronicModel(frequencies, constant, linear, quadratic, name="pyrazine")
 
 
 @checks.keywords
@@ -295,9 +294,8 @@ def fmo(
     checks.within_limit("modes", 7 * modes, "ask for fewer modes on each site")
     angles = np.pi / 2 * (np.arange(modes) + 0.5) / modes
     bath = checks.positive("cutoff", cutoff) * _each(math.tan, angles)
-    couplings = bath * np.sqrt(
-        2 * checks.positive("reorganisation", reorganisation, zero=True) / modes
-    )
+    reorganisation = checks.positive("reorganisation", reorganisation, zero=True)
+    couplings = bath * np.sqrt(2 * reorganisation / modes)
     linear = np.einsum("j,sm,sn->sjmn", couplings, np.eye(7), np.eye(7)).reshape(-1, 7, 7)
     constant = (upper + np.triu(upper, 1).T) * units.WAVENUMBER
     return VibronicModel(np.tile(bath, 7), constant, linear, name="fmo")

@@ -53,9 +53,8 @@ def populations(packet: Placed, times: Array, grid: Grid, dt: float | None) -> A
 
     def history(longest: float) -> Array:
         checks.within_limit("steps", times[-1] / longest, "ask for shorter times or raise dt")
-        checks.announce_wait(
-            times[-1] / longest * x.size * model.states / 2e7, "ask for shorter times"
-        )
+        work = times[-1] / longest * x.size * model.states
+        checks.announce_wait(work / 2e7, "ask for shorter times")
         stepper, rows = _Propagator(model, x, damping, outside), []
         psi = stepper.vectors[packet.state] * _gaussian(packet, packet.centre, x)
         for interval in np.diff(times, prepend=0).tolist():
@@ -68,9 +67,8 @@ def populations(packet: Placed, times: Array, grid: Grid, dt: float | None) -> A
             density, gone = np.abs(psi) ** 2 * stepper.dx, stepper.absorbed
             diabatic = (np.abs((stepper.vectors * psi).sum(axis=1)) ** 2).sum(axis=1) * stepper.dx
             diabatic += np.einsum("ane,en->a", stepper.vectors[..., [0, -1]] ** 2, gone)
-            rows.append(
-                [density.sum(axis=1) + gone.sum(axis=0), diabatic, *(gone + (density @ outside).T)]
-            )
+            beyond = gone + (density @ outside).T
+            rows.append([density.sum(axis=1) + gone.sum(axis=0), diabatic, *beyond])
         return np.transpose(rows, (1, 2, 0))
 
     return _converged(history, packet, dt)
@@ -88,9 +86,7 @@ def _converged(solve: Callable[[float], Array], packet: Packet, dt: float | None
         if np.abs(fine - coarse).max() < TOLERANCE:
             return fine
         coarse = fine
-    checks.warn(
-        f"The split-operator result has not converged at dt = {step:.2g}: set a smaller dt."
-    )
+    checks.warn(f"The split-operator result has not converged at dt = {step:.2g}: lower dt.")
     return fine
 
 
@@ -145,9 +141,8 @@ def evolve(
     far = packet.direction * (x - model.bounds[-1 - packet.entry]) > 0
     stepper = _Propagator(model, x, damping, np.stack([far, ~far], axis=1))
     stepper.set_step(dt)
-    projection = np.einsum(
-        "anx,a->nx", stepper.vectors, stepper.vectors[:, packet.state, packet.entry]
-    )
+    channel = stepper.vectors[:, packet.state, packet.entry]
+    projection = np.einsum("anx,a->nx", stepper.vectors, channel)
     psi = projection * _gaussian(packet, packet.centre, x)
     steps = math.ceil((packet.arrival + max_time) / dt)
     checks.within_limit("steps", steps, "raise dt or lower max_time")
@@ -157,10 +152,8 @@ def evolve(
         if step % every == 0 or step == steps:
             stepper.check()
             density = psi.real**2 + psi.imag**2
-            gone = stepper.absorbed + [
-                stepper.dx * density[:, far].sum(axis=1),
-                np.zeros(model.states),
-            ]
+            gone = stepper.absorbed.copy()
+            gone[0] += stepper.dx * density[:, far].sum(axis=1)
             yield Frame(step * dt, x, density, gone)
             if 1 - gone.sum() < LEFT_OVER:
                 return

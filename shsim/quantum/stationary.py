@@ -34,9 +34,7 @@ def probabilities(packets: list[Incoming], points: int | None = None) -> Array:
         result = _average(packets, points)
         change = np.abs(result - _average(packets, 2 * points)).max()
         if change > 10 * TOLERANCE:
-            checks.warn(
-                f"points={points} leaves an error of {change:.1g}: use more, or points=None."
-            )
+            checks.warn(f"points={points} leaves an error of {change:.1g}: use more, or None.")
         return result
     points = max(least, math.ceil(16 * span / min(packet.length_scale for packet in packets)))
     checks.within_limit("grid points", 2 * points, REMEDY)

@@ -212,10 +212,9 @@ def _identify(header: int, names: list[str]) -> dict[str, tuple[int, str]]:
 def _add_units(tables: list[Table], given: dict[str, str]) -> None:
     """Put the caller's units in place. A column's own name goes before that of its kind."""
     given = {name if name in units.UNITS else _key(name): unit for name, unit in given.items()}
+    known = [*units.UNITS, *{key: 0 for table in tables for key in table.units}]
     for name in given:
-        checks.choice(
-            "key of units", name, [*units.UNITS, *{k: 0 for t in tables for k in t.units}]
-        )
+        checks.choice("key of units", name, known)
     for table in tables:
         for key, written in table.units.items():
             table.units[key] = unit = given.get(key) or given.get(units.KINDS[key[0]]) or written
@@ -225,9 +224,8 @@ def _add_units(tables: list[Table], given: dict[str, str]) -> None:
 
 
 def _in_atomic_units(tables: list[Table]) -> list[dict[str, Array]]:
-    others = [
-        (key, unit) for t in tables for key, unit in t.units.items() if t.size(key, unit) != 1
-    ]
+    stated = [(table, *column) for table in tables for column in table.units.items()]
+    others = [(key, unit) for table, key, unit in stated if table.size(key, unit) != 1]
     doubts = []
     for table, key in ((t, key) for t in tables for key, unit in t.units.items() if not unit):
         with reading(table.source):

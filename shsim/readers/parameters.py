@@ -31,9 +31,8 @@ class Parameters:
     def _define(self, n: int, name: str, definition: str) -> None:
         expression, _, unit = map(str.strip, definition.partition(","))
         if (spelt := spelling(unit.lower() or "au")) not in UNITS:
-            raise LineError(
-                n, f"{name} has the unknown unit {unit!r}. Use one of: {', '.join(UNITS)}."
-            )
+            remedy = f"Use one of: {', '.join(UNITS)}."
+            raise LineError(n, f"{name} has the unknown unit {unit!r}. {remedy}")
         value = self.evaluate(n, expression) * UNITS[spelt]
         if self.values.setdefault(name, value) != value:
             raise LineError(n, f"{name} already has another value. Keep one.")

@@ -117,9 +117,8 @@ def parse_numbers(rows: dict[int, list[str]]) -> Array:
         decimal, other = sorted(".,", key=proven.count, reverse=True)
         if (odd := cells[marks == other]).size:
             cause = f"{odd.iloc[0]!r} has {other!r} where other cells have the decimal mark {decimal!r}."
-            raise LineError(
-                odd.index[0], f"{cause} Use one mark throughout, and none for thousands."
-            )
+            remedy = "Use one mark throughout, and none for thousands."
+            raise LineError(odd.index[0], f"{cause} {remedy}")
     thousands = re.compile(rf"(?<=\d)[{',' if decimal == '.' else '.'} '’](?=\d{{3}}(?!\d))")
     plain = cells.str.replace(thousands, "", regex=True).str.translate(str.maketrans(",d", ".e"))
     if (bad := cells[~np.isfinite(pd.to_numeric(plain, errors="coerce"))]).size:

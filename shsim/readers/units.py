@@ -87,9 +87,8 @@ def size(line: int, key: str, text: str) -> float:
     """One of the unit `text`, in atomic units. A column with no unit is in those."""
     known = UNITS[KINDS[key[0]]]
     if text and not is_unit(key, text):
-        raise LineError(
-            line, f"{key} has the unknown unit {text!r}. Use one of: {', '.join(known)}."
-        )
+        remedy = f"Use one of: {', '.join(known)}."
+        raise LineError(line, f"{key} has the unknown unit {text!r}. {remedy}")
     return known[spelling(text)] if text else 1.0
 
 

@@ -137,9 +137,8 @@ class WavePacket:
         """Draw the packet on its surfaces, by default when it is last within the bounds."""
         from shsim.plots import plot_packet
 
-        inside = self.density[
-            ..., (self.x > self.model.bounds[0]) & (self.x < self.model.bounds[1])
-        ]
+        left, right = self.model.bounds
+        inside = self.density[..., (self.x > left) & (self.x < right)]
         weight = inside.sum(axis=(1, 2))
         last = self.time[np.flatnonzero(weight > 0.99 * weight.max())[-1]]
         return plot_packet(self, last if time is None else time)

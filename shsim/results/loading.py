@@ -20,10 +20,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     try:
         if (version := document.get("version")) != storage.VERSION:
             raise ValueError(f"its version is {version!r}, not a whole number from 1 up")
-        kind = KINDS[document["kind"]]
-        arrays = {
-            name: np.array(document["data"][name], dtype=float) for name in kind.array_names()
-        }
+        kind, data = KINDS[document["kind"]], document["data"]
+        arrays = {name: np.array(data[name], dtype=float) for name in kind.array_names()}
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("a number is missing")
         result = kind(settings=document["settings"], **arrays)
@@ -44,14 +42,11 @@ def _check_whole(result: Result) -> None:
         shape = (len(axis),) if name == "unfinished" else (len(axis), count_states(model))
         error = getattr(result, f"{name}_error")
         if not array.shape == error.shape == shape or (error < 0).any():
-            raise ValueError(
-                f"{name} and its errors should have the shape {shape}, and errors no sign"
-            )
+            raise ValueError(f"{name} and its errors need the shape {shape}, and errors no sign")
     # A single trajectory's estimate may leave [0, 1]: far in MASH, and by up to 1/2 through coherences.
     bounded = result.settings["method"]["name"] != "mash"
-    wholes = (
-        {"channels": np.column_stack(list(values.values()))} if "unfinished" in values else values
-    )
+    scattered = "unfinished" in values
+    wholes = {"channels": np.column_stack(list(values.values()))} if scattered else values
     for name, whole in wholes.items():
         slack = (0.51 if name == "diabatic" else 0.01) if bounded else whole.shape[1]
         if np.abs(whole.sum(axis=1) - 1).max() > 0.01 or np.abs(whole - 0.5).max() > 0.5 + slack:

@@ -31,17 +31,15 @@ def write(
         "settings": _encode(settings),
     }
     text = json.dumps(document, allow_nan=False) + "\n"
-    target = Path(path).expanduser().resolve()
+    target, failure = Path(path).expanduser().resolve(), f"Cannot save to {path}"
     if not target.parent.is_dir():
-        raise FileNotFoundError(
-            f"Cannot save to {path}: its folder does not exist. Create it first."
-        )
+        raise FileNotFoundError(f"{failure}: its folder does not exist. Create it first.")
     if target.exists() and not target.is_file():
-        raise OSError(f"Cannot save to {path}: it is not a file. Give a name such as result.json.")
+        raise OSError(f"{failure}: it is not a file. Give a name such as result.json.")
     # Replacing a file needs only its folder's permission, so the file's own is asked for here.
     if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
         raise PermissionError(
-            f"Cannot save to {path}: it is read-only. Give another name, or make it writable."
+            f"{failure}: it is read-only. Give another name, or make it writable."
         )
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
@@ -53,10 +51,8 @@ def write(
             shutil.copymode(target, partial)
         partial.replace(target)
     except OSError as error:
-        cause = error.strerror or error
-        raise type(error)(
-            f"Cannot save to {path}: {cause}. Choose a folder that is writable and has room."
-        ) from None
+        remedy = "Choose a folder that is writable and has room."
+        raise type(error)(f"{failure}: {error.strerror or error}. {remedy}") from None
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()

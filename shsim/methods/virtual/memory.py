@@ -79,10 +79,9 @@ def _series(eta: Array, y: Array, scale: Array) -> None:
     """Y_j(eta) = (1 - L^2)^(1/4) sqrt(L^j / 2^j j!) exp((L - 1) eta^2) H_j(eta), by recurrence."""
     for i in range(eta.size):
         y[0, i] = Y_0 * decay((1 - LAMBDA) * square(_clipped(eta[i])))
-        scale[i] = square(y[0, i])
     for j in range(1, len(y)):
         _next_term(j, eta, y[j - 1 - (j > 1)], y[j - 1], y[j])
-        rows.add_product(scale, 1.0, y[j], y[j])
+    rows.dot(scale, y, y)
     for i in range(eta.size):
         scale[i] = 1 / math.sqrt(scale[i])
 
@@ -103,9 +102,7 @@ def read_coherences(integrals: Array, reading: Reading, eta: Array, phases: Arra
         _series(eta[pair], y, scale)
         for side in range(integrals.shape[1]):
             for part in range(2):
-                rows.fill(sums[part], 0.0)
-                for j in range(len(y)):
-                    rows.add_product(sums[part], 1.0, y[j], integrals[pair, side, part, j])
+                rows.dot(sums[part], y, integrals[pair, side, part])
             _take_rotor(phases[pair, side], scale, reading.rotors[pair, side])
             _add_side(reading.rotors[pair, side], sums, rho, side > 0)
 

@@ -184,10 +184,9 @@ def _newcomer(surfaces: Surfaces, s: VirtualSwarm, work: Work, i: int, rules: Sp
             if in_play[state, i] or not counts:
                 continue
             massey = _massey(real.turn, real.levels, i, state, other, dt)
-            if massey > largest and not (
-                rules.only_reachable
-                and math.isnan(_impulse(surfaces, real, i, state, dt, rules.jump))
-            ):
+            if massey > largest and rules.only_reachable:
+                massey *= not math.isnan(_impulse(surfaces, real, i, state, dt, rules.jump))
+            if massey > largest:
                 best, largest = state, massey
     return best
 
@@ -221,7 +220,7 @@ def _move_packets(surfaces: Surfaces, s: VirtualSwarm, dt: float, step: int) -> 
 @piece
 def _measure_motion(surfaces: Surfaces, real: Packets, width: Array, geometry: Geometry) -> None:
     surfaces.update_directions(real)
-    nuclei.project(real.momentum, real.direction, geometry.momentum)
+    rows.dot(geometry.momentum, real.momentum, real.direction)
     nuclei.inverse_squared_width(real.direction, width, geometry.inverse_width)
 
 
@@ -287,12 +286,8 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rules: Hopp
     It would do so however weak the coupling, so it is reflected once the population has mostly gone
     the other way.
     """
-    real, populations, offsets, dt = (
-        s.packets,
-        s.memory.populations,
-        s.phases.offsets,
-        work.clock.dt,
-    )
+    real, dt = s.packets, work.clock.dt
+    populations, offsets = s.memory.populations, s.phases.offsets
     for i in range(real.state.size):
         here, there = real.state[i], s.thresholds.target[i]
         if there == NO_STATE:
@@ -332,7 +327,7 @@ def _reset(partners: Partners, past: memory.Memory, i: int, state: int, active: 
 def _reset_where_due(surfaces: Surfaces, s: VirtualSwarm, work: Work, rules: Resetting) -> None:
     real, geometry, due = s.packets, work.geometry, work.geometry.work[0]
     for slot in range((surfaces.states - 1) * rules.on_reflection):
-        nuclei.project(s.slots.momentum[slot], real.direction, due)
+        rows.dot(due, s.slots.momentum[slot], real.direction)
         for i in range(due.size * _flag_reflected(geometry, due)):
             if due[i] and s.partners.in_play[s.slots.state[slot, i], i]:
                 _reset(s.partners, s.memory, i, s.slots.state[slot, i], real.state[i])
@@ -383,12 +378,12 @@ def _is_outside(surfaces: Surfaces, s: Any, work: Work, i: int, state: int, rule
             continue
         if _massey(virtual.turn, virtual.levels, i, state, other, work.clock.dt) >= rules.zeta:
             return False
+        # A midpoint that lags may still have ahead of it a crossing that the real packet is past.
+        pair = pair_of(state, other)
         if rules.exit_rule != LITERAL and (
             _felt_massey(surfaces, real, i, state, other, work.width) >= rules.zeta
             or _felt_massey(surfaces, virtual, i, state, other, work.width) >= rules.zeta
-            # A midpoint that lags may still have ahead of it a crossing that the real packet is past.
-            or abs(real.angle[pair_of(state, other), i] - work.angle[pair_of(state, other), i])
-            > 0.1
+            or abs(real.angle[pair, i] - work.angle[pair, i]) > 0.1
         ):
             return False
     return True
