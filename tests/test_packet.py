@@ -12,11 +12,20 @@ import shsim
 from shsim import Model
 from shsim.methods.base import METHODS
 from shsim.units import ANGSTROM, FEMTOSECOND
-from studies.photodissociation import MORSE as PUBLISHED
 
 ALL = [name for name, kind in METHODS.items() if "scatter" in kind.runs_in]
 Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
 MORSE = {"initial": "wigner", "position": 2.9, "width": 0.1}
+# The diabatic populations of Morse model 1, from arkajitmandal/SemiClassical-NAMD on GitHub
+PUBLISHED = {
+    500: [0.967, 0.033, 0.0],
+    750: [0.8133, 0.1867, 0.0],
+    1000: [0.6487, 0.3513, 0.0],
+    1500: [0.6055, 0.3902, 0.0044],
+    1750: [0.6055, 0.3598, 0.0347],
+    2500: [0.6055, 0.2297, 0.1648],
+    3500: [0.6055, 0.2277, 0.1668],
+}
 
 
 @pytest.mark.parametrize(("method", "allowed"), [("exact", 0.002), ("virtual", 0.05)])

@@ -89,21 +89,6 @@ def test_markov_warns_when_it_is_wrong_and_is_mostly_silent_when_it_is_right():
     assert bad_warned == bad > 0 and good_warned <= 0.2 * good
 
 
-def test_exact_morse_populations_match_published_ones():
-    """From arkajitmandal/SemiClassical-NAMD on GitHub."""
-    values = {
-        500: [0.967, 0.033, 0.0],
-        750: [0.8133, 0.1867, 0.0],
-        1000: [0.6487, 0.3513, 0.0],
-        1500: [0.6055, 0.3902, 0.0044],
-        1750: [0.6055, 0.3598, 0.0347],
-        2500: [0.6055, 0.2297, 0.1648],
-        3500: [0.6055, 0.2277, 0.1668],
-    }
-    run = shsim.relax("morse1", list(values), "exact", initial="wigner", position=2.9, width=0.1)
-    assert run.diabatic == pytest.approx(np.array(list(values.values())), abs=2e-3)
-
-
 def test_virtual_follows_photodissociation():
     assert published("photodissociation_errors").loc["virtual"].max() < 0.05
 
