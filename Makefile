@@ -21,6 +21,13 @@ export PARAMS
 # Notebooks run side by side, where threads that spin in the linear algebra only get in the way.
 export OPENBLAS_NUM_THREADS := 1
 
+# A notebook may be named by any path to it. make cannot resolve one that holds spaces.
+GIVEN := $(NOTEBOOKS)
+override NOTEBOOKS := $(shell $(PYTHON) tools/notebook_paths.py '$(GIVEN)')
+ifneq ($(filter !%,$(NOTEBOOKS)),)
+  $(error NOTEBOOKS $(patsubst !%,%,$(NOTEBOOKS)))
+endif
+
 SOURCES := $(shell find shsim -name '*.py') requirements.lock tools/execute.py
 # The slowest go first, so that no core is left idle at the end. The first two compile different kernels.
 SLOWEST := $(foreach n,09 08 15 10 12 03 06 13 17 16,$(filter notebooks/$(n)_%,$(NOTEBOOKS)))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy, peers, release, speed
+from benchmarks import accuracy, exact, peers, release, speed
 from shsim import checks
 
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "first-call": release.first_call,
     "scaling": speed.scaling,
     "modes": speed.modes,
+    "exact": exact.measure,
     "warm": release.warm,
     "step": accuracy.step,
     "sampling": accuracy.sampling,

@@ -199,8 +199,7 @@ def draw_population(
         if state >= run.diabatic.shape[1]:
             continue
         time = run.times / unit
-        y = getattr(run, basis)[:, state]
-        error = getattr(run, f"{basis}_error")[:, state]
+        y, error = (getattr(run, basis + part)[:, state] for part in ("", "_error"))
         axis.fill_between(time, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
         if style["color"] == "black" and len(time) > 1:
             axis.plot(time, y, color="black", lw=1.8, label=name, zorder=3)

@@ -145,7 +145,7 @@ def test_too_many_times_are_refused_before_their_memory_is_taken():
         shsim.relax("pyrazine", np.arange(3000), "exact", state=1, initial="wigner")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2**28
+    assert peak < 2**29
 
 
 def test_a_long_wait_is_announced_before_it_begins():

@@ -1,5 +1,7 @@
 """`VibronicModel.from_file`, on samples written for these tests."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -139,9 +141,11 @@ def test_a_coordinate_with_a_mass_is_rescaled(read):
         ("0.0       |1 q^4", "0.1 |1&3 V", 29, "cannot hold the operator"),
         ("0.0       |1 q^4", "0.1 |2 q", 29, "cannot hold the operator"),
         ("0.0       |1 q^4", "0.1 |4 q", 29, "columns from 1 to 3"),
-        ("0.0       |1 q^4", "0.1 | q | 1", 29, "one operator in every column"),
+        ("0.0       |1 q^4", "0.1 | q | 1", 29, "operators for 2 of the 3 columns"),
+        ("0.0       |1 q^4", "k*COS[gap] |2 S1&2", 29, "does not evaluate the function COS"),
+        ("modes | b\n", "modes | b | Time\n", 15, "cannot depend on the time"),
         ("0.0       |1 q^4", "0.5*w1  1^2  S1&1", 29, "Write a term as"),
-        ("0.0       |1 q^4", "I*k |2 Z1&2", 29, "'I' has no value"),
+        ("0.0       |1 q^4", "I*k |2 Z1&2", 29, "not Hermitian"),
         ("0.0       |1 q^4", "dipole |2 S1&2", 11, "unknown unit 'debye'"),
         ("0.0       |1 q^4", "0.1 |2 Z1&3", 29, "not Hermitian"),
         ("0.0       |1 q^4", "0.1 |1 KE |2 S1&1", 18, "one positive kinetic energy"),
@@ -219,3 +223,70 @@ def test_what_a_template_cannot_give_is_refused_with_its_line(
 def test_the_frequencies_can_be_named(read, tmp_path):
     (tmp_path / "other.txt").write_text(V0.replace("0.007", "0.005"))
     assert read(TEMPLATE, 1, modes_file=tmp_path / "other.txt").frequencies[0] == 0.005
+
+
+def operator_file(*terms, parameters=(), modes="v"):
+    head = "PARAMETER-SECTION", *parameters, "end-parameter-section", "HAMILTONIAN-SECTION"
+    return "\n".join([*head, f"modes | el | {modes}", *terms, "end-hamiltonian-section"])
+
+
+OSCILLATOR = "0.01 |2 KE", "0.005 |2 q^2"
+
+
+@pytest.mark.parametrize("ruler", ["-" * 30, "-----+---+--", "====", "--- | ---", "_____"])
+def test_a_ruler_may_stand_between_any_two_lines(read, ruler):
+    assert_is_the_op_sample(read(f"\n{ruler}\n".join(["", *OP.splitlines()])))
+
+
+@pytest.mark.parametrize("term", ["0.0 |1 S4&4", "zero |1 S2&4 |2 q", "0.1 |1 S4&4 |2 q^4"])
+def test_a_state_counts_even_if_no_term_is_left_on_it(read, term):
+    text = operator_file(*OSCILLATOR, "0.002 |1 S1&2", term, parameters=["zero = 0, ev"])
+    assert read(text, leave_out="anharmonic").states == 4
+
+
+def test_a_dimensionless_mode_starts_with_the_width_of_its_kinetic_term(read):
+    kinetic = [f"-0.005 |1 S{n}&{n} |2 dq*dq" for n in (1, 2)]
+    model = read(operator_file(*kinetic, "0.013 |1 S1&1 |2 q*q", "0.009 |1 S2&2 |2 q*q"))
+    assert model.frequencies == pytest.approx([0.01])
+    assert potential(model, np.array([2.0])) == pytest.approx(np.diag([0.052, 0.036]))
+
+
+def test_rounding_is_judged_by_the_whole_hamiltonian(read):
+    model = read(operator_file(*OSCILLATOR, "2.5000001d-12 |1 Z1&2", "2.5d-12 |1 Z2&1"))
+    assert model.constant[0, 1] == pytest.approx(2.5e-12)
+    with pytest.raises(ValueError, match="not Hermitian"):
+        read(operator_file(*OSCILLATOR, "2.501d-3 |1 Z1&2", "2.5d-3 |1 Z2&1"))
+
+
+def test_the_imaginary_unit_is_known(read):
+    terms = "0.002 |1 S1&2", "I*l |1 Z1&2 |2 q", "-I*l |1 Z2&1 |2 q"
+    assert not read(operator_file(*OSCILLATOR, *terms, parameters=["l = 0.0"])).linear.any()
+    with pytest.raises(ValueError, match=r"line \d+: .*complex"):
+        read(operator_file(*OSCILLATOR, *terms, parameters=["l = 0.001"]))
+
+
+def test_a_mass_may_be_in_hydrogen_masses(read):
+    text = operator_file("1 |2 KE", "0.4 |2 q^2", "0.1 |1 S1&2", parameters=["mass_v = 2, H-mass"])
+    assert read(text).frequencies == pytest.approx([np.sqrt(0.8 / (2 * 1837.15))])
+
+
+def test_a_spin_orbit_slope_that_is_left_out_is_reported(read):
+    with pytest.warns(UserWarning, match="spin-orbit coupling also acts"):
+        read(TEMPLATE.replace("DMX", "lambda_soc\n1\n 4 7 8 R 1e-4\nDMX"), 3)
+
+
+def test_one_bilinear_term_among_many_modes_takes_little_memory(read, tmp_path):
+    terms = [f"0.01 |{k} KE\n0.005 |{k} q^2" for k in range(2, 1002)]
+    modes = " | ".join(f"v{k}" for k in range(1000))
+    text = operator_file(*terms, "0.002 |1 S1&2 |2 q |900 q", modes=modes)
+    tracemalloc.start()
+    model = read(text)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000**2 * 4 * 8 / 4  # a quarter of one array over all pairs
+    run = shsim.relax(model, [300], "ehrenfest", initial="wigner", trajectories=8)
+    run.save(tmp_path / "run.json")
+    assert (tmp_path / "run.json").stat().st_size < 10**5
+    again = shsim.relax(**shsim.load(tmp_path / "run.json").settings)
+    assert np.array_equal(again.diabatic, run.diabatic) and run.diabatic[0, 1] > 0.01
+    assert model.quadratic[0, 898, 0, 1] == model.quadratic[898, 0, 1, 0] == pytest.approx(1e-5)

@@ -232,20 +232,6 @@ def test_exact_matches_a_dense_diagonalisation(linear, count):
     assert run.diabatic[:, 0] == pytest.approx(np.sum(np.abs(psi[:, :60]) ** 2, axis=1), abs=1e-4)
 
 
-def test_exact_holds_few_wave_functions_at_a_time(monkeypatch):
-    model, times = VibronicModel([1], 0.2 * Z + 0.3 * X, [0.5 * Z]), np.linspace(0, 9, 200)
-    whole = shsim.relax(model, times, "exact", initial="wigner")
-    monkeypatch.setattr(oscillators, "HELD", 500)
-    in_parts = shsim.relax(model, times, "exact", initial="wigner")
-    assert in_parts.to_frame().to_numpy() == pytest.approx(whole.to_frame().to_numpy(), abs=1e-8)
-
-
-def test_exact_refuses_a_packet_that_will_swing_too_far_before_it_starts(monkeypatch):
-    monkeypatch.setattr(oscillators._Basis, "hamiltonian", lambda _: pytest.fail("it started"))
-    with pytest.raises(ValueError, match="suits a few modes"):
-        shsim.relax(VibronicModel([1] * 3, X, [7 * Z] * 3), [4], "exact", initial="wigner")
-
-
 def test_a_very_soft_mode_does_not_shrink_the_step():
     pyrazine, times = shsim.models.pyrazine(), np.array([120 * FEMTOSECOND])
     quadratic = np.pad(pyrazine.quadratic, ((0, 1), (0, 1), (0, 0), (0, 0)))
@@ -356,7 +342,7 @@ def test_relax_refuses_bad_input(arguments, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (([1, 0], Z, [Z, Z]), "frequencies must be positive, but mode 1"),
+        (([1, 0], Z, [Z, Z]), "frequencies must be positive, unlike mode 1"),
         (([1, 2], Z, [Z]), r"linear must have the shape \(2, 2, 2\)"),
         (([1], np.eye(3), [Z]), r"linear must have the shape \(1, 3, 3\)"),
         (([1], [[1]], [[[1]]]), "two states or more"),

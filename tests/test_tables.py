@@ -369,3 +369,12 @@ def test_too_many_rows_are_refused_before_they_are_split(tmp_path, monkeypatch):
     for encoding in ("utf-8", "utf-16"):
         with pytest.raises(ValueError, match="table rows exceed the limit"):
             read(tmp_path, text().encode(encoding))
+
+
+@pytest.mark.parametrize("noise", [-0.01, -0.002, 0.002, 0.01])
+def test_a_noisy_row_at_a_true_node_leaves_consistent_signs_alone(noise, tmp_path):
+    x = np.linspace(-8, 8, 65)
+    coupling = 0.4 * x * np.exp(-x * x / 4) + noise * (x == 0)
+    rows = np.column_stack([x, 0 * x - 0.01, 0 * x + 0.01, coupling])
+    angles = read(tmp_path, text("x,E1,E2,d12", rows, "{:.12f}")).adiabats.angles[0]
+    assert abs(angles[-1]) < 0.01 and np.abs(angles).max() == pytest.approx(0.8, abs=0.01)

@@ -240,3 +240,14 @@ def test_verify_allows_noise_and_no_more(row, differs, tmp_path):
         (tmp_path / name).write_text(f"p,p_error,x,label\n{values}\n")
     found = verify.differences(tmp_path / "old.csv", tmp_path / "new.csv")
     assert [re.search(r"csv: (\w+) differs", line)[1] for line in found] == differs
+
+
+def test_a_notebook_may_be_named_by_any_path_to_it(project):
+    (project / "link").symlink_to("notebooks")
+    paths = "./notebooks/toy.ipynb", project / "notebooks/toy.ipynb", "link/../notebooks/t*.ipynb"
+    for path in paths:
+        planned = make(project, "-n", "stamps", f"NOTEBOOKS={path}").stdout
+        assert "--stamp build/stamps/toy notebooks/toy.ipynb" in planned
+    for path in ("notebooks/tyo.ipynb", "notebooks/toy.ipynb README.md", ""):
+        refused = make(project, "figures", f"NOTEBOOKS={path}")
+        assert refused.returncode and "names no notebook" in refused.stderr

@@ -69,12 +69,8 @@ class Pool:
                 stack.callback(threads.shutdown, wait=False)  # one may be busy compiling
                 stack.callback(stop.set)
                 results = _submit(stack, threads, jobs, 1, ahead=8 * self.workers)
-            if self.progress and checks.someone_is_watching():
-                from tqdm.auto import tqdm
-
-                bar = tqdm(results, total=count, unit="batch", delay=0.5, leave=False)
-                results = iter(stack.enter_context(bar))
-            yield results
+            with interrupts.shown(results, "batch", self.progress, count) as counted:
+                yield iter(counted)
 
 
 def _submit(

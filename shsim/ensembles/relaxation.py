@@ -95,9 +95,7 @@ def relax(
     start: Thermal | OnALine
     if isinstance(model, Model):
         if temperature is not None or friction:
-            raise ValueError(
-                "A one-dimensional Model has no bath: leave out temperature and friction."
-            )
+            raise ValueError("A Model on a line has no bath: leave out temperature and friction.")
         start = OnALine(placed(model, state, position, momentum, width), initial)
     elif position is momentum is width is None:
         start = Thermal(model, state, initial, temperature, friction)
@@ -111,7 +109,7 @@ def relax(
         run = RelaxationRun(start, method, times, checks.step(dt, start.step(times[-1])))
         mean, error = run.average(pool, sample)
     else:
-        error = np.zeros_like(mean := start.exact(method, times, dt))
+        error = np.zeros_like(mean := start.exact(method, times, dt, pool.progress))
     if isinstance(start, OnALine):
         check_leavers(start.packet, times, mean[2:])
     settings = {"model": descriptions.describe(model), "method": method.describe(), "state": state}
@@ -130,8 +128,7 @@ class RelaxationRun(NamedTuple):
     def average(self, pool: Pool, sample: dict[str, Any]) -> tuple[Array, Array]:
         """What `measure` gives, with the times along a last axis, and its errors."""
         checks.within_limit("steps", self.times[-1] / self.dt, "ask for shorter times or raise dt")
-        if isinstance(self.start, OnALine):
-            self.start.model.check_crossings()
+        self.start.check(self.method, self.times[-1])
         (tally,) = pool.tally([self], sample, self.start.batch_size)
         if isinstance(self.method, Markov):
             check_limits(self, sample["trajectories"], sample["seed"])

@@ -11,7 +11,7 @@ from shsim.methods.base import TrajectoryMethod, resolve
 from shsim.methods.exact import Exact
 from shsim.models import descriptions
 from shsim.models.edges import check_edges
-from shsim.models.packet import Incoming
+from shsim.models.packet import CROSSINGS, Incoming
 
 
 class Setup:
@@ -29,9 +29,7 @@ class Setup:
         self.dt, self.max_time = checks.optional("dt", dt), checks.optional("max_time", max_time)
         width = checks.optional("width", width, infinite=True)
         if width == math.inf and not isinstance(self.method, Exact):
-            raise ValueError(
-                "width=inf is a plane wave, for method='exact' alone: give a finite one."
-            )
+            raise ValueError("width=inf is a plane wave, for method='exact': give a finite one.")
         self.model = descriptions.resolve(model)
         state = checks.state(state, self.model.states)
         self.packets = [Incoming(self.model, p, width or 20 / abs(p), state) for p in momenta]
@@ -58,6 +56,7 @@ class Setup:
     def runs(self) -> list[ScatteringRun]:
         assert isinstance(self.method, TrajectoryMethod)
         self.model.check_crossings()
+        self.method.check(self.model.samples, max(p.time_limit for p in self.packets) / CROSSINGS)
         surfaces, bounds = line(self.model), self.model.bounds
         # A time limit of the caller's counts the whole way between the bounds.
         whole_way = self.max_time or self.method.hops_at_a_distance

@@ -67,6 +67,11 @@ class Thermal:
         typical = math.sqrt(squared + 2 * np.abs([stiffening, curvatures]).max(initial=0))
         return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * self.surfaces.friction))
 
+    def check(self, method: Any, duration: float) -> None:
+        """Four times the start's spread stands for where the trajectories can go."""
+        q = np.random.default_rng(0).normal(0, 4, (64, len(self.spread))) * self.spread
+        method.check(self.model.hamiltonian(q / self.model.frequencies), duration)
+
     def sample(self, points: Array) -> tuple[Array, Array]:
         """Positions and momenta, each (modes, n), from twice as many rows of uniform numbers."""
         spread, frequencies = self.spread[:, None], self.model.frequencies[:, None]
@@ -80,13 +85,13 @@ class Thermal:
         """(bounds, n), of which there are none."""
         return np.zeros((0, packets.state.size))
 
-    def exact(self, method: Any, times: Array, dt: float | None) -> Array:
+    def exact(self, method: Any, times: Array, dt: float | None, progress: bool) -> Array:
         if not self.wigner or any(self.settings.values()):
             raise ValueError(
                 "method='exact' starts from the vibrational ground state and has no thermostat: pass "
                 "initial='wigner', temperature=0 and friction=0."
             )
-        return oscillators.populations(self.model, times, self.state)
+        return oscillators.populations(self.model, times, self.state, progress)
 
 
 def _middle_and_radius(matrices: Array) -> tuple[Array, Array]:
@@ -110,6 +115,10 @@ class OnALine:
     def step(self, duration: float) -> float:
         return self.packet.step
 
+    def check(self, method: Any, duration: float) -> None:
+        self.model.check_crossings()
+        method.check(self.model.samples, duration, self.packet)
+
     def sample(self, points: Array) -> tuple[Array, Array]:
         packet = self.packet
         position = gaussian(points[::2], packet.centre, self.wigner * packet.width / math.sqrt(2))
@@ -126,6 +135,6 @@ class OnALine:
         x, (left, right) = packets.position[0], self.model.bounds
         return np.array([x < left, x > right])
 
-    def exact(self, method: Any, times: Array, dt: float | None) -> Array:
+    def exact(self, method: Any, times: Array, dt: float | None, progress: bool) -> Array:
         checks.step(dt, self.packet.step)
         return split_operator.populations(self.packet, times, method, dt)

@@ -117,6 +117,9 @@ class TrajectoryMethod(Method):
         """How many uniform numbers a trajectory takes in advance."""
         return 7
 
+    def check(self, matrices: Array, duration: float, packet: Any = None) -> None:
+        """Warn of a limit of the method, from a sample of diabatic matrices and any placed packet."""
+
     def start(self, surfaces: Surfaces, start: Start) -> Any:
         """A new swarm."""
         raise NotImplementedError

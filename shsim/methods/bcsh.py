@@ -20,8 +20,8 @@ from shsim.kernels.line import Line, interpolate
 from shsim.kernels.nuclei import Packets
 from shsim.kernels.rows import fill
 from shsim.methods.base import Clock, Start, until_next_move
-from shsim.methods.fssh import FSSH, move_and_hop
-from shsim.methods.phase_corrected import precess_by_momenta, update_momenta
+from shsim.methods.fssh import move_and_hop
+from shsim.methods.phase_corrected import PhaseCorrected, precess_by_momenta, update_momenta
 
 
 @methods_in_kernels
@@ -36,7 +36,7 @@ class BranchingSwarm(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BranchingCorrected(FSSH):
+class BranchingCorrected(PhaseCorrected):
     """Branching-corrected surface hopping, "bcsh", for one dimension.
 
     It is `PhaseCorrected`, but drops a state's amplitude when its packet or the active one turns back.
@@ -48,7 +48,6 @@ class BranchingCorrected(FSSH):
     """
 
     name = "bcsh"
-    runs_in = ("scatter",)
 
     def start(self, surfaces: Any, start: Start) -> Any:
         resets = np.zeros(start.amplitudes.shape, dtype=np.int64)

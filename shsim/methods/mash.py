@@ -17,8 +17,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import xlogy
 
+from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.electrons import density_of, mix, pack, population, precess
 from shsim.kernels.hops import impulse_to_pay, push, settle_target
@@ -46,6 +48,18 @@ class MASH(TrajectoryMethod):
 
     def draws(self, states: int) -> int:
         return 2 * states
+
+    def check(self, matrices: Array, duration: float, packet: Any = None) -> None:
+        """A state is idle if no coupling would move 0.001 of a population between it and the rest."""
+        levels = np.einsum("xnn->xn", matrices)
+        gaps = (levels[:, None] - levels[..., None]).min(axis=0)
+        least = 0.03 * np.maximum(np.maximum(gaps, gaps.T), 1 / (duration + 1e-300))
+        linked = np.abs(matrices).max(axis=0) > least
+        if np.triu(linked, 1).any() and connected_components(linked)[0] > 1:
+            checks.warn(
+                "Some states of this model take next to no part, yet the results of method='mash' "
+                "depend on them, by 0.1 or more. Leave them out, or use 'fssh'."
+            )
 
     def start(self, surfaces: Surfaces, start: Start) -> MASHSwarm:
         states, draws, prepared = surfaces.states, start.draws, start.state

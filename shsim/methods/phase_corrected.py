@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.electrons import precess
 from shsim.kernels.jit import entry, inline, piece
@@ -32,6 +33,18 @@ class PhaseCorrected(FSSH):
 
     name = "pc-fssh"
     runs_in = ("scatter",)
+
+    def check(self, matrices: Array, duration: float, packet: Any = None) -> None:
+        """The corrected frequency is off by about gap^2 / 4 E_kin for states that start in one packet."""
+        if packet is not None:
+            levels, states = np.linalg.eigh(packet.model.potential(packet.centre))
+            weights, gaps = states[packet.state] ** 2, np.abs(levels - levels[:, None])
+            lag = duration * gaps**2 / (4 * packet.kinetic_energy(0) + gaps + 1e-300)
+            if weights @ np.minimum(lag, 1) @ weights > 0.03:
+                checks.warn(
+                    f"The packet starts on several adiabatic states, and is too slow for the phase "
+                    f"correction of method={self.name!r}. Use 'virtual' or 'fssh'."
+                )
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, self.reverse, np.empty_like(swarm.packets.levels))

@@ -7,6 +7,7 @@ import numpy as np
 
 from shsim.checks import Array
 
+TANGLED = 0.03  # the product of two angles
 APART = 6  # cells between the crossings that stand for one of several states
 
 
@@ -70,10 +71,14 @@ def diagonalise(x: Array, matrices: Array, slopes: Array) -> Adiabats:
 
 
 def tangled(angles: Array, cells: int) -> Array:
-    """For each stretch of so many cells, whether some state turns far towards two others within it."""
+    """For each stretch of so many cells, whether the order of some state's turns in it would matter.
+
+    The error of taking two turns in the wrong order is the product of their angles.
+    """
     states = int(np.sqrt(2 * len(angles))) + 1
     members = sum(np.eye(states)[:, side] for side in pairs(states))
-    return (members @ (np.abs(angles[:, cells:] - angles[:, :-cells]) > 0.3)).max(axis=0) > 1
+    turns = np.abs(angles[:, cells:] - angles[:, :-cells])
+    return ((members @ turns) ** 2 - members @ turns**2).max(axis=0) / 2 > TANGLED
 
 
 def _accumulated(turns: Array) -> Array:
@@ -83,20 +88,22 @@ def _accumulated(turns: Array) -> Array:
 def _untangle(turns: Array, vectors: Array) -> None:
     """Where several states cross at one point, let them cross one pair at a time, a few cells apart.
 
-    Trajectories turn the pairs of a step in no particular order, which matters for large turns.
+    Trajectories turn the pairs of a step in no particular order, which matters for large turns. So
+    the whole rotation across a stretch about the knot is laid out anew within that stretch.
     """
-    knots = np.flatnonzero(tangled(_accumulated(turns), 2))
-    for cells in np.split(knots, np.flatnonzero(np.diff(knots) > 4) + 1) if knots.size else ():
-        first, last = cells[0], cells[-1] + 2
-        planes = _plane_rotations(vectors[first].T @ vectors[last])
-        large = np.cumsum([abs(angle) > 0.01 for _, angle in planes])
-        places = (first + last) // 2 + APART * (np.maximum(large, 1) - (large[-1] + 1) // 2)
-        if places[0] >= 0 and places[-1] < len(turns):
-            turns[first:last] = 0
-            for place, (pair, angle) in zip(places, planes, strict=True):
-                turns[place, pair] += angle
-            for node in range(min(first, places[0]), max(last, places[-1] + 1)):
-                vectors[node + 1] = vectors[node] @ rotations(turns[node])
+    knots = np.flatnonzero(tangled(_accumulated(turns), 4))
+    for cells in np.split(knots, np.flatnonzero(np.diff(knots) > APART) + 1) if knots.size else ():
+        for margin in range(APART, min(cells[0], len(turns) - cells[-1] - 4)):
+            first, last = cells[0] - margin, cells[-1] + 4 + margin
+            planes = _plane_rotations(vectors[first].T @ vectors[last])
+            large = np.cumsum([abs(angle) > 0.01 for _, angle in planes]).clip(1)
+            if APART * (large[-1] + 1) <= last - first:
+                turns[first:last] = 0
+                for count, (pair, angle) in zip(large, planes, strict=True):
+                    turns[first + (last - first) * count // (large[-1] + 1), pair] = angle
+                for node in range(first, last):
+                    vectors[node + 1] = vectors[node] @ rotations(turns[node])
+                break
 
 
 def _plane_rotations(rotation: Array) -> list[tuple[int, float]]:

@@ -27,7 +27,11 @@ def plain(array: Array) -> list[Any]:
 def describe(model: Model | VibronicModel) -> dict[str, Any]:
     """A built-in one-dimensional model is its name and arguments; any other is its numbers."""
     if isinstance(model, VibronicModel):
-        return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in vars(model).items()}
+        parts = vars(model).copy()
+        terms = parts.pop("quadratic_terms", ())
+        if "quadratic" not in parts:
+            parts["pairs"], parts["quadratic"] = terms
+        return {k: plain(v) if isinstance(v, np.ndarray) else v for k, v in parts.items()}
     if model.parameters is not None:
         return {"name": model.name, **model.parameters}
     upper = model.samples[:, *np.triu_indices(model.states)]
@@ -69,7 +73,7 @@ def count_states(description: dict[str, Any]) -> int:
         return int(np.sqrt(2 * len(description["upper_triangle"])))
     if "constant" in description:
         return len(description["constant"])
-    return _default(description["name"]).states
+    return resolve(description["name"]).states
 
 
 @functools.cache

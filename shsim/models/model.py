@@ -144,9 +144,7 @@ class Model:
             rises, doubt = self.long_tails[end]
             if limits is not None:
                 if len(limits := checks.numbers(name, limits)) != self.states:
-                    raise ValueError(
-                        f"{name} must have one energy for each of the {self.states} states."
-                    )
+                    raise ValueError(f"{name} needs one energy for each of {self.states} states.")
                 unlikely = np.abs(limits - levels - rises) > np.abs(rises) + 3 * doubt
                 if unlikely.any() or np.abs(limits - levels).max() > max(np.ptp(table.energies), 1):
                     checks.warn(
@@ -190,9 +188,8 @@ class Model:
         raise AttributeError(f"A Model cannot be changed: make a new one with the {name} you want.")
 
     def __repr__(self) -> str:
-        return (
-            f"<Model {self.name}: {self.states} states, mass {self.mass:g}, bounds {self.bounds}>"
-        )
+        sizes = f"{self.states} states, mass {self.mass:g}, bounds {self.bounds}"
+        return f"<Model {self.name}: {sizes}>"
 
     @property
     def states(self) -> int:

@@ -47,7 +47,8 @@ def symmetric(name: str, matrices: Array, where: Callable[[int], str]) -> Array:
         raise ValueError(
             f"{name} is not finite{where(int(finite.argmin()))}. Remove the singularity or overflow."
         )
-    skew = np.abs(matrices - matrices.mT) > 1e-13 + 1e-9 * np.abs(matrices)
+    size = np.abs(matrices).max(axis=(1, 2), keepdims=True)  # rounding goes by the whole matrix
+    skew = np.abs(matrices - matrices.mT) > 1e-13 + 1e-12 * size + 1e-9 * np.abs(matrices)
     if skew.any():
         k, m, n = np.argwhere(skew)[0]
         raise ValueError(

@@ -3,7 +3,8 @@
 import math
 import os
 from collections.abc import Callable, Collection
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, InitVar, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +16,19 @@ from shsim.models.tabulate import symmetric
 from shsim.readers import mctdh, sharc
 from shsim.readers.terms import read_lines
 from shsim.readers.text import reading
+
+
+class _Quadratic:
+    """None by default. Terms that came with `pairs` are laid out in full only if they are asked for."""
+
+    def __get__(self, model: Any, _: type) -> Array | None:
+        if model is None or not len(model.quadratic_terms[0]):
+            return None
+        (pairs, matrices), count = model.quadratic_terms, len(model.frequencies)
+        crossed = bool(np.ptp(pairs, axis=1).any())
+        full = np.zeros((count,) * (1 + crossed) + model.constant.shape)
+        full[*pairs.T[: 1 + crossed]] = matrices
+        return (full + full.swapaxes(0, 1)) / 2 if crossed else full
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +50,8 @@ class VibronicModel:
         (modes, N, N) it adds sum_j q_j^2 quadratic[j].
     name : str
         For titles and legends.
+    pairs : array_like or None
+        For few quadratic terms among many modes: `quadratic` then has one matrix for each (j, k) here.
 
     Examples
     --------
@@ -46,17 +62,16 @@ class VibronicModel:
     frequencies: Array
     constant: Array
     linear: Array
-    quadratic: Array | None = None
+    quadratic: Any = _Quadratic()
     _: KW_ONLY
     name: str = "custom"
+    pairs: InitVar[Any] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, pairs: Any) -> None:
         frequencies = checks.numbers("frequencies", self.frequencies)
         n = checks.count("modes", len(frequencies))
         if frequencies.min() <= 0:
-            raise ValueError(
-                f"frequencies must be positive, but mode {frequencies.argmin()}'s is not."
-            )
+            raise ValueError(f"frequencies must be positive, unlike mode {frequencies.argmin()}'s.")
         states = max([2, *checks.array("constant", self.constant).shape[:1]])
         checks.within_limit("states", states, "keep only the states that the energy can reach")
         vars(self).update(
@@ -64,7 +79,13 @@ class VibronicModel:
             constant=_matrices("constant", self.constant, [()], states),
             linear=_matrices("linear", self.linear, [(n,)], states),
         )
-        if self.quadratic is not None:
+        if pairs is not None:
+            if not np.isin(pairs, range(n)).all() or np.size(pairs) != 2 * len(pairs):
+                raise ValueError(f"pairs must list pairs (j, k) of modes, from 0 to {n - 1}.")
+            given = np.reshape(vars(self).pop("quadratic"), (-1, states, states))
+            matrices = _matrices("quadratic", given, [(len(pairs),)], states)
+            vars(self)["quadratic_terms"] = _merged(np.reshape(pairs, (-1, 2)), matrices)
+        elif self.quadratic is not None:
             vars(self)["quadratic"] = _matrices("quadratic", self.quadratic, [(n,), (n, n)], states)
 
     @classmethod
@@ -113,17 +134,15 @@ class VibronicModel:
         with reading(file):
             if sharc.is_template(lines := read_lines(file)):
                 frequencies = None if modes_file is None else Path(modes_file).expanduser()
-                return cls(*sharc.read(file, lines, multiplicity, frequencies), name=file.stem)
+                return cls(**sharc.read(file, lines, multiplicity, frequencies), name=file.stem)
             if not any("-section" in line.lower() for line in lines.values()):
                 raise ValueError(
                     f"{file} is neither an MCTDH operator file, which has a HAMILTONIAN-SECTION, nor a "
                     "SHARC LVC.template, whose line 2 counts the states. A scan goes to Model.from_table."
                 )
             if multiplicity is not None or modes_file is not None:
-                raise ValueError(
-                    f"{file} is an operator file: leave out multiplicity and modes_file."
-                )
-            return cls(*mctdh.read(lines, kinds), name=file.stem)
+                raise ValueError(f"{file} is no template: leave out multiplicity and modes_file.")
+            return cls(**mctdh.read(lines, kinds), name=file.stem)
 
     def __repr__(self) -> str:
         return f"<VibronicModel {self.name}: {self.states} states, {len(self.frequencies)} modes>"
@@ -132,23 +151,28 @@ class VibronicModel:
     def states(self) -> int:
         return len(self.constant)
 
-    @property
+    @cached_property
     def quadratic_terms(self) -> tuple[Array, Array]:
         """The mode pairs j <= k, (terms, 2), that have a quadratic coupling, and its matrices."""
         quadratic = self.linear[:0] if self.quadratic is None else self.quadratic
         where = np.argwhere(quadratic.any(axis=(-2, -1)))
-        pairs, same = np.unique(np.sort(where[:, [0, -1]]), axis=0, return_inverse=True)
-        matrices = np.zeros((len(pairs), self.states, self.states))
-        np.add.at(matrices, same.ravel(), quadratic[*where.T])
-        return pairs, matrices
+        return _merged(where[:, [0, -1]], quadratic[*where.T])
 
     def hamiltonian(self, q: Any) -> Array:
         """The diabatic potential matrix at the mass-weighted coordinates q, with the harmonic part."""
         q = np.asarray(q, dtype=float)
         pairs, matrices = self.quadratic_terms
-        coupling = np.tensordot(q, self.linear, 1) + np.tensordot(q[pairs].prod(1), matrices, 1)
-        well = np.sum((self.frequencies * q) ** 2) / 2
+        products = q[..., pairs].prod(axis=-1)
+        coupling = np.tensordot(q, self.linear, 1) + np.tensordot(products, matrices, 1)
+        well = np.sum((self.frequencies * q) ** 2, axis=-1)[..., None, None] / 2
         return self.constant + coupling + well * np.eye(self.states)
+
+
+def _merged(pairs: Array, matrices: Array) -> tuple[Array, Array]:
+    pairs, same = np.unique(np.sort(pairs).astype(int), axis=0, return_inverse=True)
+    sums = np.zeros((len(pairs), *matrices.shape[1:]))
+    np.add.at(sums, same.ravel(), matrices)
+    return pairs[sums.any(axis=(1, 2))], sums[sums.any(axis=(1, 2))]
 
 
 def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int) -> Array:

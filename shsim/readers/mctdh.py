@@ -10,10 +10,11 @@ import numpy as np
 
 from shsim import checks
 from shsim.readers.parameters import Parameters
-from shsim.readers.terms import Arrays, Term, assemble
+from shsim.readers.terms import Term, assemble
 from shsim.readers.text import LineError, Lines
 
 LEAVE_OUT = ("anharmonic", "operators")
+RULER = re.compile(r"[-=_+*~|\s]+")
 Cells = list[tuple[int, str]]  # the operators of a term, each with its column
 
 
@@ -21,7 +22,7 @@ class Product(NamedTuple):
     """A line of the Hamiltonian: a value, an electronic operator, and positions or a kinetic energy."""
 
     line: int
-    value: float
+    value: Any
     elements: tuple[tuple[int, int], ...]  # none stands for the identity
     modes: tuple[int, ...]
     kinetic: bool
@@ -39,7 +40,7 @@ class Unsupported(LineError):
         self.kind = kind
 
 
-def read(lines: Lines, leave_out: Collection[str]) -> Arrays:
+def read(lines: Lines, leave_out: Collection[str]) -> dict[str, Any]:
     sections = _sections(lines)
     if not sections["hamiltonian"]:
         cause = "the file ends without a HAMILTONIAN-SECTION. Give the file that has the terms."
@@ -47,10 +48,10 @@ def read(lines: Lines, leave_out: Collection[str]) -> Arrays:
     for kind in sections.keys() - {"hamiltonian", "parameter", "labels", "op_define", "skipped"}:
         if sections[kind] and "operators" not in leave_out:
             raise Unsupported(min(sections[kind]), f"shsim cannot hold a {kind} section.")
-    values = Parameters(sections["parameter"])
+    values, first = Parameters(sections["parameter"]), min(sections["hamiltonian"])
     labels = {line.split("=")[0].strip().lower() for line in sections["labels"].values()}
     names, rows = _table(sections["hamiltonian"])
-    electronic = _electronic_column(rows)
+    electronic, states = _electronic_column(rows)
     masses: list[Any] = [values.get(f"mass_{name}", 1) for name in names]
     masses[electronic] = None
     products = []
@@ -61,15 +62,15 @@ def read(lines: Lines, leave_out: Collection[str]) -> Arrays:
         except Unsupported as error:
             if error.kind not in leave_out:
                 raise
-    del names[electronic]
-    return _model(min(sections["hamiltonian"]), names, products)
+    del names[electronic], masses[electronic]
+    return _model(first, states, list(zip(names, masses, strict=True)), products)
 
 
 def _sections(lines: Lines) -> dict[str, Lines]:
     """The lines of each kind of section. A named operator, such as a dipole, is skipped."""
     sections: dict[str, Lines] = defaultdict(dict)
     kind, start = None, 0
-    for n, line in lines.items():
+    for n, line in ((n, line) for n, line in lines.items() if not RULER.fullmatch(line)):
         header = re.fullmatch(r"(end-)?(\w+)-section(_\S+)?", line.lower())
         if kind is None and line.lower() in ("end-operator", "end-input"):
             break
@@ -96,10 +97,13 @@ def _table(lines: Lines) -> tuple[list[str], dict[int, tuple[str, Cells]]]:
             names += [name for name in map(str.strip, line.split("|")[1:]) if name]
         elif line.startswith("&&&") and joined:
             joined[next(reversed(joined))] += line[3:]
-        elif line.strip("-=_ "):
+        else:
             joined[n] = line
     if not names:
         raise LineError(min(lines), "the Hamiltonian lacks its line 'modes | el | ...'. Add it.")
+    if "time" in map(str.lower, names):
+        remedy = "Remove the column Time and its terms, and start on the excited state."
+        raise LineError(min(lines), f"shsim's Hamiltonian cannot depend on the time. {remedy}")
     return names, {n: _row(n, line, len(names)) for n, line in joined.items()}
 
 
@@ -111,19 +115,25 @@ def _row(n: int, line: str, columns: int) -> tuple[str, Cells]:
         return coefficient, [(int(m[1]) - 1, m[2].strip()) for m in numbered]
     if len(cells) == columns and all(cells) and not numbered:
         return coefficient, list(enumerate(cells))
+    if cells and all(cells) and not numbered:
+        cause = f"this term has operators for {len(cells)} of the {columns} columns."
+        raise LineError(n, f"{cause} Write 1 in each of the others, or number the columns.")
     forms = f"with columns from 1 to {columns}, or with one operator in every column"
     raise LineError(n, f"cannot read {line[:60]!r}. Write a term as 'value |1 S1&2 |3 q', {forms}.")
 
 
-def _electronic_column(rows: dict[int, tuple[str, Cells]]) -> int:
-    for column, operator in (cell for _, cells in rows.values() for cell in cells):
-        if re.fullmatch(r"[sz]\d+&\d+", operator.lower()):
-            return column
+def _electronic_column(rows: dict[int, tuple[str, Cells]]) -> tuple[int, int]:
+    """Also the number of states. One counts even if its terms are zero, or are left out."""
+    cells = (cell for _, cells in rows.values() for cell in cells)
+    found = [(k, m) for k, cell in cells if (m := re.match(r"[sSzZ](\d{1,9})&(\d{1,9})", cell))]
+    if found:
+        highest = max(int(state) for _, match in found for state in match.groups())
+        return found[0][0], checks.count("states", max(highest, 2))
     cause = "no term has an electronic operator such as S1&2. shsim needs two states or more."
     raise LineError(min(rows, default=1), cause)
 
 
-def _product(n: int, value: float, cells: Cells, masses: list[Any], labels: set[str]) -> Product:
+def _product(n: int, value: Any, cells: Cells, masses: list[Any], labels: set[str]) -> Product:
     """`masses` has one entry for each column, and None for the electronic one."""
     elements: tuple[tuple[int, int], ...] = ()
     positions: list[int] = []
@@ -154,34 +164,37 @@ def _product(n: int, value: float, cells: Cells, masses: list[Any], labels: set[
     return Product(n, value, elements, tuple(positions), False)
 
 
-def _model(header: int, names: list[str], products: list[Product]) -> Arrays:
-    """Split each mode's oscillator off from the rest. Its ground state is where `relax` starts."""
-    states = checks.count("states", max([2, *(max(e) + 1 for p in products for e in p.elements)]))
+def _model(header: int, states: int, modes: list[Any], products: list[Product]) -> dict[str, Any]:
+    """Split each mode's oscillator off from the rest. Its ground state is where `relax` starts.
+
+    A mode is dimensionless if it has no mass, and its kinetic and potential terms are of a like size.
+    MCTDH then starts it with the width 1, so its frequency is that of the kinetic term.
+    """
 
     def matrix(parts: list[Product]) -> checks.Array:
         total = np.zeros((states, states))
         for term in (term for part in parts for term in part.terms(states)):
-            total[term.row, term.column] += term.value
+            total[term.row, term.column] += term.value.real
         return total
 
     by_modes = defaultdict(list)
     for product in products:
         by_modes[product.kinetic, product.modes].append(product)
-    inverse_masses, stiffness = np.zeros((2, len(names)))
-    for mode, name in enumerate(names):
+    inverse_masses, stiffness = np.zeros((2, len(modes)))
+    for mode, (name, mass) in enumerate(modes):
         kinetic, squares = by_modes[True, (mode,)], by_modes[False, (mode, mode)]
         inverse_masses[mode] = a = matrix(kinetic)[0, 0]
         n = kinetic[0].line if kinetic else header
         if a <= 0 or not np.allclose(matrix(kinetic), a * np.eye(states), 1e-9, 0):
             cause = f"the mode {name} needs one positive kinetic energy for all states"
             raise LineError(n, f"{cause}. Add a term such as 'w |2 KE'.")
-        dimensionless = any(math.isclose(p.value, a / 2, rel_tol=1e-5) for p in squares)
-        shared = sum(p.value for p in squares if not p.elements)
-        stiffness[mode] = a / 2 if dimensionless else shared or matrix(squares)[0, 0]
+        well = sum(p.value.real for p in squares if not p.elements) or matrix(squares)[0, 0]
+        alike = mass == 1 and a != 1 and a / 60 < abs(well) < 15 * a
+        matched = any(math.isclose(p.value.real, a / 2, rel_tol=1e-5) for p in squares)
+        stiffness[mode] = a / 2 if alike or matched else well
         if stiffness[mode] <= 0:
-            raise LineError(
-                n, f"the mode {name} has no harmonic well. Add a term like '0.5*w |2 q^2'."
-            )
+            remedy = "Add a term like '0.5*w |2 q^2'."
+            raise LineError(n, f"the mode {name} has no harmonic well. {remedy}")
         products.append(Product(header, -stiffness[mode], (), (mode, mode), False))
     terms = [term for product in products if not product.kinetic for term in product.terms(states)]
     return assemble(terms, states, np.sqrt(2 * stiffness * inverse_masses), np.sqrt(inverse_masses))

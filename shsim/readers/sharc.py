@@ -6,18 +6,18 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from shsim import checks
-from shsim.readers.terms import Arrays, Term, assemble, read_lines
+from shsim.readers.terms import Term, assemble, read_lines
 from shsim.readers.text import LineError, Lines, reading
 
 # After its multiplicity, a row of each block names so many states and so many modes.
 BLOCKS = {"epsilon": (1, 0), "eta": (2, 0), "kappa": (1, 1), "lambda": (2, 1), "gamma": (2, 2)}
 NOT_IN_THE_HAMILTONIAN = re.compile(r"charge\b.*|dm[xyz] [ri]|multipolar density fit.*")
-FIRST_VIBRATION = 7
+RIGID_MOTIONS = 6  # the translations and rotations, which come first
 
 
 class Block(NamedTuple):
@@ -31,19 +31,18 @@ def is_template(lines: Lines) -> bool:
     return bool(second and re.fullmatch(r"\d{1,9}(\s+\d{1,9})*", second[0]))
 
 
-def read(path: Path, lines: Lines, multiplicity: int | None, modes_file: Path | None) -> Arrays:
+def read(
+    path: Path, lines: Lines, multiplicity: int | None, modes_file: Path | None
+) -> dict[str, Any]:
     (first, named), (second, counted), *rest = lines.items()
     counts, blocks = [int(word) for word in counted.split()], _blocks(rest)
     present = [m for m, count in enumerate(counts, 1) if count]
-    spin_orbit = [
-        block for block in blocks if "soc" in block.title and _couples(block, slice(None))
-    ]
+    spin_orbit = [b for b in blocks if "soc" in b.title and _couples(b, slice(None))]
     if multiplicity is None and (spin_orbit or len(present) != 1):
         cause = "spin-orbit coupling" if spin_orbit else "several multiplicities"
         remedy = f"To take one multiplicity without that, pass multiplicity= one of {present}."
-        raise LineError(
-            spin_orbit[0].line if spin_orbit else second, f"shsim cannot hold {cause}. {remedy}"
-        )
+        line = spin_orbit[0].line if spin_orbit else second
+        raise LineError(line, f"shsim cannot hold {cause}. {remedy}")
     chosen = multiplicity or present[0]
     if chosen not in present or counts[chosen - 1] < 2:
         raise LineError(second, f"multiplicity {chosen} has fewer than two states. Choose another.")
@@ -56,19 +55,14 @@ def read(path: Path, lines: Lines, multiplicity: int | None, modes_file: Path | 
                 raise LineError(term.line, "this element already has another value. Keep one.")
     start = sum(m * count for m, count in enumerate(counts[: chosen - 1], 1))
     for block in spin_orbit:
-        if block.title != "lambda_soc" and _couples(block, slice(start, start + chosen * states)):
+        if _couples(block, slice(start, start + chosen * states)):
             cause = f"spin-orbit coupling also acts among the states of multiplicity {chosen}"
             checks.warn(f"{path}, line {block.line}: {cause}, and is left out.", UserWarning)
-    coupled = {mode for term in terms.values() for mode in term.modes}
-    kept = [
-        k for k, w in enumerate(frequencies) if w > 0 and (k + 1 >= FIRST_VIBRATION or k in coupled)
-    ]
-    renumbered = [
-        term._replace(modes=tuple(map(kept.index, term.modes))) for term in terms.values()
-    ]
-    return assemble(
-        renumbered, states, np.take(frequencies, kept), np.take(frequencies, kept) ** 0.5
-    )
+    used = {mode for term in terms.values() for mode in term.modes}
+    kept = [k for k, w in enumerate(frequencies) if w > 0 and (k >= RIGID_MOTIONS or k in used)]
+    renumbered = [t._replace(modes=tuple(map(kept.index, t.modes))) for t in terms.values()]
+    vibrations = np.take(frequencies, kept)
+    return assemble(renumbered, states, vibrations, np.sqrt(vibrations))
 
 
 def _blocks(lines: list[tuple[int, str]]) -> list[Block]:
@@ -80,9 +74,7 @@ def _blocks(lines: list[tuple[int, str]]) -> list[Block]:
         elif blocks:
             blocks[-1].rows[n] = line
         else:
-            raise LineError(
-                n, "these numbers belong to no block. Put a name such as epsilon above."
-            )
+            raise LineError(n, "these numbers are in no block. Put a name such as epsilon above.")
     return blocks
 
 
@@ -100,7 +92,8 @@ def _numbers(n: int, line: str) -> list[float]:
 def _couples(block: Block, states: slice) -> bool:
     """lambda_soc is a count and its rows, and the other spin-orbit blocks are matrices."""
     if block.title == "lambda_soc":
-        return len(block.rows) > 1
+        named = [str(state + 1) for state in range(99)[states]]
+        return any(set(row.split()[:2]) <= set(named) for row in list(block.rows.values())[1:])
     return any(any(_numbers(*row)[states]) for row in list(block.rows.items())[states])
 
 
@@ -111,9 +104,7 @@ def _terms(
     if "soc" in title or NOT_IN_THE_HAMILTONIAN.fullmatch(title):
         return
     if title not in BLOCKS:
-        raise LineError(
-            header, f"shsim does not know the block {title[:40]!r}. Remove it to go on."
-        )
+        raise LineError(header, f"shsim does not know the block {title[:40]!r}. Remove it.")
     (_, stated), *entries = rows.items() or [(header, "")]
     if stated != str(len(entries)):
         cause = f"{title} has {len(entries)} rows under the count {stated[:20]!r}."
@@ -123,15 +114,10 @@ def _terms(
         *numbers, value = _numbers(n, line)
         most = counts[int(numbers[0]) - 1] if numbers and 1 <= numbers[0] <= len(counts) else 0
         limits = [len(counts)] + [most] * states + [len(frequencies)] * modes
-        if not all(
-            k in range(1, top + 1) for k, top in itertools.zip_longest(numbers, limits, fillvalue=0)
-        ):
-            form = (
-                f"a multiplicity, {states} of its states, {modes} of the {len(frequencies)} modes"
-            )
-            raise LineError(
-                n, f"a row of {title} is {form} and a value, counted from 1. Mend this one."
-            )
+        given = itertools.zip_longest(numbers, limits, fillvalue=0)
+        if not all(k in range(1, top + 1) for k, top in given):
+            form = f"{states} of its states, {modes} of the {len(frequencies)} modes and a value"
+            raise LineError(n, f"a row of {title} is a multiplicity, {form}, counted from 1.")
         indices = [int(k) - 1 for k in numbers[1:]]
         m, k, named = indices[0], indices[states - 1], tuple(indices[states:])
         if numbers[0] == chosen and value:

@@ -79,8 +79,10 @@ def smoothest_signs(name: str, curve: Curve) -> Array:
         other[joint : joint + len(terms)] += (terms @ np.sign(joint + 0.5 - np.arange(4))) ** 2
     strong = np.flatnonzero(np.abs(coupling) >= 1e-2 * np.abs(coupling).max())
     matters = np.isin(np.arange(len(chosen)), np.arange(strong[0], strong[-1]))
-    doubtful, flipped = other < 10 * chosen, signs[1:] != signs[:-1]
-    if not (flipped & matters & ~doubtful).any():
+    # A flip speaks only between two rows that are well above the noise at a node.
+    doubtful, clear = other < 10 * chosen, np.flatnonzero(np.abs(coupling) >= 0.05 * size)
+    sure = np.diff(np.cumsum(np.append(0, doubtful))[clear]) == 0
+    if not (sure & (np.diff(signs[clear]) != 0)).any():
         return np.ones(len(coupling))  # nothing speaks against the file's own signs
     if (doubtful & matters).any():
         raise curve.error(

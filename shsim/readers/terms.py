@@ -1,8 +1,9 @@
 """From the terms that a model file lists to the arrays of a `VibronicModel`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,12 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.readers.text import LineError, Lines, numbered_lines, read_text
 
-Arrays = tuple[Array, Array, Array, Array | None]  # frequencies, constant, linear, quadratic
-
 
 class Term(NamedTuple):
     """value |row><column| times the file's coordinates of `modes`. All count from 0."""
 
     line: int
-    value: float
+    value: complex
     row: int
     column: int
     modes: tuple[int, ...]
@@ -32,31 +31,30 @@ def read_lines(path: Path) -> Lines:
     return {n: line for n, line in bare if line}
 
 
-def assemble(terms: Sequence[Term], states: int, frequencies: Array, scales: Array) -> Arrays:
-    """A coordinate of the file is its mode's scale times the mass-weighted one."""
-    count = checks.count("modes", len(frequencies))
-    crossed = any(len(set(term.modes)) == 2 for term in terms)
-    checks.within_limit("array elements", count ** (1 + crossed) * states**2, "use fewer modes")
-    leading = (), (count,), (count,) * (1 + crossed)
-    arrays, sizes = ([np.zeros((*shape, states, states)) for shape in leading] for _ in range(2))
-
-    def place(term: Term) -> tuple[int, ...]:
-        return *sorted(term.modes)[: 1 + crossed], term.row, term.column
-
+def assemble(
+    terms: Sequence[Term], states: int, frequencies: Array, scales: Array
+) -> dict[str, Any]:
+    """`VibronicModel`'s arguments. A coordinate of the file is its scale times the mass-weighted one."""
+    count, sums = checks.count("modes", len(frequencies)), defaultdict(list)
     for term in terms:
-        value = term.value * scales[list(term.modes)].prod()
-        arrays[len(term.modes)][place(term)] += value
-        sizes[len(term.modes)][place(term)] += abs(value)
-    for array, size in zip(arrays, sizes, strict=True):
-        array[np.abs(array) < 1e-12 * size] = 0  # terms that cancel
-    for term in terms:
-        *modes, m, n = place(term)
-        matrix = arrays[len(term.modes)][*modes]
-        if abs(matrix[m, n] - matrix[n, m]) > 1e-9 * abs(matrix[m, n]):
-            cause = f"the element {m + 1}&{n + 1} has no equal {n + 1}&{m + 1}, so the Hamiltonian"
-            raise LineError(
-                term.line, f"{cause} is not Hermitian. Add that term, or write S for Z."
-            )
-    constant, linear, quadratic = arrays
-    quadratic = (quadratic + quadratic.swapaxes(0, 1)) / 2 if crossed else quadratic
-    return frequencies, constant, linear, quadratic if quadratic.any() else None
+        sums[tuple(sorted(term.modes))].append(term)
+    keys = [(), *((mode,) for mode in range(count)), *(key for key in sums if len(key) == 2)]
+    checks.within_limit("array elements", len(keys) * states**2, "use fewer modes")
+    matrices, sizes = np.zeros((2, len(keys), states, states), dtype=complex)
+    for matrix, size, key in zip(matrices, sizes, keys, strict=True):
+        for term in sums[key]:
+            matrix[term.row, term.column] += term.value * scales[list(key)].prod()
+            size[term.row, term.column] += abs(term.value) * scales[list(key)].prod()
+    matrices[np.abs(matrices) < 1e-12 * sizes.real] = 0  # terms that cancel
+    for matrix, key in zip(matrices, keys, strict=True):
+        # Rounding goes by the Hamiltonian: this much is 1e-7 of a quantum over the ground state's width.
+        rounding = 1e-7 * (frequencies.max() * np.sqrt(frequencies[list(key)]).prod() + abs(matrix))
+        for line, _, m, n, _ in sums[key]:
+            if abs(matrix[m, n] - matrix[n, m].conj()) > rounding[m, n]:
+                cause = f"the Hamiltonian is not Hermitian: {m + 1}&{n + 1} has no equal mirror"
+                raise LineError(line, f"{cause} {n + 1}&{m + 1}. Add that term, or write S for Z.")
+            if abs(matrix[m, n].imag) > rounding[m, n]:
+                raise LineError(line, "the Hamiltonian is complex. Write it in a real basis.")
+    real = (matrices + matrices.mT).real / 2
+    parts = {"constant": real[0], "linear": real[1 : count + 1], "quadratic": real[count + 1 :]}
+    return {"frequencies": frequencies, **parts, "pairs": keys[count + 1 :]}

@@ -38,9 +38,7 @@ def write(
         raise OSError(f"{failure}: it is not a file. Give a name such as result.json.")
     # Replacing a file needs only its folder's permission, so the file's own is asked for here.
     if target.exists() and not (os.access(target, os.W_OK) and target.stat().st_mode & 0o222):
-        raise PermissionError(
-            f"{failure}: it is read-only. Give another name, or make it writable."
-        )
+        raise PermissionError(f"{failure}: it is read-only. Make it writable, or use a new name.")
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         with partial.open("x", encoding="utf-8") as file:
@@ -67,9 +65,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} is not a shsim result: load reads what result.save wrote.")
     version = document.get("version")
     if type(version) is int and version > VERSION:
-        raise ValueError(
-            f"{path} has format version {version}, and this shsim reads version {VERSION}. Upgrade shsim."
-        )
+        raise ValueError(f"{path} has the newer format version {version}. Upgrade shsim.")
     return document
 
 

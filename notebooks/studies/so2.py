@@ -1,0 +1,43 @@
+"""Sulphur dioxide's four singlets and three triplets, with spin-orbit coupling.
+
+The parameters are those of the linear vibronic model in the examples of SHARC 4 (sharc-md/sharc4 on
+GitHub; F. Plasser, S. Gómez, M. F. S. J. Menger, S. Mai and L. González, Phys. Chem. Chem. Phys. 21,
+57 (2019)). They are in hartree, for dimensionless modes. Spin-orbit elements under 3e-6 are left out.
+"""
+
+import numpy as np
+
+import shsim
+
+FREQUENCIES = np.array([0.0023635993, 0.0053089059, 0.0064027455])
+# Each state's vertical energy, and its slopes along the bend and the symmetric stretch.
+STATES = {
+    "S0": (0, -6.48289e-4, -9.15365e-4),
+    "S1": (0.1553277839, 1.06541e-3, 1.08185e-2),
+    "S2": (0.1688652931, -7.92795e-3, 1.63364e-2),
+    "S3": (0.3088375445, -4.80026e-3, 1.70393e-2),
+    "T1": (0.1231069775, 2.60893e-3, 6.95032e-3),
+    "T2": (0.1547471701, -5.24793e-3, 1.71110e-2),
+    "T3": (0.1600894729, -7.98845e-3, 1.62033e-2),
+}
+LABELS = ["S0", "S1", "S2", "S3", *3 * ["T1", "T2", "T3"]]
+# By the antisymmetric stretch. This table and the next count the entries of LABELS from 0.
+COUPLINGS = {(0, 3): 1.65920e-2, (1, 2): -5.55909e-3} | {
+    (t, t + 2): -3.66103e-3 for t in (4, 7, 10)
+}
+SPIN_ORBIT = {
+    (0, 6): -2.0899909e-4, (0, 7): -6.6636399e-4, (1, 5): 1.2270210e-4, (1, 12): -2.5014279e-4,
+    (2, 8): -2.0070656e-4, (2, 10): 2.3451456e-4, (3, 6): -1.6612397e-4, (3, 7): -5.7469053e-4,
+    (4, 9): 2.4080230e-4, (5, 12): 2.1915971e-4, (6, 7): -2.4080230e-4, (6, 11): -2.1915971e-4,
+    (7, 11): -9.3860501e-5, (8, 10): 9.3860501e-5,
+}  # fmt: skip
+
+
+def model() -> shsim.VibronicModel:
+    matrices = np.zeros((4, len(LABELS), len(LABELS)))
+    matrices[:3] = [np.diag(column) for column in np.transpose([STATES[name] for name in LABELS])]
+    for matrix, elements in ((matrices[0], SPIN_ORBIT), (matrices[3], COUPLINGS)):
+        for (m, n), value in elements.items():
+            matrix[m, n] = matrix[n, m] = value
+    linear = matrices[1:] * np.sqrt(FREQUENCIES)[:, None, None]
+    return shsim.VibronicModel(FREQUENCIES, matrices[0], linear, name="SO2")

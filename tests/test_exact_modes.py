@@ -1,0 +1,137 @@
+"""The exact solver with modes, against dense diagonalisation in a plain product basis."""
+
+import functools
+import time
+
+import numpy as np
+import pytest
+
+import shsim
+from shsim import VibronicModel
+from shsim.quantum import chebyshev, oscillators
+from shsim.units import EV, FEMTOSECOND, WAVENUMBER
+from studies import so2
+
+Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
+
+
+def exact(model, times, state=0):
+    return shsim.relax(model, times, "exact", state=state, initial="wigner")
+
+
+def dense(model, times, sizes, state=0):
+    """The diabatic populations. The Hamiltonian may be complex, and has no quadratic terms."""
+
+    def on_mode(mode, matrix):
+        return functools.reduce(
+            np.kron, [matrix if k == mode else np.eye(n) for k, n in enumerate(sizes)]
+        )
+
+    hamiltonian = np.kron(model.constant, np.eye(np.prod(sizes)))
+    for mode, (w, size) in enumerate(zip(model.frequencies, sizes, strict=True)):
+        lower = np.diag(np.sqrt(np.arange(1, size)), 1)
+        hamiltonian += np.kron(np.eye(len(model.constant)), on_mode(mode, w * lower.T @ lower))
+        hamiltonian += np.kron(
+            model.linear[mode], on_mode(mode, (lower + lower.T) / np.sqrt(2 * w))
+        )
+    levels, states = np.linalg.eigh(hamiltonian)
+    psi = (states[state * np.prod(sizes)].conj() * np.exp(-1j * np.outer(times, levels))) @ states.T
+    return np.sum(np.abs(psi.reshape(len(times), len(model.constant), -1)) ** 2, axis=2)
+
+
+def random_transfer(seed):
+    """Odd seeds have two modes, of which the second is displaced less, so that `dense` can hold it."""
+    rng, modes = np.random.default_rng(seed), 1 + seed % 2
+    states = 2 + seed // 2 % 3
+    frequencies = np.array([1, rng.choice([1, rng.uniform(0.5, 1.5)])])[:modes]
+    largest = [20] if modes == 1 else [16 / states, 0.3]
+    huang_rhys = rng.uniform(0, largest, (states, modes)) * (np.arange(states) > 0)[:, None]
+    slopes = np.sqrt(2 * huang_rhys * frequencies**3) * rng.choice([1, 1, -1], huang_rhys.shape)
+    # Each state's level of some vibrational number is at the start's energy, or off it.
+    quanta = np.round(huang_rhys[:, 0] * rng.uniform(0.3, 1.6, states))
+    detuning = (seed // 6 % 2) * rng.uniform(-0.5, 0.5, states) * (np.arange(states) > 0)
+    coupling = np.exp(rng.uniform(np.log(0.002), 0))
+    constant = np.triu(coupling * rng.uniform(0.5, 1, (states, states)), 1)
+    constant = constant + constant.T + np.diag(huang_rhys @ frequencies - quanta + detuning)
+    model = VibronicModel(frequencies, constant, [np.diag(column) for column in slopes.T])
+    return (
+        model,
+        np.linspace(0, 6 / coupling, 7)[1:],
+        [360] if modes == 1 else [190 // states + 10, 11],
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_seeded_sweep_is_within_a_hundredth(seed):
+    model, times, sizes = random_transfer(seed)
+    assert exact(model, times).diabatic == pytest.approx(dense(model, times, sizes), abs=0.01)
+
+
+@pytest.mark.parametrize(("huang_rhys", "quanta"), [(8, 8), (20, 20), (3, 9), (12, 3)])
+def test_a_weak_resonance_with_a_displaced_state_fills_it(huang_rhys, quanta):
+    """Two levels share the population, at the rate of the coupling times their overlap."""
+    from scipy.stats import poisson
+
+    w, v = 1000 * WAVENUMBER, 2 * WAVENUMBER
+    slope, bias = w * np.sqrt(2 * huang_rhys * w), (huang_rhys - quanta) * w
+    model = VibronicModel([w], [[0, v], [v, bias]], [np.diag([0, slope])])
+    times = np.array([0.6, 1.4]) / (v * np.sqrt(poisson.pmf(quanta, huang_rhys)))
+    assert exact(model, times).diabatic[:, 1] == pytest.approx(np.sin([0.6, 1.4]) ** 2, abs=0.01)
+
+
+@pytest.mark.parametrize(("coupling", "slope"), [(0, 0), (0, 0.05), (1e-7, 0)])
+def test_a_state_that_is_never_reached_costs_nothing(coupling, slope):
+    """MCTDH gives 0.607 without it, in the tests of shuaigroup/Renormalizer."""
+    plain = shsim.models.pyrazine()
+    constant, linear, quadratic = (
+        np.pad(a, [(0, 0)] * (a.ndim - 2) + [(0, 1)] * 2)
+        for a in (plain.constant, plain.linear, plain.quadratic)
+    )
+    constant[2], constant[:, 2] = 2 * [[0, coupling, -4.4 * EV]]
+    linear[1, 2, 2] = slope * EV
+    run = exact(VibronicModel(plain.frequencies, constant, linear, quadratic), 20 * FEMTOSECOND, 1)
+    assert run.diabatic[0] == pytest.approx([0.393, 0.607, 0], abs=0.003)
+
+
+@pytest.mark.parametrize("coupling", [0.05, 1])
+def test_two_far_displaced_modes_of_one_frequency_act_as_one(coupling):
+    constant, times = np.array([[0, coupling], [coupling, 0]]), np.array([2, 5]) / coupling
+    one = VibronicModel([1], constant, [np.diag([0, np.sqrt(2 * 20)])])
+    two = VibronicModel([1, 1], constant, [0.6 * one.linear[0], -0.8 * one.linear[0]])
+    assert exact(two, times).diabatic == pytest.approx(dense(one, times, [300]), abs=0.01)
+
+
+def test_many_weak_modes_are_solved():
+    """Equal modes with equal slopes act as one."""
+    times, many = np.linspace(0, 5, 3), VibronicModel([1] * 7, 0.3 * Z + 0.4 * X, [0.05 * Z] * 7)
+    one = VibronicModel([1], many.constant, [0.05 * np.sqrt(7) * Z])
+    assert exact(many, times).diabatic == pytest.approx(dense(one, times, [20]), abs=0.002)
+
+
+def test_few_wave_functions_are_held_at_a_time(monkeypatch):
+    model, times = VibronicModel([1, 0.7], 0.2 * Z + 0.3 * X, [Z, X]), np.linspace(0, 3, 40)
+    whole = exact(model, times)
+    monkeypatch.setattr(chebyshev, "HELD", 5000)
+    assert exact(model, times).diabatic == pytest.approx(whole.diabatic, abs=1e-6)
+
+
+def test_a_packet_that_will_swing_too_far_is_refused_before_the_start(monkeypatch):
+    monkeypatch.setattr(oscillators.Basis, "hamiltonian", lambda _: pytest.fail("it started"))
+    with pytest.raises(ValueError, match="suits a few modes"):
+        exact(VibronicModel([1] * 4, X, [7 * Z] * 4), [4])
+
+
+def test_a_long_run_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setenv("SHSIM_PROGRESS", "1")
+    series = chebyshev.jv
+    monkeypatch.setattr(chebyshev, "jv", lambda *given: time.sleep(0.3) or series(*given))
+    exact(VibronicModel([1, 0.7, 0.5], 0.3 * X, [0.2 * Z] * 3), [8])
+    assert "block" in capsys.readouterr().err
+
+
+def test_sulphur_dioxide_matches_a_split_operator_run():
+    """That had 72 x 40 x 40 points, steps of 0.25 fs, and every spin-orbit element."""
+    found = exact(so2.model(), np.array([50, 100]) * FEMTOSECOND, 1).diabatic
+    summed = np.hstack([found[:, 1:3], found[:, 4:].reshape(2, 3, 3).sum(axis=1)])
+    grid = [[0.0658, 0.8984, 0.0040, 0.0194, 0.0124], [0.5465, 0.3842, 0.0160, 0.0359, 0.0174]]
+    assert summed == pytest.approx(np.array(grid), abs=0.003)
