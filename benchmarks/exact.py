@@ -3,12 +3,12 @@
 import time
 
 import numpy as np
-from studies import so2
 
 import shsim
 from benchmarks.timing import Rows
 from shsim.checks import Array
 from shsim.units import FEMTOSECOND
+from studies import so2
 
 # For SO2's dimensionless modes: the ends and the points of each grid.
 GRIDS = (-9, 13, 54), (-10, 5, 32), (-7.5, 7.5, 32)
@@ -16,7 +16,7 @@ GRIDS = (-9, 13, 54), (-10, 5, 32), (-7.5, 7.5, 32)
 
 def split_operator(model: shsim.VibronicModel, state: int, dt: float, steps: int) -> Array:
     """The diabatic populations at the end."""
-    axes = [np.linspace(*grid, endpoint=False) for grid in GRIDS]
+    axes = [np.linspace(low, high, points, endpoint=False) for low, high, points in GRIDS]
     waves = [2 * np.pi * np.fft.fftfreq(len(axis), axis[1] - axis[0]) for axis in axes]
     q, k = (np.stack(np.meshgrid(*parts, indexing="ij"), axis=-1) for parts in (axes, waves))
     levels, vectors = np.linalg.eigh(model.hamiltonian(q / np.sqrt(model.frequencies)))

@@ -11,6 +11,7 @@ from shsim.methods.base import METHODS
 
 ROOT = Path(__file__).parents[1]
 allow_trapped = pytest.mark.filterwarnings("ignore:.*still trapped:shsim.AccuracyWarning")
+allow_idle = pytest.mark.filterwarnings("ignore:.*next to no part:shsim.AccuracyWarning")
 allow_markov = pytest.mark.filterwarnings("ignore:.*outside its limits:shsim.AccuracyWarning")
 
 

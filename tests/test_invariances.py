@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.stats import ortho_group
 
 import shsim
-from helpers import allow_markov, allow_trapped, assert_within, channels, errors
+from helpers import allow_idle, allow_markov, allow_trapped, assert_within, channels, errors
 from shsim import Model, VibronicModel
 from shsim.methods.base import METHODS
 from studies import random_models
@@ -52,6 +52,7 @@ def test_scatter_ignores_an_offset_a_rotation_and_a_change_of_units(seed):
         assert_within(result, expected[method], 1e-4)
 
 
+@allow_idle
 @seeded
 @given(seeds)
 def test_scatter_ignores_an_uncoupled_state_that_crosses_the_others(seed):

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from scipy.stats import ortho_group
 
 import shsim
-from helpers import allow_markov, launch
+from helpers import allow_idle, allow_markov, launch
 from shsim import VibronicModel
 from shsim.kernels import modes
 from shsim.methods.base import Clock
@@ -72,6 +72,7 @@ def test_without_a_bath_fmo_follows_its_matrix_exponential(method):
     assert (np.abs(run.diabatic - truth) < 5 * run.diabatic_error + 2e-3).all()
 
 
+@allow_idle
 @pytest.mark.parametrize("method", COHERENT)
 @pytest.mark.parametrize("kind", ["scattered", "one point", "identical"])
 def test_trivial_crossings_among_eight_states_are_passed(method, kind):

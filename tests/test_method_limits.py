@@ -24,12 +24,10 @@ def fan(slopes, coupling, offset=0.0):
 @pytest.mark.parametrize(
     ("slopes", "offset"), [([1, 0.3, -1], 0), ([1, 0.4, -0.2, -1], 0), ([1, 0.3, -1], 0.01)]
 )
-def test_a_diabat_through_a_crossing_of_several_follows_brundobler_and_elser(
+def test_a_diabat_through_a_crossing_of_several_survives_as_it_does_exactly(
     slopes, offset, coupling
 ):
-    """The steepest diabat survives as if it crossed the others one at a time."""
-    speed = np.sqrt(20**2 - 2 * 2000 * 0.01) / 2000
-    stays = np.exp(-2 * np.pi * coupling**2 / speed * np.sum(100 / (1 - np.array(slopes[1:]))))
+    stays = shsim.scatter(fan(slopes, coupling, offset), 20, "exact").transmitted[0, -1]
     for method in ("fssh", "virtual", "ehrenfest"):
         run = shsim.scatter(fan(slopes, coupling, offset), 20, method, trajectories=512)
         allowed = 0.005 + 5 * run.transmitted_error[0, -1]

@@ -8,7 +8,8 @@ from pathlib import Path
 def resolve(given: str) -> str:
     """Words are joined until they name a file, so that a path may hold spaces."""
     own = {path.resolve(): path.as_posix() for path in Path("notebooks").glob("*.ipynb")}
-    found, words = [], []
+    found: list[str] = []
+    words: list[str] = []
     for word in given.split():
         words.append(word)
         pattern = str(Path(" ".join(words).strip('"')).expanduser())

@@ -125,15 +125,16 @@ class Basis:
         alpha = -self.centre[:, None] / math.sqrt(2)  # the start is a coherent state
         size = (xlogy(self.quanta, np.abs(alpha)) - gammaln(self.quanta + 1) / 2).sum(axis=0)
         psi[state] = softmax(2 * size) ** 0.5 * (np.sign(alpha) ** self.quanta).prod(axis=0)
-        whole = self.hamiltonian()
-        parts = connected_components(whole, directed=False)[1]  # symmetry often rules out half
+        # Symmetry often rules out half of the states.
+        parts = connected_components(whole := self.hamiltonian(), directed=False)[1]
         reached = np.flatnonzero(np.isin(parts, parts[psi.ravel() != 0]))
         propagator = Propagator(whole[reached][:, reached], progress)
         strictness = 1 + (propagator.radius * times[-1] / len(reached)) ** 2 + 3e4 / len(reached)
         least = np.full(len(psi), 1 / (1 + self.model.frequencies.max() * times[-1]) ** 2)
         self.history: list[Array] = []
         self.blame, self.mean_position = np.full(len(alpha), 1e-300), np.zeros(len(alpha))
-        for psi.flat[reached] in propagator.evolve(psi.real.ravel()[reached], times):
+        for amplitudes in propagator.evolve(psi.real.ravel()[reached], times):
+            psi.flat[reached] = amplitudes
             density = np.abs(psi) ** 2
             least = np.maximum(least, density.sum(axis=1) / strictness)
             at_the_edge = density @ self.edge.T / least[:, None]
