@@ -19,9 +19,12 @@ PARTS = {
     "first-call": release.first_call,
     "scaling": speed.scaling,
     "modes": speed.modes,
+    "states": speed.states,
     "exact": exact.measure,
     "warm": release.warm,
+    "many-states": release.many_states,
     "step": accuracy.step,
+    "step-with-modes": accuracy.step_with_modes,
     "sampling": accuracy.sampling,
     "workflow": release.workflow,
 }

@@ -1,4 +1,4 @@
-"""The errors of the default time step and of the sampling, on the paper's figures."""
+"""The errors of the default time step and of the sampling."""
 
 import warnings
 from collections.abc import Iterator
@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 import shsim
+from benchmarks.jobs import molecule
 from benchmarks.timing import Rows
 from shsim.checks import Array
 from shsim.ensembles.setup import Setup
+from shsim.ensembles.starts import Thermal
+from shsim.methods.base import METHODS
+from shsim.units import FEMTOSECOND
 
 FIGURES = {"sac": (1e-4, range(4, 36)), "dac": (1e-2, range(10, 51)), "ecr": (1e-3, range(4, 37))}
 
@@ -46,6 +50,52 @@ def step() -> Rows:
             changes.append(change)
         measured = f"{max(changes):.4f} (at p₀ = {momenta[np.argmax(changes)]})"
         yield f"{label}: largest change on halving dt", measured, "≤ 0.003", max(changes) <= 0.003
+
+
+def problems(seed: int) -> dict[str, tuple[shsim.VibronicModel, float, dict[str, Any]]]:
+    """A random model of each kind that strains the step, with a duration and a start."""
+    rng, z, x = np.random.default_rng(seed), np.diag([1.0, -1.0]), np.eye(2)[::-1]
+    bias, coupling, slope, strength = np.exp(rng.uniform(-0.7, 0.7, 4))
+    states, warm = int(rng.integers(6, 11)), {"initial": "classical", "temperature": 1}
+    cold = {"initial": "wigner", "temperature": 0}
+    narrow = shsim.VibronicModel([1], 0.02 * bias * z + 0.01 * coupling * x, [0.3 * slope * z])
+    cone = shsim.VibronicModel([1, 0.03], 0.02 * bias * z, [0.1 * coupling * x, 0.003 * slope * z])
+    debye = shsim.models.spin_boson(100, "debye", bias=bias / 2, strength=0.15 * strength**3)
+    slow = shsim.models.spin_boson(20, bias=bias / 2, tunnelling=0.1, strength=1.5 * strength)
+    return {
+        "Many states": (molecule(states), 60 * FEMTOSECOND, cold | {"state": states // 2}),
+        "A narrow crossing": (narrow, 200, cold),
+        "A conical intersection": (cone, 200, cold),
+        "A Debye bath": (debye, 5, warm),
+        "A slow transfer, with friction": (slow, 30, warm | {"friction": 0.2}),
+    }
+
+
+def beyond_sampling(problem: Any, method: str, trajectories: int) -> tuple[float, float]:
+    """The largest change of a population when the step is a third, and the most by which one is over
+    three standard errors. Independent samples give errors that are known well enough for that.
+    """
+    model, duration, start = problem
+    where = 0, start["initial"], start["temperature"], start.get("friction", 0)
+    third = Thermal(model, *where).step(duration, METHODS[method].room) / 3  # type: ignore[attr-defined]
+    options = start | {"trajectories": trajectories, "sampling": "random", "progress": False}
+    a, b = (
+        shsim.relax(model, [duration / 2, duration], method, dt=dt, **options)
+        for dt in (None, third)
+    )
+    change = np.abs([a.adiabatic - b.adiabatic, a.diabatic - b.diabatic])
+    errors = np.hypot([a.adiabatic_error, a.diabatic_error], [b.adiabatic_error, b.diabatic_error])
+    return change.max(), (change - 3 * errors).max()
+
+
+def step_with_modes() -> Rows:
+    warnings.simplefilter("ignore", shsim.AccuracyWarning)
+    methods = ("fssh", "edc", "mash", "virtual", "markov", "ehrenfest")
+    for kind in problems(0):
+        cases = [(problems(seed)[kind], method) for seed in (0, 1) for method in methods]
+        changes, excess = np.transpose([beyond_sampling(*case, 2**14) for case in cases])
+        measured = f"{changes.max():.3f} (`{cases[changes.argmax()][1]}`)"
+        yield f"{kind}: largest change", measured, "≤ 0.01 + 3 errors", excess.max() <= 0.01
 
 
 def sampling(seeds: int = 30) -> Rows:

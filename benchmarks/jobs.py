@@ -36,9 +36,8 @@ def run(job: str, method: str) -> Any:
         start: dict[str, Any] = {"temperature": 300 * KELVIN, "trajectories": 256, "workers": 1}
         return shsim.relax(shsim.models.fmo(20), 200 * FEMTOSECOND, method, **start)
     states = int(job)
-    return shsim.relax(
-        molecule(states), 20 * FEMTOSECOND, method, state=states // 2, trajectories=128, **wigner
-    )
+    start = {"state": states // 2, "trajectories": 128}
+    return shsim.relax(molecule(states), 50 * FEMTOSECOND, method, **start, **wigner)
 
 
 if __name__ == "__main__":

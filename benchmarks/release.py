@@ -86,6 +86,14 @@ def warm() -> Rows:
         )
 
 
+def many_states() -> Rows:
+    jobs = [f"{states} {method}" for states in (8, 16) for method in ("fssh", "mash", "virtual")]
+    for job, ratios in over_1_1(jobs):
+        least, gains = 8 if "virtual" in job else 3, 1 / ratios
+        measured, met = median_and_range(gains, ".1f"), np.median(gains) >= least
+        yield f"{job.replace(' ', ' states, ')}: 1.1 / now", measured, f"≥ {least}", met
+
+
 def workflow() -> Rows:
     """Each runs the figures first, so that its tests compare outputs from this machine."""
     with checkouts("1.1") as folders:

@@ -15,8 +15,11 @@ from typing import Any
 import numpy as np
 
 import shsim
+from benchmarks.jobs import molecule
 from benchmarks.timing import Rows, best, in_turns, median_and_range, process
 from shsim import theory
+from shsim.ensembles.starts import Thermal
+from shsim.units import FEMTOSECOND, KELVIN
 
 MOMENTA = {
     "sac": np.linspace(10, 35, 50),
@@ -45,6 +48,7 @@ print(2 * large / (before + after), large * {0}, resource.getrusage(resource.RUS
 
 
 scatter = functools.partial(shsim.scatter, workers=1, progress=False)
+relax = functools.partial(shsim.relax, workers=1, progress=False, trajectories=1024)
 
 
 def own_sac(x: float) -> list[list[float]]:
@@ -186,32 +190,36 @@ def scaling() -> Rows:
 
 
 def modes() -> Rows:
-    """The cost of a step alone: the difference between a long and a short run."""
+    """Whole runs at the default step."""
     warnings.simplefilter("ignore", shsim.AccuracyWarning)
-    fmo = {"temperature": 300 * shsim.units.KELVIN, "dt": 0.2}
+    spin_boson, warm = shsim.models.spin_boson, {"temperature": 300 * KELVIN, "trajectories": 256}
     families: dict[str, Any] = {
-        "spin-boson": (shsim.models.spin_boson, (10, 100, 1000), 40_000, {"dt": 0.02}),
-        "FMO": (shsim.models.fmo, (10, 30, 140), 14_000, fmo),
+        "Ohmic spin-boson, 1,000 / 100 modes": (spin_boson, 100, 10, {}),
+        "Debye spin-boson, 1,000 / 100 modes": (lambda n: spin_boson(n, "debye"), 100, 5, {}),
+        "FMO, 200 / 20 modes a site": (shsim.models.fmo, 20, 200 * FEMTOSECOND, warm),
     }
-    for family, (make, sizes, work, options) in families.items():
-        for method in ("fssh", "virtual", "markov"):
-            each, counts = [], []
-            for size in sizes:
-                model, steps = make(size), work // size
-                run = functools.partial(
-                    shsim.relax,
-                    model,
-                    method=method,
-                    trajectories=512,
-                    workers=1,
-                    progress=False,
-                    **options,
-                )
-                calls = [functools.partial(run, [options["dt"] * n]) for n in (1, 1 + steps)]
-                short, long = in_turns(calls, 3).min(axis=1)
-                counts.append(len(model.frequencies))
-                each.append((long - short) / (512 * steps * counts[-1]) * 1e9)
-            what = f"`{method}`, {family}: time for each mode and step at {counts[1]} and {counts[2]:,} modes"
-            what += f", over that at {counts[0]}"
-            measured = f"{each[1] / each[0]:.2f} and {each[2] / each[0]:.2f} ({each[2]:.1f} ns)"
-            yield what, measured, "≤ 1.25", max(each[1:]) <= 1.25 * each[0]
+    for family, (make, size, duration, options) in families.items():
+        for method in ("fssh", "mash", "virtual", "edc"):
+            run = functools.partial(relax, times=duration, method=method, **options)
+            few, many = in_turns([functools.partial(run, make(n)) for n in (size, 10 * size)], 1)
+            yield f"{family}, `{method}`", f"{many[0] / few[0]:.1f}", "≤ 15", many[0] <= 15 * few[0]
+
+
+def states() -> Rows:
+    """Whole runs of 100 fs at the default step, on `jobs.molecule`."""
+    warnings.simplefilter("ignore", shsim.AccuracyWarning)
+    duration, each_step = 100 * FEMTOSECOND, {}
+    for count in (4, 8, 16, 32):
+        model, n = molecule(count), 2048 // count
+        step = Thermal(model, 0, "wigner", 0, 0).step(duration)
+        run = functools.partial(relax, model, duration, state=count // 2, initial="wigner")
+        calls = [functools.partial(run, m, trajectories=n) for m in ("fssh", "mash", "virtual")]
+        fssh, mash, virtual = np.median(in_turns(calls, 3 if count < 32 else 1), axis=1)
+        each_step[count] = np.array([fssh, virtual]) * step / n
+        measured = f"{step / FEMTOSECOND:.2f} fs; {fssh / n * 1e4:.1f} µs; "
+        measured += f"{mash / fssh:.1f}; {virtual / fssh:.1f}"
+        what = f"{count} states: step; `fssh`; `mash` / `fssh`; `virtual` / `fssh`"
+        yield what, measured, "last ≤ 6", virtual <= 6 * fssh
+    powers = np.log(each_step[32] / each_step[8]) / np.log(4)
+    what = "Power of the states by which a step's cost grows, from 8 to 32: `fssh`; `virtual`"
+    yield what, "{:.1f}; {:.1f}".format(*powers), "≤ 3", powers.max() <= 3

@@ -106,8 +106,10 @@ def relax(
         )
     method = resolve(method, start.task, start.problem)
     if isinstance(method, TrajectoryMethod):
-        run = RelaxationRun(start, method, times, checks.step(dt, start.step(times[-1])))
-        mean, error = run.average(pool, sample)
+        if method.merges_modes and isinstance(start, Thermal):
+            start = start.with_fewer_modes(times[-1])
+        step = checks.step(dt, start.step(times[-1], method.room))
+        mean, error = RelaxationRun(start, method, times, step).average(pool, sample)
     else:
         error = np.zeros_like(mean := start.exact(method, times, dt, pool.progress))
     if isinstance(start, OnALine):

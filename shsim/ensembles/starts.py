@@ -7,7 +7,9 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.ensembles.merging import merged
 from shsim.ensembles.sampling import gaussian
+from shsim.ensembles.time_step import converged_step
 from shsim.kernels.line import line
 from shsim.kernels.modes import modes
 from shsim.kernels.nuclei import Packets
@@ -50,22 +52,18 @@ class Thermal:
             return np.full(len(half), math.sqrt(temperature))
         return np.sqrt(half / (np.tanh(half / temperature) if temperature else 1))
 
-    def step(self, duration: float) -> float:
-        """It resolves the widest gap that a trajectory meets, the modes, and the friction."""
-        model, frequencies = self.model, self.model.frequencies
-        pairs, quadratic = model.quadratic_terms
-        shifts, slopes = _middle_and_radius(model.linear)
-        stiffening, curvatures = _middle_and_radius(quadratic)
-        swing = 2 * np.hypot(shifts, slopes) / frequencies**2  # about a moved minimum
-        # A slow mode gets only part of the way.
-        swing *= np.sin(np.minimum(frequencies * duration, np.pi) / 2) ** 2
-        thermal = 2 * self.spread / frequencies
-        field = _middle_and_radius(model.constant)[1] + slopes @ swing
-        field += np.linalg.norm(slopes * thermal)
-        field += np.linalg.norm(curvatures * (swing + thermal)[pairs].prod(axis=1))
-        squared = np.average(frequencies**2, weights=(swing * frequencies) ** 2 + 1e-300)
-        typical = math.sqrt(squared + 2 * np.abs([stiffening, curvatures]).max(initial=0))
-        return float(1 / max(3 * field, frequencies.max(), 5 * typical, 5 * self.surfaces.friction))
+    def with_fewer_modes(self, duration: float) -> "Thermal":
+        """The modes that merging uncouples leave only their kinetic energy, which must be steady."""
+        if self.wigner and self.surfaces.friction:
+            return self
+        initial = "wigner" if self.wigner else "classical"
+        fewer = Thermal(merged(self.model, duration), self.state, initial, **self.settings)
+        idle = float(self.spread @ self.spread - fewer.spread @ fewer.spread) / 2
+        fewer.surfaces = fewer.surfaces._replace(idle_energy=idle)
+        return fewer
+
+    def step(self, duration: float, room: float = 1.0) -> float:
+        return converged_step(self.model, self.spread, self.surfaces.friction, duration, room)
 
     def check(self, method: Any, duration: float) -> None:
         """Four times the start's spread stands for where the trajectories can go."""
@@ -94,12 +92,6 @@ class Thermal:
         return oscillators.populations(self.model, times, self.state, progress)
 
 
-def _middle_and_radius(matrices: Array) -> tuple[Array, Array]:
-    """Of each matrix's range of eigenvalues."""
-    values = np.linalg.eigvalsh(matrices)
-    return (values[..., -1] + values[..., 0]) / 2, (values[..., -1] - values[..., 0]) / 2
-
-
 class OnALine:
     """A Gaussian packet within the bounds of a `Model`. It has the attributes of `Thermal`."""
 
@@ -112,7 +104,7 @@ class OnALine:
         self.settings = dict(position=packet.centre, momentum=packet.momentum, width=packet.width)
         self.spread, self.width = np.array([packet.spread]), np.array([packet.width])
 
-    def step(self, duration: float) -> float:
+    def step(self, duration: float, room: float = 1.0) -> float:
         return self.packet.step
 
     def check(self, method: Any, duration: float) -> None:

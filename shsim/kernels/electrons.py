@@ -5,6 +5,8 @@ adiabatic states turned during the step, so a crossing narrower than a step is n
 Amplitudes have the shape (states, 2, n): real parts, then imaginary parts.
 """
 
+import math
+
 import numpy as np
 
 from shsim.checks import Array
@@ -43,10 +45,8 @@ def pair_in_sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
     pairs one after another.
     """
     pair = count - 1 - index if step % 2 else index
-    low, high = pair, 1
-    while low >= high:
-        low, high = low - high, high + 1
-    return pair, low, high
+    high = int(0.5 + math.sqrt(2 * pair + 1))
+    return pair, pair - high * (high - 1) // 2, high
 
 
 @inline

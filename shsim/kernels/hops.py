@@ -9,7 +9,7 @@ from shsim.checks import Array
 from shsim.kernels.arithmetic import uniform
 from shsim.kernels.electrons import UNTURNED, pair_in_sweep, population, rotate
 from shsim.kernels.jit import inline, pasted, piece
-from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces, along
+from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces
 from shsim.kernels.rows import any_above
 
 
@@ -114,33 +114,41 @@ def hop_budget(
     state = packets.state[i]
     surfaces.update_direction(packets, target, i)
     gap = surfaces.enter_surface(packets, i, target, dt)
-    momentum = along(packets.momentum, packets.direction, i)
+    momentum = surfaces.earlier_momentum(packets, i, surfaces.hop_lag * dt)
     surfaces.enter_surface(packets, i, state, dt)
     return momentum, gap
 
 
 @piece
-def push(packets: Packets, i: int, impulse: float, mass: float, gap: float) -> None:
-    """Give an impulse along the coupling to a packet that has just climbed by `gap`."""
-    before = along(packets.momentum, packets.direction, i)
-    packets.energy[i] += gap + impulse * (before + impulse / 2) / mass
-    for mode in range(len(packets.momentum)):
-        packets.momentum[mode, i] += impulse * packets.direction[mode, i]
+def push(
+    surfaces: Surfaces, packets: Packets, i: int, impulse: float, gap: float, ago: float
+) -> None:
+    """Give an impulse along the coupling to a packet that climbed by `gap` a short time `ago`."""
+    before = surfaces.earlier_momentum(packets, i, ago)
+    packets.energy[i] += gap + impulse * (before + impulse / 2) / surfaces.mass
+    surfaces.give_impulse(packets, i, impulse, ago)
 
 
 @piece
+def hop_along_direction(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, ago: float, reverse: bool
+) -> None:
+    """Hop if the momentum along `direction` could pay, a time `ago`; if not, keep or reverse it."""
+    state, gap = packets.state[i], surfaces.enter_surface(packets, i, target, dt)
+    impulse = impulse_to_pay(surfaces.earlier_momentum(packets, i, ago), surfaces.mass, gap)
+    if math.isnan(impulse):
+        surfaces.enter_surface(packets, i, state, dt)
+        impulse, gap = -2 * reverse * surfaces.earlier_momentum(packets, i, ago), 0.0
+    push(surfaces, packets, i, impulse, gap, ago)
+
+
+@pasted
 def attempt_hop(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, reverse: bool
 ) -> None:
-    """Hop if the momentum along the coupling can pay; if not, keep or reverse that momentum."""
-    state = packets.state[i]
+    """A hop along the coupling vector, in the step of length `dt` that has just ended."""
     surfaces.update_direction(packets, target, i)
-    gap = surfaces.enter_surface(packets, i, target, dt)
-    impulse = impulse_to_pay(along(packets.momentum, packets.direction, i), surfaces.mass, gap)
-    if math.isnan(impulse):
-        surfaces.enter_surface(packets, i, state, dt)
-        impulse, gap = -2 * reverse * along(packets.momentum, packets.direction, i), 0.0
-    push(packets, i, impulse, surfaces.mass, gap)
+    hop_along_direction(surfaces, packets, i, target, dt, surfaces.hop_lag * dt, reverse)
 
 
 @piece

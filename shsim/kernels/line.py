@@ -43,6 +43,7 @@ class Line(NamedTuple):
     cross_forces: Array  # (pairs, nodes)
     largest_force: float
     first_sweeps: int = 0
+    hop_lag: float = 0.0
 
     def new_place(self, n: int) -> Cell:
         return Cell(np.zeros(n, dtype=np.uint32), np.zeros(n))
@@ -56,10 +57,12 @@ class Line(NamedTuple):
     def drift(self, packets: Packets, dt: float, step: int) -> None:
         rows.add_scaled(packets.position[0], dt / self.mass, packets.momentum[0])
 
-    def coast(self, packets: Packets, i: int, time: float) -> None:
-        kick = time * packets.force[0, i]
-        packets.position[0, i] += time * (packets.momentum[0, i] + kick / 2) / self.mass
-        packets.momentum[0, i] += kick
+    def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
+        return packets.momentum[0, i] - ago * packets.force[0, i]
+
+    def give_impulse(self, packets: Packets, i: int, impulse: float, ago: float) -> None:
+        packets.position[0, i] += ago * impulse / self.mass
+        packets.momentum[0, i] += impulse
 
     def update_surfaces(self, packets: Packets) -> None:
         cell, n, angle = packets.place, packets.state.size, packets.angle

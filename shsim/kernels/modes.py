@@ -40,8 +40,12 @@ class Modes(NamedTuple):
     temperature: float
     friction: float
     states: int
+    idle_energy: float = 0.0  # the kinetic energy of modes that are left out
     mass: float = 1.0
     first_sweeps: int = 16  # enough to diagonalise any matrix of up to 32 states
+    # By the end of a step, fast modes have lost some of the speed that caused a hop. Too many upward
+    # hops would then be frustrated, and a bath would seem too cold.
+    hop_lag: float = 0.5
 
     def new_place(self, n: int) -> Frame:
         basis = np.eye(self.states)[..., None] * np.ones(n)
@@ -57,7 +61,7 @@ class Modes(NamedTuple):
             nuclei.copy_column(source.basis[state], target.basis[state], i)
 
     def place_in_slot(self, f: Frame, k: int) -> Frame:
-        scratch = f.matrices[k], f.vectors[k], f.work[k]
+        scratch = f.matrices[0], f.vectors[0], f.work[0]  # shared, so that it stays in the cache
         return Frame(f.basis[k], f.previous[k], f.partner[k], f.strength[k], f.step[k], *scratch)
 
     def drift(self, packets: Packets, dt: float, step: int) -> None:
@@ -76,13 +80,21 @@ class Modes(NamedTuple):
                 _thermostat(p, packets.key, step * count + mode, kept, noise)
                 _oscillate(q, p, frequency, dt / 2)
 
-    def coast(self, packets: Packets, i: int, time: float) -> None:
+    def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
+        total = 0.0
         for mode in range(len(self.frequencies)):
-            frequency, kick = self.frequencies[mode], time / 2 * packets.force[mode, i]
-            cos, sin = cos_sin(frequency * time)
-            q, p = packets.position[mode, i], packets.momentum[mode, i] + kick
-            packets.position[mode, i] = cos * q + sin / frequency * p
-            packets.momentum[mode, i] = cos * p - sin * frequency * q + kick
+            frequency, kick = self.frequencies[mode], ago / 2 * packets.force[mode, i]
+            cos, sin = cos_sin(frequency * ago)
+            q, p = packets.position[mode, i], packets.momentum[mode, i] - kick
+            total += (cos * p + sin * frequency * q - kick) * packets.direction[mode, i]
+        return total
+
+    def give_impulse(self, packets: Packets, i: int, impulse: float, ago: float) -> None:
+        for mode in range(len(self.frequencies)):
+            frequency, share = self.frequencies[mode], impulse * packets.direction[mode, i]
+            cos, sin = cos_sin(frequency * ago)
+            packets.position[mode, i] += share * sin / frequency
+            packets.momentum[mode, i] += share * cos
 
     def update_surfaces(self, packets: Packets) -> None:
         frame, levels = packets.place, packets.levels

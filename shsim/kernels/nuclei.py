@@ -39,12 +39,18 @@ class Surfaces(Protocol):
     def mass(self) -> float: ...
     @property
     def states(self) -> int: ...
+    @property
+    def hop_lag(self) -> float:
+        """How long before the end of its step a random hop is made, in steps."""
 
     def drift(self, packets: Packets, dt: float, step: int) -> None:
         """Move for dt under everything but `force`."""
 
-    def coast(self, packets: Packets, i: int, time: float) -> None:
-        """Move one packet, forwards or back, under a `force` that stays as it is."""
+    def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
+        """One packet's momentum along its `direction`, a part of a step `ago`."""
+
+    def give_impulse(self, packets: Packets, i: int, impulse: float, ago: float) -> None:
+        """Change that momentum, and with it the motion since."""
 
     def update_surfaces(self, packets: Packets) -> None:
         """Bring `levels`, `angle` and `turn` up to date with the positions."""
@@ -111,6 +117,14 @@ def verlet(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
     kick(packets.momentum, packets.force, dt / 2)
     if step % 4 == 3:
         surfaces.restore_energy(packets)
+
+
+@piece
+def coast(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
+    """The same step, with no new look at the surfaces."""
+    kick(packets.momentum, packets.force, dt / 2)
+    surfaces.drift(packets, dt, step)
+    kick(packets.momentum, packets.force, dt / 2)
 
 
 @entry("the classical step")

@@ -100,13 +100,19 @@ class TrajectoryMethod(Method):
     With `shares_common_path`, the trajectories of a fixed start are run as one until each first hops.
     That needs nothing to be random but `swarm.thresholds`, which are the first draws, so a subclass
     does not inherit it. It pays only if a step is dear: its bookkeeping cannot run in parallel.
+
+    With `merges_modes`, which is not inherited either, `relax` merges the modes of a bath that it could
+    not tell apart. That needs a method that feels no uncoupled mode, or reads `Modes.idle_energy`.
     """
 
     shares_common_path: ClassVar[bool] = False
+    merges_modes: ClassVar[bool] = False
+    room: ClassVar[float] = 1.0  # with modes, its factor on the time step that hops call for
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls.shares_common_path = vars(cls).get("shares_common_path", False)
+        cls.merges_modes = vars(cls).get("merges_modes", False)
 
     @property
     def hops_at_a_distance(self) -> bool:

@@ -39,12 +39,13 @@ class EnergyDecoherence(FSSH):
     """
 
     name = "edc"
+    merges_modes = True
     constant: float = option(0.1, checks.positive)
     damps: str = option("amplitudes", checks.choice, ("amplitudes", "populations"))
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
         share = 1.0 if self.damps == "amplitudes" else 0.5  # of the rate that an amplitude gets
-        work = np.empty((3, swarm.packets.state.size))
+        work = np.full((4, swarm.packets.state.size), getattr(surfaces, "idle_energy", 0.0))
         _advance(surfaces, swarm, clock, self.reverse, (self.constant, share * clock.dt), work)
 
 
@@ -52,13 +53,13 @@ class EnergyDecoherence(FSSH):
 def _advance(
     surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, damping: Any, work: Array
 ) -> None:
-    """`work` is filled here: the kinetic energy, the active level, and the population that decayed."""
+    """`work` has the kinetic energy, the active level, what decayed, and the idle modes' energy."""
     packets, c, kinetic, active, lost = swarm.packets, swarm.amplitudes, work[0], work[1], work[2]
     precess(c, packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
         active_level(packets.levels, packets.state, active)
-        rows.fill(kinetic, 0.0)
+        rows.scale(kinetic, 1.0, work[3])
         for mode in range(len(packets.momentum)):
             momentum = packets.momentum[mode]
             rows.add_product(kinetic, 0.5 / surfaces.mass, momentum, momentum)

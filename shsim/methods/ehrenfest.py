@@ -26,6 +26,8 @@ class Ehrenfest(TrajectoryMethod):
     """
 
     name = "ehrenfest"
+    merges_modes = True
+    room = 2.0
 
     def draws(self, states: int) -> int:
         return 1

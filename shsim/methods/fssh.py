@@ -32,6 +32,7 @@ class FSSH(TrajectoryMethod):
     """
 
     name = "fssh"
+    merges_modes = True
     frustrated: str = option("keep", checks.choice, ("keep", "reverse"))
 
     @property

@@ -62,6 +62,7 @@ class Markov(TrajectoryMethod):
     """
 
     name = "markov"
+    merges_modes = True
     runs_in = ("relax",)
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 

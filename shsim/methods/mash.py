@@ -12,7 +12,6 @@ estimated as a |c><c| + (1 - a) / N, with a = (N - 1) / (1/2 + 1/3 + ... + 1/N).
 right on average, but is not confined to [0, 1].
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,9 +22,9 @@ from scipy.special import xlogy
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.electrons import density_of, mix, pack, population, precess
-from shsim.kernels.hops import impulse_to_pay, push, settle_target
-from shsim.kernels.jit import entry, pasted, piece
-from shsim.kernels.nuclei import Packets, Surfaces, along, verlet
+from shsim.kernels.hops import hop_along_direction, settle_target
+from shsim.kernels.jit import entry, piece
+from shsim.kernels.nuclei import Packets, Surfaces, verlet
 from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
 
 
@@ -45,6 +44,8 @@ class MASH(TrajectoryMethod):
     """
 
     name = "mash"
+    merges_modes = True
+    room = 0.75  # it hops or reflects at nearly every pass through a crossing
 
     def draws(self, states: int) -> int:
         return 2 * states
@@ -93,7 +94,10 @@ class MASH(TrajectoryMethod):
 
 @entry("the method 'mash'")
 def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, now: Array) -> None:
-    """Hop while another state's lead over the active one grows. `now` is filled with the populations."""
+    """Hop while another state's lead over the active one grows, as of the moment when it began.
+
+    `now` is filled with the populations.
+    """
     packets, c, dt, before = swarm.packets, swarm.amplitudes, clock.dt, swarm.previous
     precess(c, packets.levels, dt / 2)
     for step in range(clock.first, clock.last):
@@ -111,7 +115,7 @@ def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, now: Array) -> 
                 leader = settle_target(surfaces, packets, i, leader, dt, step)
                 surfaces.update_transfer(packets, c, leader, i)
                 ago = dt * lead / (lead - earlier) if earlier < 0 else dt / 2
-                _hop(surfaces, packets, i, leader, dt, ago)
+                hop_along_direction(surfaces, packets, i, leader, dt, ago, True)
                 swarm.attempts[i] += 1
         _take_populations(c, before)
         precess(c, packets.levels, until_next_move(clock, step))
@@ -122,22 +126,3 @@ def _take_populations(c: Array, out: Array) -> None:
     for state in range(len(c)):
         for i in range(out.shape[1]):
             out[state, i] = population(c[state], i)
-
-
-@pasted
-def _hop(surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, ago: float) -> None:
-    """Hop or reflect at the moment, `ago`, when the populations crossed.
-
-    By the end of the step, fast modes have lost some of the speed that made them cross. Too many
-    upward hops would then be frustrated, and a bath would seem too cold.
-    """
-    state, gap = packets.state[i], surfaces.enter_surface(packets, i, target, dt)
-    surfaces.coast(packets, i, -ago)
-    impulse = impulse_to_pay(along(packets.momentum, packets.direction, i), surfaces.mass, gap)
-    if math.isnan(impulse):
-        surfaces.coast(packets, i, ago)
-        surfaces.enter_surface(packets, i, state, dt)
-        surfaces.coast(packets, i, -ago)
-        impulse, gap = -2 * along(packets.momentum, packets.direction, i), 0.0
-    push(packets, i, impulse, surfaces.mass, gap)
-    surfaces.coast(packets, i, ago)

@@ -9,6 +9,7 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.hops import draw_thresholds
+from shsim.kernels.modes import Modes
 from shsim.kernels.nuclei import Surfaces, each_array, pair_of
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
 from shsim.methods.virtual import memory, steps, variants
@@ -84,7 +85,7 @@ class VirtualPacket(TrajectoryMethod):
     """
 
     name = "virtual"
-    shares_common_path = True
+    shares_common_path = merges_modes = True
     zeta: float = option(1e-2, checks.positive)
     terms: int = option(5, checks.count, least=0)
     phase: str = option("semiclassical", checks.choice, PHASES)
@@ -162,7 +163,10 @@ class VirtualPacket(TrajectoryMethod):
         gaps = swarm.centre if self.phase in ("midpoint", "printed") else swarm.packets
         couplings = swarm.centre if self.phase == "midpoint" else swarm.packets
         scratch = new_geometry(swarm.packets, surfaces.mass), memory.new_reading(swarm.memory)
-        work = steps.Work(clock, width, *scratch, gaps.levels, couplings.angle, couplings.turn)
+        # With modes a look at the surfaces costs N^3, so just two virtual packets have one each step.
+        stride = surfaces.states // 2 if isinstance(surfaces, Modes) else 1
+        seen = gaps.levels, couplings.angle, couplings.turn
+        work = steps.Work(clock, stride, width, *scratch, *seen)
         variant = variants.READINGS.index(self.phase) if swarm.centre else None
         steps.advance(surfaces, swarm, work, rules, variant)
         swarm.moved.fill(True)

@@ -65,6 +65,7 @@ class Work(NamedTuple):
     """What one call of `advance` works with."""
 
     clock: Clock
+    stride: int  # the steps from one look at a virtual packet's surface to the next
     width: Array  # (modes,) sigma
     geometry: Geometry
     reading: memory.Reading
@@ -80,7 +81,7 @@ def advance(surfaces: Surfaces, s: VirtualSwarm, work: Work, rules: Any, variant
     _measure_motion(surfaces, s.packets, work.width, work.geometry)
     _precess(s, work, moving, variant, clock.dt / 2)
     for step in range(clock.first, clock.last):
-        paired = _move_packets(surfaces, s, clock.dt, step)  # step 3, for the nuclei
+        paired = _move_packets(surfaces, s, work, step)  # step 3, for the nuclei
         if _spawn(surfaces, s, work, spawning) or paired:  # step 2
             _measure_motion(surfaces, s.packets, work.width, work.geometry)
             if variant is not None:
@@ -121,7 +122,7 @@ def _impulse(surfaces: Surfaces, p: Packets, i: int, target: int, dt: float, jum
 def _switch(surfaces: Surfaces, p: Packets, i: int, target: int, impulse: float, dt: float) -> None:
     """Put a packet on `target` within the last step. One that cannot pay keeps its momentum."""
     gap = surfaces.enter_surface(p, i, target, dt)
-    hops.push(p, i, 0.0 if math.isnan(impulse) else impulse, surfaces.mass, gap)
+    hops.push(surfaces, p, i, 0.0 if math.isnan(impulse) else impulse, gap, surfaces.hop_lag * dt)
 
 
 @piece
@@ -206,14 +207,17 @@ def _bring_into_play(partners: Partners, phases: phase.Phases, i: int, state: in
 
 
 @pasted
-def _move_packets(surfaces: Surfaces, s: VirtualSwarm, dt: float, step: int) -> bool:
-    """Returns whether any virtual packet is alive."""
-    nuclei.verlet(surfaces, s.packets, dt, step)
+def _move_packets(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int) -> bool:
+    """Returns whether any virtual packet is alive. Until its turn comes, one keeps its force."""
+    nuclei.verlet(surfaces, s.packets, work.clock.dt, step)
     paired = False
     for slot in range(surfaces.states - 1):
         if partners.any_alive(s.slots.state[slot], s.partners.in_play):
-            nuclei.verlet(surfaces, in_slot(surfaces, s.slots, slot), dt, step)
-            paired = True
+            virtual, paired = in_slot(surfaces, s.slots, slot), True
+            if (step + slot) % work.stride == 0:
+                nuclei.verlet(surfaces, virtual, work.clock.dt, step)
+            else:
+                nuclei.coast(surfaces, virtual, work.clock.dt, step)
     return paired
 
 
@@ -286,7 +290,8 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rules: Hopp
     It would do so however weak the coupling, so it is reflected once the population has mostly gone
     the other way.
     """
-    real, dt = s.packets, work.clock.dt
+    real, dt, ago = s.packets, work.clock.dt, surfaces.hop_lag * work.clock.dt
+    virtual_dt = dt if work.stride == 1 else 0.0  # one that waits its turn has no last step to redo
     populations, offsets = s.memory.populations, s.phases.offsets
     for i in range(real.state.size):
         here, there = real.state[i], s.thresholds.target[i]
@@ -298,15 +303,15 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rules: Hopp
             continue
         virtual = in_slot(surfaces, s.slots, slot_on(s.slots.state, i, there))
         own = _impulse(surfaces, real, i, there, dt, rules.jump)
-        other = _impulse(surfaces, virtual, i, here, dt, rules.jump)
+        other = _impulse(surfaces, virtual, i, here, virtual_dt, rules.jump)
         if rules.jump == NO_JUMP:
             own = other = 0.0
         if math.isnan(own):
             if rules.reflect and populations[there, i] > populations[here, i]:
-                hops.push(real, i, -2 * along(real.momentum, real.direction, i), surfaces.mass, 0.0)
+                hops.push(surfaces, real, i, -2 * surfaces.earlier_momentum(real, i, ago), 0.0, ago)
         elif not (rules.veto and math.isnan(other)):
             _switch(surfaces, real, i, there, own, dt)
-            _switch(surfaces, virtual, i, here, other, dt)
+            _switch(surfaces, virtual, i, here, other, virtual_dt)
             origin = offsets[there, i]
             for state in range(surfaces.states):
                 offsets[state, i] -= origin
@@ -373,10 +378,11 @@ def _flag_leaving(pairs: Partners, geometry: Geometry, active: Array, two: Any, 
 def _is_outside(surfaces: Surfaces, s: Any, work: Work, i: int, state: int, rules: Any) -> bool:
     """Whether `state` is coupled to no other in play, at its own packet as at the real one."""
     real, virtual = s.packets, in_slot(surfaces, s.slots, slot_on(s.slots.state, i, state))
+    interval = work.stride * work.clock.dt
     for other in range(surfaces.states):
         if other == state or not s.partners.in_play[other, i]:
             continue
-        if _massey(virtual.turn, virtual.levels, i, state, other, work.clock.dt) >= rules.zeta:
+        if _massey(virtual.turn, virtual.levels, i, state, other, interval) >= rules.zeta:
             return False
         # A midpoint that lags may still have ahead of it a crossing that the real packet is past.
         pair = pair_of(state, other)
