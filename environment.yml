@@ -19,7 +19,7 @@ dependencies:
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - papermill>=2.6
-  - qutip>=5.1
+  - qutip>=5.2
   - editables>=0.5
   - hatchling>=1.27
   - hypothesis>=6.100

@@ -189,17 +189,17 @@ def draw_population(
     basis: str,
     time_unit: str,
     names: Sequence[str] = (),
-    state: int = 1,
+    state: int | str = 1,
 ) -> None:
-    """One state against time, each curve in a band of one standard error."""
+    """One state, or all with one label, against time, each curve in a band of one standard error."""
     checks.choice("time_unit", time_unit, ("a.u.", "fs"))
     unit = units.FEMTOSECOND if time_unit == "fs" else 1
     styles = looks([title(run) for run in runs])
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
-        if state >= run.diabatic.shape[1]:
+        at_q_0 = basis == "adiabatic" and title(run) == "exact" and run.settings.get("temperature")
+        if at_q_0 or state not in (*run.labels, *range(len(run.labels))):
             continue
-        time = run.times / unit
-        y, error = (getattr(run, basis + part)[:, state] for part in ("", "_error"))
+        time, (y, error) = run.times / unit, run.curve(basis, state)
         axis.fill_between(time, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
         if style["color"] == "black" and len(time) > 1:
             axis.plot(time, y, color="black", lw=1.8, label=name, zorder=3)
@@ -209,13 +209,16 @@ def draw_population(
     axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state {state}")
 
 
-def plot_relaxation(runs: Sequence[Relaxation], time_unit: str) -> Figure:
-    """Of two states, the second says it all. More get a row each."""
-    count = max(run.diabatic.shape[1] for run in runs)
-    states = range(count == 2, count)
-    figure, axes = panels(len(states), 2)
-    for axis, (state, basis) in zip(axes, product(states, ("diabatic", "adiabatic")), strict=True):
+def plot_relaxation(runs: Sequence[Relaxation], time_unit: str, by_label: bool) -> Figure:
+    """Of two states, the second says it all. More get a row each, and multiplets a panel each."""
+    names = max((run.labels for run in runs), key=len)
+    curves: Any = [*product(range(len(names) == 2, len(names)), ("diabatic", "adiabatic"))]
+    if by_label and len(set(names)) < len(names):
+        curves = [(name, "diabatic") for name in dict.fromkeys(names)]
+    figure, axes = panels(-(-len(curves) // 2), 2)
+    for axis, (state, basis) in zip(axes, curves, strict=False):
         draw_population(axis, runs, basis, time_unit, state=state)
+    axes[-1].set_visible(len(axes) == len(curves))
     legend(figure)
     return figure
 

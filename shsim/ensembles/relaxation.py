@@ -18,6 +18,7 @@ from shsim.methods.base import Clock, Method, Start, TrajectoryMethod, resolve
 from shsim.methods.markov import Markov
 from shsim.methods.markov_limits import check_limits
 from shsim.models import descriptions
+from shsim.models.baths import check_duration
 from shsim.models.edges import check_leavers
 from shsim.models.model import Model
 from shsim.models.packet import placed, steps_within
@@ -56,8 +57,9 @@ def relax(
     times : float or array_like
         When to measure the populations, in rising order.
     method : str or method object
-        With modes: "markov", "virtual", "fssh", "edc", "mash", "ehrenfest" or "exact", which needs
-        few modes, a Wigner start, zero temperature and no friction. On a line: any of `scatter`.
+        With modes: "markov", "virtual", "fssh", "edc", "mash", "ehrenfest" or "exact". That needs a Wigner
+        start and no friction, and either few modes at zero temperature or Debye baths at a temperature.
+        On a line: any of `scatter`.
     state : int
         The initial diabatic state.
     temperature : float or None
@@ -106,6 +108,7 @@ def relax(
         )
     method = resolve(method, start.task, start.problem)
     if isinstance(method, TrajectoryMethod):
+        check_duration(model, times[-1], friction)
         if method.merges_modes and isinstance(start, Thermal):
             start = start.with_fewer_modes(times[-1])
         step = checks.step(dt, start.step(times[-1], method.room))

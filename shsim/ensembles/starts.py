@@ -17,7 +17,7 @@ from shsim.models.adiabats import rotations
 from shsim.models.packet import Placed
 from shsim.models.plausibility import check_temperature
 from shsim.models.vibronic import VibronicModel
-from shsim.quantum import oscillators, split_operator
+from shsim.quantum import heom, oscillators, split_operator
 
 
 class Thermal:
@@ -84,11 +84,16 @@ class Thermal:
         return np.zeros((0, packets.state.size))
 
     def exact(self, method: Any, times: Array, dt: float | None, progress: bool) -> Array:
-        if not self.wigner or any(self.settings.values()):
+        temperature = self.surfaces.temperature
+        density = self.model.continuum and self.model.continuum["density"]
+        if not self.wigner or self.surfaces.friction or (temperature and density != "debye"):
             raise ValueError(
-                "method='exact' starts from the vibrational ground state and has no thermostat: pass "
-                "initial='wigner', temperature=0 and friction=0."
+                "method='exact' has a quantum start and no thermostat: pass initial='wigner' and "
+                "friction=0. It needs a few modes and temperature=0, or a temperature and a model from "
+                "shsim.models.bath with density='debye'. For any other, use a method such as 'mash'."
             )
+        if temperature:
+            return heom.populations(self.model, temperature, times, self.state, progress)
         return oscillators.populations(self.model, times, self.state, progress)
 
 

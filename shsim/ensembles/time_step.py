@@ -42,9 +42,8 @@ def _sample(model: VibronicModel, spread: Array, duration: float) -> tuple[Array
     """
     generator, frequencies, each = np.random.default_rng(0), model.frequencies, np.arange(POINTS)
     scaled, p = generator.normal(size=(2, POINTS, len(spread))) * spread
-    states = np.linalg.eigh(model.hamiltonian(scaled / frequencies))[1][
-        each, :, each % model.states
-    ]
+    adiabats = np.linalg.eigh(model.hamiltonian(scaled / frequencies))[1]
+    states = adiabats[each, :, each % model.states]
     pull = np.tensordot(states[:, None] * states[..., None], model.linear, ((1, 2), (1, 2)))
     pull, phase = pull / frequencies, frequencies * duration * generator.random((POINTS, 1))
     shift = pull * (np.cos(phase) - 1)

@@ -1,5 +1,6 @@
 """The built-in models. Each is a function of its parameters, and is also known by its name."""
 
+from shsim.models.baths import bath, fmo, spin_boson
 from shsim.models.builtin import (
     dac,
     double_arch,
@@ -11,9 +12,10 @@ from shsim.models.builtin import (
     sac,
     superexchange,
 )
-from shsim.models.vibronic import fmo, pyrazine, spin_boson
+from shsim.models.vibronic import pyrazine
 
 __all__ = [
+    "bath",
     "dac",
     "double_arch",
     "dumbbell",

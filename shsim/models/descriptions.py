@@ -7,10 +7,13 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.models.baths import fmo, spin_boson
 from shsim.models.builtin import BUILT_IN
 from shsim.models.model import Model
 from shsim.models.tabulate import OnArrays
-from shsim.models.vibronic import VIBRONIC, VibronicModel
+from shsim.models.vibronic import VibronicModel, pyrazine
+
+VIBRONIC: dict[str, Any] = {model.__name__: model for model in (spin_boson, pyrazine, fmo)}
 
 
 class Numbers(list[Any]):
@@ -27,7 +30,7 @@ def plain(array: Array) -> list[Any]:
 def describe(model: Model | VibronicModel) -> dict[str, Any]:
     """A built-in one-dimensional model is its name and arguments; any other is its numbers."""
     if isinstance(model, VibronicModel):
-        parts = vars(model).copy()
+        parts = vars(model) | {"labels": list(model.labels)}
         terms = parts.pop("quadratic_terms", ())
         if "quadratic" not in parts:
             parts["pairs"], parts["quadratic"] = terms

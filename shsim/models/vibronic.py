@@ -1,8 +1,7 @@
-"""Electronic states coupled to harmonic modes, and the built-in models of that kind."""
+"""Electronic states coupled to harmonic modes, and pyrazine as such a model."""
 
-import math
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -50,6 +49,10 @@ class VibronicModel:
         (modes, N, N) it adds sum_j q_j^2 quadratic[j].
     name : str
         For titles and legends.
+    labels : sequence of str or None
+        One for each state, such as "S1". The components of a multiplet share one. None numbers them.
+    continuum : dict or None
+        The baths that the modes stand for. `shsim.models.bath` sets it.
     pairs : array_like or None
         For few quadratic terms among many modes: `quadratic` then has one matrix for each (j, k) here.
 
@@ -65,6 +68,8 @@ class VibronicModel:
     quadratic: Any = _Quadratic()
     _: KW_ONLY
     name: str = "custom"
+    labels: Any = None
+    continuum: Any = None
     pairs: InitVar[Any] = None
 
     def __post_init__(self, pairs: Any) -> None:
@@ -74,19 +79,25 @@ class VibronicModel:
             raise ValueError(f"frequencies must be positive, unlike mode {frequencies.argmin()}'s.")
         states = max([2, *checks.array("constant", self.constant).shape[:1]])
         checks.within_limit("states", states, "keep only the states that the energy can reach")
+        labels = range(states) if self.labels is None else checks.items(self.labels)
+        if len(labels) != states:
+            raise ValueError(f"labels must name each of the {states} states, not {len(labels)}.")
         vars(self).update(
+            labels=tuple(map(str, labels)),
             frequencies=frequencies,
-            constant=_matrices("constant", self.constant, [()], states),
-            linear=_matrices("linear", self.linear, [(n,)], states),
+            constant=as_matrices("constant", self.constant, [()], states),
+            linear=as_matrices("linear", self.linear, [(n,)], states),
         )
         if pairs is not None:
             if not np.isin(pairs, range(n)).all() or np.size(pairs) != 2 * len(pairs):
                 raise ValueError(f"pairs must list pairs (j, k) of modes, from 0 to {n - 1}.")
             given = np.reshape(vars(self).pop("quadratic"), (-1, states, states))
-            matrices = _matrices("quadratic", given, [(len(pairs),)], states)
+            matrices = as_matrices("quadratic", given, [(len(pairs),)], states)
             vars(self)["quadratic_terms"] = _merged(np.reshape(pairs, (-1, 2)), matrices)
         elif self.quadratic is not None:
-            vars(self)["quadratic"] = _matrices("quadratic", self.quadratic, [(n,), (n, n)], states)
+            vars(self)["quadratic"] = as_matrices(
+                "quadratic", self.quadratic, [(n,), (n, n)], states
+            )
 
     @classmethod
     @checks.keywords
@@ -106,7 +117,7 @@ class VibronicModel:
             The kind of file is told from its content.
         multiplicity : int or None
             Which states of a template to take, 1 being the singlets. Naming one leaves out all
-            spin-orbit coupling.
+            spin-orbit coupling. None takes every spin component, with that coupling.
         modes_file : path or None
             A template's file of frequencies, if it is neither where line 1 says nor beside the template.
         leave_out : {"anharmonic", "operators"} or a list of them
@@ -175,13 +186,13 @@ def _merged(pairs: Array, matrices: Array) -> tuple[Array, Array]:
     return pairs[sums.any(axis=(1, 2))], sums[sums.any(axis=(1, 2))]
 
 
-def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int) -> Array:
+def as_matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int) -> Array:
     checks.within_limit("array elements", getattr(value, "size", 0), f"make {name} diagonal")
     matrices, shapes = checks.array(name, value), [(*shape, states, states) for shape in leading]
     if matrices.shape not in shapes:
         raise ValueError(
             f"{name} must have the shape {' or '.join(map(str, shapes))}, not {matrices.shape}: "
-            "the modes come first, and then a square matrix of two states or more, as large as constant."
+            "any modes or baths come first, and then square matrices of one size, with two states or more."
         )
 
     def where(k: int) -> str:
@@ -190,58 +201,6 @@ def _matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int
 
     flat = symmetric(name, matrices.reshape(-1, states, states), where)
     return checks.array(name, flat.reshape(matrices.shape))
-
-
-def _each(function: Callable[[float], float], values: Array) -> Array:
-    """The last bit of NumPy's own log and tan depends on the processor, and chaos amplifies it."""
-    return np.array([function(value) for value in values])
-
-
-@checks.keywords
-def spin_boson(
-    modes: int = 100,
-    spectrum: str = "ohmic",
-    *,
-    bias: float = 0.5,
-    tunnelling: float = 0.5,
-    cutoff: float = 1.0,
-    strength: float = 0.5,
-) -> VibronicModel:
-    """Make the spin-boson model, (bias + sum c_j q_j) sigma_z + tunnelling sigma_x.
-
-    Marcus's reorganisation energy is 2 sum (c / w)^2: about 2 strength cutoff for an Ohmic bath, and
-    4 strength for Debye's.
-
-    Parameters
-    ----------
-    modes : int
-        Mode j, from 1, has s = j / (modes + 1).
-    spectrum : {"ohmic", "debye"}
-        "ohmic" has w = -cutoff ln(1 - s) and c = w sqrt(strength cutoff / (modes + 1)).
-        "debye" has w = cutoff tan(pi (1 - s) / 2) and c = w sqrt(2 strength / (modes + 1)).
-    bias, tunnelling, cutoff, strength : float
-        As above. The strength is Kondo's alpha, or for "debye" lambda.
-
-    Returns
-    -------
-    VibronicModel
-
-    Examples
-    --------
-    >>> shsim.models.spin_boson(40, "debye", strength=0.1)
-    <VibronicModel spin_boson: 2 states, 40 modes>
-    """
-    modes, cutoff = checks.count("modes", modes), checks.positive("cutoff", cutoff)
-    strength = checks.positive("strength", strength, zero=True)
-    rest = 1 - np.arange(1, modes + 1) / (modes + 1)
-    if checks.choice("spectrum", spectrum, ("ohmic", "debye")) == "ohmic":
-        frequencies, weight = -cutoff * _each(math.log, rest), strength * cutoff
-    else:
-        frequencies, weight = cutoff * _each(math.tan, np.pi / 2 * rest), 2 * strength
-    bias, tunnelling = checks.number("bias", bias), checks.number("tunnelling", tunnelling)
-    constant = np.array([[bias, tunnelling], [tunnelling, -bias]])
-    linear = np.multiply.outer(frequencies * np.sqrt(weight / (modes + 1)), np.diag([1, -1]))
-    return VibronicModel(frequencies, constant, linear, name="spin_boson")
 
 
 def pyrazine() -> VibronicModel:
@@ -274,55 +233,3 @@ def pyrazine() -> VibronicModel:
     constant = np.diag([-0.423, 0.423]) * units.EV
     linear, quadratic = linear * scale * units.EV, quadratic * scale * scale[:, None] * units.EV
     return VibronicModel(frequencies, constant, linear, quadratic, name="pyrazine")
-
-
-@checks.keywords
-def fmo(
-    modes: int = 60,
-    *,
-    reorganisation: float = 35 * units.WAVENUMBER,
-    cutoff: float = 1 / (50 * units.FEMTOSECOND),
-) -> VibronicModel:
-    """Make the seven sites of the Fenna-Matthews-Olson complex, each with its own Debye bath.
-
-    The Hamiltonian is that of J. Adolphs and T. Renger, Biophys. J. 91, 2778 (2006).
-
-    Parameters
-    ----------
-    modes : int
-        In each bath. Mode j, from 1, has w = cutoff tan(pi (j - 1/2) / 2 modes).
-    reorganisation : float
-        Each bath's sum of c^2 / 2 w^2. The default is 35 wavenumbers.
-    cutoff : float
-        The default is 1 / (50 fs).
-
-    Returns
-    -------
-    VibronicModel
-
-    Examples
-    --------
-    >>> shsim.models.fmo(30)
-    <VibronicModel fmo: 7 states, 210 modes>
-    """
-    upper: Any = [
-        [12410, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9],
-        [0, 12530, 30.8, 8.2, 0.7, 11.8, 4.3],
-        [0, 0, 12210, -53.5, -2.2, -9.6, 6.0],
-        [0, 0, 0, 12320, -70.7, -17.0, -63.3],
-        [0, 0, 0, 0, 12480, 81.1, -1.3],
-        [0, 0, 0, 0, 0, 12630, 39.7],
-        [0, 0, 0, 0, 0, 0, 12440],
-    ]
-    modes = checks.count("modes", modes)
-    checks.within_limit("modes", 7 * modes, "ask for fewer modes on each site")
-    angles = np.pi / 2 * (np.arange(modes) + 0.5) / modes
-    bath = checks.positive("cutoff", cutoff) * _each(math.tan, angles)
-    reorganisation = checks.positive("reorganisation", reorganisation, zero=True)
-    couplings = bath * np.sqrt(2 * reorganisation / modes)
-    linear = np.einsum("j,sm,sn->sjmn", couplings, np.eye(7), np.eye(7)).reshape(-1, 7, 7)
-    constant = (upper + np.triu(upper, 1).T) * units.WAVENUMBER
-    return VibronicModel(np.tile(bath, 7), constant, linear, name="fmo")
-
-
-VIBRONIC: dict[str, Any] = {model.__name__: model for model in (spin_boson, pyrazine, fmo)}

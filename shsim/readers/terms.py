@@ -9,6 +9,7 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.readers.phases import made_real
 from shsim.readers.text import LineError, Lines, numbered_lines, read_text
 
 
@@ -32,7 +33,7 @@ def read_lines(path: Path) -> Lines:
 
 
 def assemble(
-    terms: Sequence[Term], states: int, frequencies: Array, scales: Array
+    terms: Sequence[Term], states: int, frequencies: Array, scales: Array, spin_basis: Any = None
 ) -> dict[str, Any]:
     """`VibronicModel`'s arguments. A coordinate of the file is its scale times the mass-weighted one."""
     count, sums = checks.count("modes", len(frequencies)), defaultdict(list)
@@ -52,9 +53,15 @@ def assemble(
         for line, _, m, n, _ in sums[key]:
             if abs(matrix[m, n] - matrix[n, m].conj()) > rounding[m, n]:
                 cause = f"the Hamiltonian is not Hermitian: {m + 1}&{n + 1} has no equal mirror"
-                raise LineError(line, f"{cause} {n + 1}&{m + 1}. Add that term, or write S for Z.")
-            if abs(matrix[m, n].imag) > rounding[m, n]:
-                raise LineError(line, "the Hamiltonian is complex. Write it in a real basis.")
+                raise LineError(line, f"{cause} {n + 1}&{m + 1}. Add or mend it, or write S for Z.")
+    if np.abs(matrices.imag).max() > 0:
+        unit = np.array([np.sqrt(frequencies[list(key)]).prod() for key in keys])[:, None, None]
+        spin_basis = np.eye(states) if spin_basis is None else spin_basis
+        if (made := made_real(matrices / unit, 1e-7 * frequencies.max(), spin_basis)) is None:
+            cause = "the Hamiltonian stays complex whatever its states' phases, and must be real."
+            remedy = "Leave out its imaginary terms, as multiplicity= does for a template."
+            raise LineError(min(t.line for t in terms if t.value.imag), f"{cause} {remedy}")
+        matrices = made * unit
     real = (matrices + matrices.mT).real / 2
     parts = {"constant": real[0], "linear": real[1 : count + 1], "quadratic": real[count + 1 :]}
     return {"frequencies": frequencies, **parts, "pairs": keys[count + 1 :]}
