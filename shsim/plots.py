@@ -101,6 +101,15 @@ def points(axis: Axes, x: Any, y: Any, error: Any, label: str, style: dict[str, 
     axis.errorbar(x, y, error, label=label, **(plain | style))
 
 
+def band(axis: Axes, x: Any, y: Any, error: Any, label: str, style: dict[str, Any]) -> None:
+    """A curve in a band of one standard error. The exact one is thicker, and has no markers."""
+    axis.fill_between(x, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
+    if style["color"] == "black" and len(x) > 1:
+        axis.plot(x, y, color="black", lw=1.8, label=label, zorder=3)
+    else:
+        axis.plot(x, y, lw=1, ms=4, mfc="none", markevery=len(x) // 12 + 1, label=label, **style)
+
+
 def labels(results: Sequence[Any]) -> list[str]:
     """Each result's method, with the model and the settings that tell it from the others."""
     flat = [
@@ -191,21 +200,14 @@ def draw_population(
     names: Sequence[str] = (),
     state: int | str = 1,
 ) -> None:
-    """One state, or all with one label, against time, each curve in a band of one standard error."""
+    """One state, or all with one label, against time."""
     checks.choice("time_unit", time_unit, ("a.u.", "fs"))
     unit = units.FEMTOSECOND if time_unit == "fs" else 1
     styles = looks([title(run) for run in runs])
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
         at_q_0 = basis == "adiabatic" and title(run) == "exact" and run.settings.get("temperature")
-        if at_q_0 or state not in (*run.labels, *range(len(run.labels))):
-            continue
-        time, (y, error) = run.times / unit, run.curve(basis, state)
-        axis.fill_between(time, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
-        if style["color"] == "black" and len(time) > 1:
-            axis.plot(time, y, color="black", lw=1.8, label=name, zorder=3)
-        else:
-            every = len(time) // 12 + 1
-            axis.plot(time, y, lw=1, ms=4, mfc="none", markevery=every, label=name, **style)
+        if not at_q_0 and state in (*run.labels, *range(len(run.labels))):
+            band(axis, run.times / unit, *run.curve(basis, state), name, style)
     axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state {state}")
 
 

@@ -1,3 +1,4 @@
+import functools
 import json
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from shsim.methods.base import METHODS
 ROOT = Path(__file__).parents[1]
 allow_trapped = pytest.mark.filterwarnings("ignore:.*still trapped:shsim.AccuracyWarning")
 allow_idle = pytest.mark.filterwarnings("ignore:.*next to no part:shsim.AccuracyWarning")
+allow_few_modes = pytest.mark.filterwarnings("ignore:.*outlasts its bath:shsim.AccuracyWarning")
 allow_markov = pytest.mark.filterwarnings("ignore:.*outside its limits:shsim.AccuracyWarning")
 
 
@@ -63,3 +65,23 @@ def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
     start = Thermal(model, 0, "wigner" if wigner else "classical", temperature, friction)
     run = RelaxationRun(start, METHODS[method](), np.zeros(1), 1.0)
     return start, run.method, run.launch_sample(0, n)
+
+
+def dense(model, times, sizes, state=0):
+    """The diabatic populations, by diagonalisation. The Hamiltonian is linear, and may be complex."""
+
+    def on_mode(mode, matrix):
+        return functools.reduce(
+            np.kron, [matrix if k == mode else np.eye(n) for k, n in enumerate(sizes)]
+        )
+
+    hamiltonian = np.kron(model.constant, np.eye(np.prod(sizes)))
+    for mode, (w, size) in enumerate(zip(model.frequencies, sizes, strict=True)):
+        lower = np.diag(np.sqrt(np.arange(1, size)), 1)
+        hamiltonian += np.kron(np.eye(len(model.constant)), on_mode(mode, w * lower.T @ lower))
+        hamiltonian += np.kron(
+            model.linear[mode], on_mode(mode, (lower + lower.T) / np.sqrt(2 * w))
+        )
+    levels, states = np.linalg.eigh(hamiltonian)
+    psi = (states[state * np.prod(sizes)].conj() * np.exp(-1j * np.outer(times, levels))) @ states.T
+    return np.sum(np.abs(psi.reshape(len(times), len(model.constant), -1)) ** 2, axis=2)

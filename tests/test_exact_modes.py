@@ -1,12 +1,12 @@
 """The exact solver with modes, against dense diagonalisation in a plain product basis."""
 
-import functools
 import time
 
 import numpy as np
 import pytest
 
 import shsim
+from helpers import dense
 from shsim import VibronicModel
 from shsim.quantum import chebyshev, oscillators
 from shsim.units import EV, FEMTOSECOND, WAVENUMBER
@@ -17,26 +17,6 @@ Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
 
 def exact(model, times, state=0):
     return shsim.relax(model, times, "exact", state=state, initial="wigner")
-
-
-def dense(model, times, sizes, state=0):
-    """The diabatic populations. The Hamiltonian may be complex, and has no quadratic terms."""
-
-    def on_mode(mode, matrix):
-        return functools.reduce(
-            np.kron, [matrix if k == mode else np.eye(n) for k, n in enumerate(sizes)]
-        )
-
-    hamiltonian = np.kron(model.constant, np.eye(np.prod(sizes)))
-    for mode, (w, size) in enumerate(zip(model.frequencies, sizes, strict=True)):
-        lower = np.diag(np.sqrt(np.arange(1, size)), 1)
-        hamiltonian += np.kron(np.eye(len(model.constant)), on_mode(mode, w * lower.T @ lower))
-        hamiltonian += np.kron(
-            model.linear[mode], on_mode(mode, (lower + lower.T) / np.sqrt(2 * w))
-        )
-    levels, states = np.linalg.eigh(hamiltonian)
-    psi = (states[state * np.prod(sizes)].conj() * np.exp(-1j * np.outer(times, levels))) @ states.T
-    return np.sum(np.abs(psi.reshape(len(times), len(model.constant), -1)) ** 2, axis=2)
 
 
 def random_transfer(seed):

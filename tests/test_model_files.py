@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import shsim
 from shsim import VibronicModel
@@ -191,6 +192,15 @@ def test_a_template_gives_the_hamiltonian_of_one_multiplicity(read, encoding):
     assert potential(triplets, q) == pytest.approx(np.diag([0.12 + 2e-3 * b + well, 0.13 + well]))
 
 
+@pytest.mark.parametrize("coupling", [1e-4, 0])
+def test_a_whole_template_has_each_triplet_three_times(read, coupling):
+    whole, q = read(TEMPLATE.replace("0.0001", str(coupling))), np.array([0.7, -1.9, 1.1])
+    singlets, triplets = (potential(read(TEMPLATE, m), q) for m in (1, 3))
+    truth = block_diag(singlets, *3 * [triplets]) + coupling * (np.eye(9, k=8) + np.eye(9, k=-8))
+    assert potential(whole, q) == pytest.approx(truth)
+    assert whole.labels == ("S0", "S1", "S2", *3 * ("T1", "T2"))
+
+
 def test_spin_orbit_coupling_within_the_multiplicity_is_reported(read):
     with pytest.warns(UserWarning, match="line 24: spin-orbit coupling also acts"):
         read(TEMPLATE.replace("0.0\nDMX", "0.001\nDMX"), 3)
@@ -199,8 +209,6 @@ def test_spin_orbit_coupling_within_the_multiplicity_is_reported(read):
 @pytest.mark.parametrize(
     ("old", "new", "multiplicity", "message"),
     [
-        ("", "", None, r"line 24: .*spin-orbit coupling.*one of \[1, 3\]"),
-        ("0.0001", "0.0", None, "line 2: .*several multiplicities"),
         ("", "", 2, "line 2: multiplicity 2 has fewer than two"),
         ("V0.txt", "V1.txt", 1, "line 1: .*pass its path as modes_file"),
         ("kappa\n2", "kappa\n3", 1, "line 13: kappa has 2 rows"),

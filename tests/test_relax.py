@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from scipy.special import erf
 
 import shsim
-from helpers import allow_markov, launch
+from helpers import allow_few_modes, allow_markov, launch
 from shsim import VibronicModel
 from shsim.ensembles.starts import Thermal
 from shsim.kernels import hops, modes, nuclei
@@ -82,6 +82,7 @@ def test_a_hop_where_the_coupling_vector_is_zero_conserves_energy():
 
 @pytest.mark.parametrize("method", ["fssh", "edc", "mash", "virtual", "ehrenfest"])
 @pytest.mark.parametrize("friction", [0, 0.5])
+@allow_few_modes
 def test_uncoupled_states_exchange_no_population(method, friction):
     """sigma_z is conserved. MASH's estimate of it is noisy, but has to stay what it was."""
     model = shsim.models.spin_boson(20, tunnelling=0)
@@ -148,6 +149,7 @@ def boltzmann(model, temperature):
 
 @pytest.mark.parametrize("state", [0, 1])
 @pytest.mark.parametrize("temperature", [0.7, 2])
+@allow_few_modes
 def test_markov_reaches_boltzmann_from_either_state(state, temperature):
     run = shsim.relax(
         BATH,
@@ -172,6 +174,7 @@ def test_mash_reaches_boltzmann_though_most_of_its_hops_are_frustrated():
     )
 
 
+@allow_few_modes
 def test_paying_for_markov_hops_counts_the_gap_twice():
     run = shsim.relax(
         BATH, [60], shsim.Markov("conserving"), temperature=2, friction=0.5, sampling="random"
@@ -272,6 +275,7 @@ def test_a_very_soft_mode_does_not_shrink_the_step():
         ),
     ],
 )
+@allow_few_modes
 def test_markov_says_when_it_is_outside_its_limits(model, times, options, cause):
     with pytest.warns(shsim.AccuracyWarning, match=f"{cause}.*Use method='virtual'") as caught:
         shsim.relax(model, times, temperature=1, trajectories=512, **options)
@@ -324,7 +328,7 @@ def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
         ({"model": "pyrazine"}, "does not suit a molecule"),
         ({"model": shsim.models.sac()}, "position and width"),
         ({"method": "bcsh"}, "does not apply to relax"),
-        ({"method": "exact"}, "vibrational ground state"),
+        ({"method": "exact"}, "initial='wigner'"),
         ({"method": "exact", "initial": "wigner", "model": "spin_boson"}, "suits a few modes"),
         ({"times": [2, 1]}, "times must rise"),
         ({"times": [1e12]}, "steps exceed the limit"),

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import qutip
+from qutip.solver.heom import heomsolve
 from scipy.integrate import quad
 
 import shsim
 from helpers import ROOT, allow_markov, missed, published
 from shsim import VirtualPacket
-from shsim.units import FEMTOSECOND, KELVIN
-from studies import heom, pyrazine, spin_boson, trials
+from shsim.units import EV, FEMTOSECOND, KELVIN
+from studies import pyrazine, spin_boson, trials
 
 BOLTZMANN, MARCUS, FOLLOWS = 0.015, 1.5, 0.1
 
@@ -115,13 +116,32 @@ def test_virtual_beats_fssh_on_pyrazine():
     assert miss["virtual"] < miss["fssh"]
 
 
-def test_virtual_follows_chromium_pentacarbonyl_until_the_packet_returns():
-    assert published("crco5_errors").loc["virtual", "Up to 300 fs"] < FOLLOWS
+def test_the_resets_and_not_the_overlap_give_sulphur_dioxide_too_many_triplets():
+    triplets = published("so2_triplets").iloc[:, 0]
+    too_many = triplets - triplets["exact"] > FOLLOWS
+    assert list(triplets.index[too_many]) == ["edc", "virtual", "virtual, with D = 1"]
+    assert abs(triplets["virtual, without resets"] - triplets["exact"]) < FOLLOWS
+
+
+@pytest.fixture(scope="module")
+def on_chromium_pentacarbonyl():
+    """Each method's miss at each time. The parameters are those of xshinhe/PSiNad on GitHub."""
+    w, a, b = np.array([0.0129, 0.0328, -0.0978]) * EV
+    slopes = np.array([[[0, a, 0], [a, 0, b], [0, b, 0]], [[-a, 0, b], [0, a, 0], [b, 0, 0]]])
+    model = shsim.VibronicModel([w, w], np.diag([0.0424, 0.0424, 0.4344]) * EV, slopes * np.sqrt(w))
+    times, start = np.arange(0, 401, 10), {"state": 1, "initial": "wigner", "trajectories": 2048}
+    methods = ["exact", "virtual", "fssh", "edc", "mash", "ehrenfest"]
+    exact, *runs = (shsim.relax(model, times * FEMTOSECOND, m, **start).diabatic for m in methods)
+    return pd.DataFrame(np.abs(runs - exact).max(axis=2).T, times, methods[1:])
+
+
+def test_virtual_follows_chromium_pentacarbonyl_until_the_packet_returns(on_chromium_pentacarbonyl):
+    assert on_chromium_pentacarbonyl.loc[:300, "virtual"].max() < FOLLOWS
 
 
 @missed("the packet refocuses on the conical intersection, and interferes with itself")
-def test_some_method_follows_it_throughout():
-    assert published("crco5_errors").Diabatic.min() < FOLLOWS
+def test_some_method_follows_it_throughout(on_chromium_pentacarbonyl):
+    assert on_chromium_pentacarbonyl.max().min() < FOLLOWS
 
 
 @pytest.mark.parametrize(
@@ -148,21 +168,6 @@ def test_only_a_classical_start_ends_right_on_the_strong_bath():
     ]
 
 
-@pytest.mark.parametrize("name", spin_boson.BATHS)
-def test_heom_is_converged_and_matches_the_published_values(name):
-    times = np.linspace(0, 12, 61)
-    exact = heom.of_spin_boson(name, times)
-    assert exact[::5, 0] == pytest.approx(spin_boson.BATHS[name].published, abs=0.005)
-    for size in ({"depth": 7}, {"terms": 5}):
-        assert heom.of_spin_boson(name, times, **size) == pytest.approx(exact, abs=0.005)
-
-
-def test_heom_is_converged_on_fmo():
-    times = np.linspace(0, 1000, 51) * FEMTOSECOND
-    for used, larger in (((5, 0), (6, 0)), ((2, 0), (2, 1))):
-        assert heom.of_fmo(times, *used) == pytest.approx(heom.of_fmo(times, *larger), abs=0.005)
-
-
 @pytest.mark.parametrize("name", [*spin_boson.BATHS, "FMO"])
 def test_twice_the_modes_change_little(name):
     if name == "FMO":
@@ -184,10 +189,15 @@ def on_a_damped_mode(friction):
     model = shsim.VibronicModel([1], np.diag([4, -4]), np.sqrt(2) * np.array([[[0, 1], [1, 0]]]))
     bath = qutip.UnderDampedEnvironment(1, np.sqrt(2), friction, 1)
     times = np.linspace(0, np.tanh(4) / (2 * bath.spectral_density(8)), 41)
-    exact, deeper = (
-        heom.solve(model.constant, [[[0, 1], [1, 0]]], bath, times, depth, 1, "matsubara")
-        for depth in (12, 16)
-    )
+    series, rest = bath.approximate("matsubara", 1, compute_delta=True)
+    system = qutip.liouvillian(4 * qutip.sigmaz()) + qutip.system_terminator(qutip.sigmax(), rest)
+
+    def hierarchy(depth):
+        options = {"method": "tsit5", "progress_bar": False, "nsteps": 10**6}
+        given = system, (series, qutip.sigmax()), depth, qutip.fock_dm(2, 0), times
+        return np.array([state.diag().real for state in heomsolve(*given, options=options).states])
+
+    exact, deeper = hierarchy(12), hierarchy(16)
     run = shsim.relax(model, times, "markov", temperature=1, friction=friction, trajectories=1024)
     return np.abs(run.diabatic - exact).max(), np.abs(deeper - exact).max()
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, run_cells
+from shsim.units import EV
 from studies import claims, report
 from tools import execute, tables
 
@@ -104,8 +105,12 @@ def test_notebook_7_runs_alone_and_its_scan_and_saved_result_are_right(tmp_path,
     assert (names["again"].transmitted == names["bcsh"].transmitted).all()
 
 
-def test_notebook_18_runs_alone_and_its_file_is_its_molecule(tmp_path, monkeypatch):
+def test_notebook_18_runs_alone_and_its_lessons_hold(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_cells("18")
-    from_file, typed = (names[name].hamiltonian([9, -7]) for name in ("from_file", "molecule"))
-    assert from_file == pytest.approx(typed, abs=1e-12, rel=0)
+    assert np.diag(names["molecule"].constant) == pytest.approx(np.array([0, 0.35, 0.7]) * EV)
+    assert {0, 1} < set(names["keep"]) and names["whole"].diabatic.shape == (51, 3)
+    exact, mash = names["transfer"]
+    np.testing.assert_array_less(
+        abs(mash.diabatic - exact.diabatic), 0.05 + 3 * mash.diabatic_error
+    )

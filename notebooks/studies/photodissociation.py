@@ -1,4 +1,4 @@
-"""Notebooks 10 and 14: drawings of a molecule's populations."""
+"""Notebook 14: the drawing of a molecule's populations."""
 
 from collections.abc import Mapping
 
@@ -10,14 +10,6 @@ from shsim.results.relaxation import Relaxation
 from studies.curves import data, letter
 
 Runs = Mapping[str, Relaxation]
-
-
-def draw_three_states(runs: Runs, time_unit: str) -> tuple[Figure, pd.DataFrame]:
-    figure, axes = plots.panels(1, 3, height=3.6)
-    for state, axis in enumerate(axes):
-        plots.draw_population(axis, list(runs.values()), "diabatic", time_unit, list(runs), state)
-    letter(figure)
-    return figure, data(runs)
 
 
 def draw_both(morse: Runs, nai: Runs) -> tuple[Figure, pd.DataFrame]:

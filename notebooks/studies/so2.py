@@ -5,9 +5,19 @@ GitHub; F. Plasser, S. Gómez, M. F. S. J. Menger, S. Mai and L. González, Phys
 57 (2019)). They are in hartree, for dimensionless modes. Spin-orbit elements under 3e-6 are left out.
 """
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 import shsim
+from shsim import plots
+from shsim.checks import Array
+from shsim.results.relaxation import Relaxation
+from shsim.units import FEMTOSECOND
+from studies.curves import letter
+from studies.report import Measured
 
 FREQUENCIES = np.array([0.0023635993, 0.0053089059, 0.0064027455])
 # Each state's vertical energy, and its slopes along the bend and the symmetric stretch.
@@ -33,11 +43,35 @@ SPIN_ORBIT = {
 }  # fmt: skip
 
 
-def model() -> shsim.VibronicModel:
+def model(states: Sequence[int] = range(13)) -> shsim.VibronicModel:
     matrices = np.zeros((4, len(LABELS), len(LABELS)))
     matrices[:3] = [np.diag(column) for column in np.transpose([STATES[name] for name in LABELS])]
     for matrix, elements in ((matrices[0], SPIN_ORBIT), (matrices[3], COUPLINGS)):
         for (m, n), value in elements.items():
             matrix[m, n] = matrix[n, m] = value
+    matrices, labels = matrices[:, states][:, :, states], [LABELS[state] for state in states]
     linear = matrices[1:] * np.sqrt(FREQUENCIES)[:, None, None]
-    return shsim.VibronicModel(FREQUENCIES, matrices[0], linear, name="SO2")
+    return shsim.VibronicModel(FREQUENCIES, matrices[0], linear, name="SO2", labels=labels)
+
+
+def triplets(run: Relaxation) -> tuple[Array, Array]:
+    """What the singlets have lost, and an upper bound on its standard error."""
+    left, error = np.sum([run.curve("diabatic", n) for n in run.labels if n[0] == "S"], axis=0)
+    return 1 - left, error
+
+
+def final_yields(runs: Mapping[str, Relaxation]) -> dict[str, Measured]:
+    return {name: Measured(*np.array(triplets(run))[:, -1]) for name, run in runs.items()}
+
+
+def draw(runs: Mapping[str, Relaxation]) -> tuple[Figure, pd.DataFrame]:
+    figure, (axis,) = plots.panels(height=3.8)
+    frames, styles = [], plots.looks([plots.title(run) for run in runs.values()])
+    for (name, run), style in zip(runs.items(), styles, strict=True):
+        time, (values, error) = run.times / FEMTOSECOND, triplets(run)
+        plots.band(axis, time, values, error, name, style)
+        columns = {"curve": name, "time_fs": time, "triplets": values, "triplets_error": error}
+        frames.append(pd.DataFrame(columns))
+    axis.set(xlabel="Time (fs)", ylabel="Population of all triplets")
+    letter(figure, 3)
+    return figure, pd.concat(frames)

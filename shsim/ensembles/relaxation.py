@@ -108,10 +108,11 @@ def relax(
         )
     method = resolve(method, start.task, start.problem)
     if isinstance(method, TrajectoryMethod):
-        check_duration(model, times[-1], friction)
         if method.merges_modes and isinstance(start, Thermal):
             start = start.with_fewer_modes(times[-1])
         step = checks.step(dt, start.step(times[-1], method.room))
+        checks.within_limit("steps", times[-1] / step, "ask for shorter times or raise dt")
+        check_duration(model, times[-1], friction)
         mean, error = RelaxationRun(start, method, times, step).average(pool, sample)
     else:
         error = np.zeros_like(mean := start.exact(method, times, dt, pool.progress))
@@ -132,7 +133,6 @@ class RelaxationRun(NamedTuple):
 
     def average(self, pool: Pool, sample: dict[str, Any]) -> tuple[Array, Array]:
         """What `measure` gives, with the times along a last axis, and its errors."""
-        checks.within_limit("steps", self.times[-1] / self.dt, "ask for shorter times or raise dt")
         self.start.check(self.method, self.times[-1])
         (tally,) = pool.tally([self], sample, self.start.batch_size)
         if isinstance(self.method, Markov):

@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from math import copysign, exp, tanh
-from typing import Any, ParamSpec
+from typing import ParamSpec
 
 from shsim import checks, units
 from shsim.models.model import Model
@@ -16,22 +16,16 @@ Matrix = list[list[float]]
 BUILT_IN: dict[str, Callable[..., Model]] = {}
 
 
-def checked_arguments(factory: Callable[..., Any], *args: Any, **kwargs: Any) -> dict[str, Any]:
-    """All of a factory's arguments by name, with those that default to a number checked."""
-    signature = inspect.signature(factory)
-    given = signature.bind(*args, **kwargs)
-    given.apply_defaults()
-    numeric = [k for k, p in signature.parameters.items() if isinstance(p.default, int | float)]
-    return given.arguments | {key: checks.number(key, given.arguments[key]) for key in numeric}
-
-
 def built_in(factory: Callable[P, Model]) -> Callable[P, Model]:
     """Register a model under its function's name, and let it remember its arguments."""
+    signature = inspect.signature(factory)
+    numeric = [k for k, p in signature.parameters.items() if isinstance(p.default, int | float)]
 
     @checks.keywords
     @functools.wraps(factory)
     def make(*args: P.args, **kwargs: P.kwargs) -> Model:
-        arguments = checked_arguments(factory, *args, **kwargs)
+        (given := signature.bind(*args, **kwargs)).apply_defaults()
+        arguments = given.arguments | {k: checks.number(k, given.arguments[k]) for k in numeric}
         model = factory(**arguments)  # type: ignore[call-arg]
         parameters = arguments | {"bounds": list(model.bounds)}
         vars(model).update(name=factory.__name__, parameters=parameters)

@@ -95,9 +95,8 @@ class VibronicModel:
             matrices = as_matrices("quadratic", given, [(len(pairs),)], states)
             vars(self)["quadratic_terms"] = _merged(np.reshape(pairs, (-1, 2)), matrices)
         elif self.quadratic is not None:
-            vars(self)["quadratic"] = as_matrices(
-                "quadratic", self.quadratic, [(n,), (n, n)], states
-            )
+            matrices = as_matrices("quadratic", self.quadratic, [(n,), (n, n)], states)
+            vars(self)["quadratic"] = matrices
 
     @classmethod
     @checks.keywords

@@ -33,9 +33,9 @@ class Hierarchy:
     def work(self, depth: int, terms: int) -> float:
         """The elements of the hierarchy times the steps that it needs, as a share of the most."""
         matrices = math.comb(len(self.couplings) * (1 + terms) + depth, depth)
-        steps = 100 + self.times[-1] * (self.width + depth * (1 + 8 * self.temperature * terms**2))
+        fastest = self.width + depth * (math.sqrt(depth) + 8 * self.temperature * terms**2)
         size = matrices * self.hamiltonian.size * (len(self.hamiltonian) + depth)
-        return max(matrices / MOST_MATRICES, size * steps / MOST_WORK)
+        return max(matrices / MOST_MATRICES, size * (100 + self.times[-1] * fastest) / MOST_WORK)
 
     def check(self, depth: int, terms: int) -> None:
         if self.work(depth, terms) > 1:
@@ -56,6 +56,9 @@ class Hierarchy:
         debye = qutip.DrudeLorentzEnvironment(self.temperature, self.strength, 1)
         kind = "pade" if terms else "matsubara"
         series, rest = debye.approximate(kind, terms, compute_delta=True)
+        # The first term's cotangent is taken in Padé's form too, or the series has poles in temperature.
+        if terms:
+            series.exponents[0].ck, rest = series.exponents[0].ck + rest.real, 0
         couplings = [qutip.Qobj(coupling).to("csr") for coupling in self.couplings]
         system = qutip.liouvillian(qutip.Qobj(self.hamiltonian).to("csr"))
         system += sum(qutip.system_terminator(coupling, rest) for coupling in couplings)

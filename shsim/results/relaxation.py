@@ -43,6 +43,8 @@ class Relaxation(Result):
     def curve(self, basis: str, state: int | str) -> tuple[Array, Array]:
         """A population and its error. A label stands for the sum over its components."""
         which = [state in (number, label) for number, label in enumerate(self.labels)]
+        if not any(which):
+            raise ValueError(f"There is no state {state!r}. Give a number or one of {self.labels}.")
         return getattr(self, basis) @ which, getattr(self, f"{basis}_error") @ which
 
     def to_frame(self, by_label: bool = True) -> Any:
