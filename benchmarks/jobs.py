@@ -30,11 +30,12 @@ def run(job: str, method: str) -> Any:
         return shsim.scatter("model_x", 30, method, **wigner)
     if job == "pyrazine":
         return shsim.relax("pyrazine", 120 * FEMTOSECOND, method, state=1, **wigner)
-    if job == "spin-boson":
-        return shsim.relax(shsim.models.spin_boson(40, "debye"), 6, method, temperature=1, **wigner)
+    if job == "spin-boson":  # The baths are given a step, since the releases' defaults differ.
+        bath = shsim.models.spin_boson(40, "debye")
+        return shsim.relax(bath, 6, method, temperature=1, dt=0.02, **wigner)
     if job == "fmo":
         start: dict[str, Any] = {"temperature": 300 * KELVIN, "trajectories": 256, "workers": 1}
-        return shsim.relax(shsim.models.fmo(20), 200 * FEMTOSECOND, method, **start)
+        return shsim.relax(shsim.models.fmo(20), 200 * FEMTOSECOND, method, dt=40, **start)
     states = int(job)
     start = {"state": states // 2, "trajectories": 128}
     return shsim.relax(molecule(states), 50 * FEMTOSECOND, method, **start, **wigner)

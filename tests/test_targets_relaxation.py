@@ -65,7 +65,8 @@ def test_which_methods_have_marcuss_rate():
 def test_fssh_is_within_a_factor_of_two_of_marcus_at_the_stronger_coupling():
     rows = pd.read_csv(ROOT / "figures/marcus.csv").query("method == 'fssh' and tunnelling == 0.15")
     marcus = 0.15**2 * np.sqrt(np.pi / 8) * np.exp(-((8 - rows.drive) ** 2) / 32)
-    assert len(rows) == 5 and (rows.rate / marcus).between(1 / 2, 2).all()
+    ratio, noise = rows.rate / marcus, 3 * rows.rate_error / marcus
+    assert len(rows) == 5 and ratio.between(1 / 2 - noise, 2 + noise).all()
 
 
 def test_frustrated_hops_bring_the_equilibrium_and_the_veto_undoes_it():

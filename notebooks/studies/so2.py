@@ -66,8 +66,11 @@ def final_yields(runs: Mapping[str, Relaxation]) -> dict[str, Measured]:
 
 def draw(runs: Mapping[str, Relaxation]) -> tuple[Figure, pd.DataFrame]:
     figure, (axis,) = plots.panels(height=3.8)
-    frames, styles = [], plots.looks([plots.title(run) for run in runs.values()])
-    for (name, run), style in zip(runs.items(), styles, strict=True):
+    frames = []
+    for name, run in runs.items():
+        (style,) = plots.looks([plots.title(run)])
+        if name != plots.title(run):  # a variant of the method
+            style |= {"linestyle": "--", "marker": ""}
         time, (values, error) = run.times / FEMTOSECOND, triplets(run)
         plots.band(axis, time, values, error, name, style)
         columns = {"curve": name, "time_fs": time, "triplets": values, "triplets_error": error}

@@ -28,8 +28,10 @@ def converged_step(
     sweep = math.sqrt(2 * model.states / others * _variance(change).mean())  # of a pair's gap
     shares = _variance(model.linear) * np.mean(p**2, axis=0) + 1e-300
     shares /= shares.sum()
-    # Each pass leaves an error in the energy. Many modes dilute it, and a thermostat removes it.
-    passes = math.sqrt(shares @ frequencies**2) * duration / (1 + friction * duration) / math.pi
+    # Each pass leaves an error in the energy. Many modes dilute it, and a thermostat removes it. It counts
+    # for less if the gap swings by under a quarter of the energy of the modes that move it.
+    rate = min(math.sqrt(shares @ frequencies**2), 4 * sweep / (shares @ spread**2))
+    passes = rate * duration / (1 + friction * duration) / math.pi
     crossing = math.sqrt(sweep * others * (3 + passes * (shares @ shares))) / 0.3
     hops = max(crossing, frequencies.max() / 1.5) / room
     return float(1 / max(width, 5 * typical, 5 * friction, hops))

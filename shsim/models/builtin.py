@@ -39,9 +39,9 @@ def _two_states(first: float, second: float, coupling: float) -> Matrix:
     return [[first, coupling], [coupling, second]]
 
 
-def _ramp(x: float, height: float, rate: float) -> float:
+def _ramp(height: float, rate: float) -> Callable[[float], float]:
     """A smooth step from 0 to twice `height`."""
-    return height * (exp(rate * x) if x < 0 else 2 - exp(-rate * x))
+    return lambda x: height * (exp(rate * x) if x < 0 else 2 - exp(-rate * x))
 
 
 @built_in
@@ -147,7 +147,7 @@ def ecr(
     >>> shsim.models.ecr().states
     2
     """
-    return Model(lambda x: _two_states(a, -a, _ramp(x, b, c)), mass, bounds)
+    return Model(lambda x: _two_states(a, -a, _ramp(b, c)(x)), mass, bounds)
 
 
 @built_in
@@ -180,9 +180,8 @@ def dumbbell(
     >>> shsim.models.dumbbell().states
     2
     """
-    return Model(
-        lambda x: _two_states(a, -a, _ramp(x - z, b, c) + _ramp(-x - z, b, c)), mass, bounds
-    )
+    s = _ramp(b, c)
+    return Model(lambda x: _two_states(a, -a, s(x - z) + s(-x - z)), mass, bounds)
 
 
 @built_in
@@ -215,9 +214,8 @@ def double_arch(
     >>> shsim.models.double_arch().states
     2
     """
-    return Model(
-        lambda x: _two_states(a, -a, _ramp(x + z, b, c) - _ramp(x - z, b, c)), mass, bounds
-    )
+    s = _ramp(b, c)
+    return Model(lambda x: _two_states(a, -a, s(x + z) - s(x - z)), mass, bounds)
 
 
 @built_in
