@@ -58,8 +58,12 @@ def problems(seed: int) -> dict[str, tuple[shsim.VibronicModel, float, dict[str,
     bias, coupling, slope, strength = np.exp(rng.uniform(-0.7, 0.7, 4))
     states, warm = int(rng.integers(6, 11)), {"initial": "classical", "temperature": 1}
     cold = {"initial": "wigner", "temperature": 0}
-    narrow = shsim.VibronicModel([1], 0.02 * bias * z + 0.01 * coupling * x, [0.3 * slope * z])
-    cone = shsim.VibronicModel([1, 0.03], 0.02 * bias * z, [0.1 * coupling * x, 0.003 * slope * z])
+    narrow = shsim.VibronicModel(
+        np.ones(1), 0.02 * bias * z + 0.01 * coupling * x, 0.3 * slope * z[None]
+    )
+    cone = shsim.VibronicModel(
+        np.array([1, 0.03]), 0.02 * bias * z, np.array([0.1 * coupling * x, 0.003 * slope * z])
+    )
     debye = shsim.models.spin_boson(100, "debye", bias=bias / 2, strength=0.15 * strength**3)
     slow = shsim.models.spin_boson(20, bias=bias / 2, tunnelling=0.1, strength=1.5 * strength)
     return {

@@ -1,10 +1,13 @@
-"""Pictures of results, in one style. The first colours are Okabe and Ito's, safe for the colour-blind."""
+"""Pictures of results, in one style. The first colours are Okabe and Ito's, safe for the colour-blind.
+
+The results call this module to draw themselves, so it reads their fields without importing their types.
+"""
 
 import base64
 import io
 from collections.abc import Sequence
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,12 +18,6 @@ from shsim import checks, units
 from shsim.checks import Array
 from shsim.methods.virtual.options import AS_PRINTED, AS_REPLICATED
 from shsim.models.model import Model
-
-# The results call this module to draw themselves, so it reads their fields without importing them.
-Scattering: TypeAlias = Any
-Relaxation: TypeAlias = Any
-Trajectory: TypeAlias = Any
-WavePacket: TypeAlias = Any
 
 COLOURS = "#0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #777777 #332288 #882255".split()
 COLOURS += ["#8E44AD", "#999933"]
@@ -151,7 +148,7 @@ def gather(first: Any, others: Sequence[Any]) -> list[Any]:
 
 
 def draw_channel(
-    axis: Axes, results: Sequence[Scattering], side: str, state: int, names: Sequence[str] = ()
+    axis: Axes, results: Sequence[Any], side: str, state: int, names: Sequence[str] = ()
 ) -> None:
     """One channel against momentum: the exact result as a line, the others as points."""
     methods = [title(result) for result in results]
@@ -168,7 +165,7 @@ def draw_channel(
     axis.set(xlabel=MOMENTUM, ylabel=f"{side.capitalize()} on state {state}")
 
 
-def plot_scattering(results: Sequence[Scattering]) -> Figure:
+def plot_scattering(results: Sequence[Any]) -> Figure:
     """Channels that stay under 0.001 are left out; a panel is added if any part is unfinished."""
     channels = [
         (side, state)
@@ -194,7 +191,7 @@ def plot_scattering(results: Sequence[Scattering]) -> Figure:
 
 def draw_population(
     axis: Axes,
-    runs: Sequence[Relaxation],
+    runs: Sequence[Any],
     basis: str,
     time_unit: str,
     names: Sequence[str] = (),
@@ -207,11 +204,11 @@ def draw_population(
     for run, name, style in zip(runs, names or labels(runs), styles, strict=True):
         at_q_0 = basis == "adiabatic" and title(run) == "exact" and run.settings.get("temperature")
         if not at_q_0 and state in (*run.labels, *range(len(run.labels))):
-            band(axis, run.times / unit, *run.curve(basis, state), name, style)
+            band(axis, run.times / unit, *run.curve(basis, state), name, style)  # type: ignore[call-arg]
     axis.set(xlabel=f"Time ({time_unit})", ylabel=f"Population of {basis} state {state}")
 
 
-def plot_relaxation(runs: Sequence[Relaxation], time_unit: str, by_label: bool) -> Figure:
+def plot_relaxation(runs: Sequence[Any], time_unit: str, by_label: bool) -> Figure:
     """Of two states, the second says it all. More get a row each, and multiplets a panel each."""
     names = max((run.labels for run in runs), key=len)
     curves: Any = [*product(range(len(names) == 2, len(names)), ("diabatic", "adiabatic"))]
@@ -220,6 +217,10 @@ def plot_relaxation(runs: Sequence[Relaxation], time_unit: str, by_label: bool) 
     figure, axes = panels(-(-len(curves) // 2), 2)
     for axis, (state, basis) in zip(axes, curves, strict=False):
         draw_population(axis, runs, basis, time_unit, state=state)
+        low, high = axis.get_ylim()
+        axis.set_ylim(low, max(high, low + 0.01))  # an empty state's rounding is not magnified
+        if basis == "diabatic" and isinstance(state, int):
+            axis.set_ylabel(f"Population of diabatic state {names[state]}")
     axes[-1].set_visible(len(axes) == len(curves))
     legend(figure)
     return figure
@@ -231,14 +232,14 @@ def draw_surfaces(axis: Axes, model: Model) -> None:
     axis.set(xlabel=POSITION, ylabel=ENERGY, xlim=model.bounds)
 
 
-def virtual_potentials(history: Trajectory) -> Array:
+def virtual_potentials(history: Any) -> Array:
     """The potential energy of the virtual packet on each state, (steps, states)."""
     positions = history.virtual_positions
     energies = np.einsum("tnn->tn", history.model.energies(np.nan_to_num(positions)))
     return np.where(np.isfinite(positions), energies, np.nan)
 
 
-def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: float = np.inf) -> None:
+def draw_events(axis: Axes, history: Any, x: Array, y: Array, until: float = np.inf) -> None:
     for kind, marker in EVENT_MARKERS.items():
         steps = [e.step for e in history.events if e.kind == kind and e.time <= until]
         if steps:
@@ -246,7 +247,7 @@ def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: floa
             axis.plot(x[steps], y[steps], marker, color="black", mfc="white", ms=size, label=kind)
 
 
-def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
+def draw_paths(axis: Axes, history: Any, until: float = np.inf) -> None:
     """The paths of the real and the virtual packets over the surfaces, with the events."""
     past = history.time <= until
     x, y = history.position[past], history.potential[past]
@@ -257,7 +258,7 @@ def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
     draw_events(axis, history, history.position, history.potential, until)
 
 
-def plot_trajectory(history: Trajectory) -> Figure:
+def plot_trajectory(history: Any) -> Figure:
     figure, (left, right) = panels(1, 2)
     draw_surfaces(left, history.model)
     draw_paths(left, history)
@@ -268,7 +269,7 @@ def plot_trajectory(history: Trajectory) -> Figure:
     return figure
 
 
-def draw_packet(axis: Axes, packet: WavePacket, time: float) -> None:
+def draw_packet(axis: Axes, packet: Any, time: float) -> None:
     """Each state's density stands on its surface, on one scale for all times."""
     surfaces = packet.model.energies(packet.x).T
     scale = 0.5 * np.ptp(surfaces) / packet.density[0].max()
@@ -282,7 +283,7 @@ def draw_packet(axis: Axes, packet: WavePacket, time: float) -> None:
     axis.set_ylim(low - 0.05 * span, low + 1.35 * span)
 
 
-def plot_packet(packet: WavePacket, time: float) -> Figure:
+def plot_packet(packet: Any, time: float) -> Figure:
     figure, (axis,) = panels()
     draw_packet(axis, packet, time)
     axis.set_title(f"t = {packet.time[packet.frame(time)]:.0f} a.u.")

@@ -1,5 +1,7 @@
 """`shsim.models.bath`, and `exact` on it."""
 
+import dataclasses
+import math
 import sys
 import time
 
@@ -72,7 +74,8 @@ def test_the_built_in_baths_have_the_modes_that_they_state():
         ({"density": "drude"}, "debye"),
         ({"density": lambda w: w}, "die out"),
         ({"density": lambda w: -w * np.exp(-w)}, "negative"),
-        ({"density": lambda w: np.nan}, "density's values"),
+        ({"density": lambda w: np.nan}, "density must take any w"),
+        ({"density": lambda w: w / math.exp(w)}, "density must take any w"),
         ({"modes": 0}, "modes"),
         ({"modes": 10**9}, "modes"),
     ],
@@ -80,6 +83,25 @@ def test_the_built_in_baths_have_the_modes_that_they_state():
 def test_a_bad_bath_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         bath(**{"hamiltonian": X, "couplings": [Z], "reorganisation": 0.1, "cutoff": 1} | change)
+
+
+def test_a_bath_in_the_wrong_units_or_with_no_temperature_is_caught():
+    strength, cutoff = 35 * WAVENUMBER, 1 / (100 * FEMTOSECOND)
+    for wrong in ((35, cutoff), (strength, 1 / cutoff)):
+        with pytest.warns(shsim.AccuracyWarning, match="WAVENUMBER"):
+            bath(100 * WAVENUMBER * X, Z, *wrong)
+    dimer = bath(100 * WAVENUMBER * X, Z, strength, cutoff, modes=400)
+    with pytest.raises(ValueError, match="give a temperature"):
+        shsim.relax(dimer, 100, "mash")
+    with pytest.raises(ValueError, match="give a Debye bath its temperature"):
+        shsim.relax(dimer, 100, "exact", initial="wigner")
+
+
+def test_a_model_whose_modes_were_changed_is_no_longer_taken_for_its_bath():
+    model = bath(X, Z, 0.1, 1)
+    assert dataclasses.replace(model, constant=Z, labels="a b").continuum == model.continuum
+    with pytest.raises(ValueError, match=r"shsim\.models\.bath"):
+        exact(dataclasses.replace(model, linear=2 * model.linear), 1)
 
 
 def test_a_run_that_outlasts_its_modes_warns_and_the_default_has_enough():

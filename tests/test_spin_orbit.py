@@ -60,7 +60,7 @@ def test_a_template_has_the_populations_of_its_complex_hamiltonian(tmp_path, see
         constant, slope = (m + m.T for m in upper)
     model = VibronicModel.from_file(template(tmp_path, constant, slope))
     assert model.labels == ("S0", "S1", *3 * ("T1", "T2"))
-    run = shsim.relax(model, TIMES, "exact", state=1, initial="wigner")
+    run = shsim.relax(model, TIMES, "exact", state="S1", initial="wigner")
     truth = dense(written(constant, slope), TIMES, [30], state=1)
     assert truth[:, 2:].sum(axis=1).max() > 0.1
     frame = run.to_frame()
@@ -135,7 +135,8 @@ def test_a_triplet_is_one_curve_or_three(labelled):
     axes = labelled.plot().axes
     assert [axis.get_ylabel().split()[-1] for axis in axes] == ["S0", "S1", "T1", "T2"]
     assert axes[2].lines[0].get_ydata() == pytest.approx(summed)
-    assert len(labelled.plot(by_label=False).axes) == 16
+    apart = labelled.plot(by_label=False).axes
+    assert len(apart) == 16 and apart[8].get_ylabel() == "Population of diabatic state T1"
 
 
 def test_a_saved_result_keeps_its_labels(labelled, tmp_path):
@@ -149,5 +150,6 @@ def test_a_saved_result_keeps_its_labels(labelled, tmp_path):
 def test_a_wrong_label_is_refused(labelled):
     with pytest.raises(ValueError, match="labels must name each of the 2 states"):
         VibronicModel([1], np.eye(2), [np.eye(2)], labels=["S0"])
-    with pytest.raises(ValueError, match="T3.*S0"):
-        labelled.curve("diabatic", "T3")
+    for basis, label in (("diabatic", "T3"), ("adiabatic", "T1"), ("diabetic", 1)):
+        with pytest.raises(ValueError, match="label|Did you mean"):
+            labelled.curve(basis, label)

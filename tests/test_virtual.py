@@ -109,11 +109,12 @@ def test_a_diabatic_start_is_exactly_that():
 @allow_trapped
 @pytest.mark.parametrize("name", ["default", "printed", "three-states", "relaxation"])
 def test_the_settings_that_release_1_0_saved_repeat_its_reading(name):
-    """Release 1.0 wrote these files. The random numbers are the same, so few trajectories differ."""
+    """Release 1.0 wrote these files. On a line few trajectories differ; with modes the step does."""
     saved = shsim.load(ROOT / f"tests/data/virtual-{name}-v1.json")
     call = shsim.relax if name == "relaxation" else shsim.scatter
     again = call(**saved.settings)
-    assert again.to_frame().to_numpy() == pytest.approx(saved.to_frame().to_numpy(), abs=0.005)
+    noise = np.hypot(again.adiabatic_error, saved.adiabatic_error) if name == "relaxation" else 0
+    assert np.abs(again.to_frame() - saved.to_frame()).to_numpy().max() < 0.005 + 3 * np.max(noise)
     today = call(**saved.settings | {"method": "virtual"})
     assert np.abs(today.to_frame() - saved.to_frame()).to_numpy().max() > 0.03
     assert len(saved.plot(today).legends[0].texts) == 2

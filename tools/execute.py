@@ -9,6 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import nbformat
 import papermill
@@ -88,9 +89,8 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool
         (into / folder).mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=into / "build", prefix="running-") as name,
-        tempfile.TemporaryDirectory(
-            dir=_short_folder()
-        ) as sockets,  # the kernel needs no network port
+        tempfile.TemporaryDirectory(dir=_short_folder()) as sockets,  # so it needs no network port
+        mock.patch.dict(os.environ),  # the kernel inherits what is set below, and no later one does
     ):
         scratch = Path(name).resolve()
         os.environ.update(

@@ -32,7 +32,7 @@ def relax(
     times: ArrayLike,
     method: Method | str | dict[str, Any] = "markov",
     *,
-    state: int = 0,
+    state: int | str = 0,
     temperature: float | None = None,
     friction: float = 0.0,
     initial: str = "classical",
@@ -57,11 +57,11 @@ def relax(
     times : float or array_like
         When to measure the populations, in rising order.
     method : str or method object
-        With modes: "markov", "virtual", "fssh", "edc", "mash", "ehrenfest" or "exact". That needs a Wigner
-        start and no friction, and either few modes at zero temperature or Debye baths at a temperature.
-        On a line: any of `scatter`.
-    state : int
-        The initial diabatic state.
+        With modes: "fssh", "mash", "virtual", "edc", "ehrenfest", "exact", or the default "markov", which
+        suits only a classical equilibrium. "exact" needs a Wigner start, no friction, and either few modes
+        at zero temperature or Debye baths at a temperature. On a line: any of `scatter`.
+    state : int or str
+        The initial diabatic state, or its label. A multiplet's label stands for its first component.
     temperature : float or None
         k_B T of the modes, as an energy. None is 1 for a classical start, which is refused beside a
         molecule's frequencies, and 0 for a Wigner one.
@@ -93,7 +93,8 @@ def relax(
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("times must rise, from 0 or later: sort them and drop any repeats.")
     friction, dt = checks.positive("friction", friction, zero=True), checks.optional("dt", dt)
-    state = checks.state(state, model.states)
+    labels = getattr(model, "labels", []) if isinstance(state, str) else []
+    state = checks.state(labels.index(state) if state in labels else state, model.states)
     start: Thermal | OnALine
     if isinstance(model, Model):
         if temperature is not None or friction:
@@ -170,9 +171,7 @@ class RelaxationRun(NamedTuple):
                 self.method.advance(start.surfaces, swarm, clock, start.width)
             step += steps
             if not np.abs(swarm.packets.momentum / start.spread[:, None]).max() < 1e6:
-                raise ValueError(
-                    "A trajectory ran away: quadratic makes a surface unbound, or dt is too long."
-                )
+                raise ValueError("A trajectory ran away: a surface is unbound, or dt is too long.")
             yield self.measure(swarm)
 
     def measure(self, swarm: Any) -> Array:

@@ -29,7 +29,10 @@ class Thermal:
         self, model: VibronicModel, state: int, initial: Any, temperature: Any, friction: float
     ) -> None:
         self.wigner = checks.choice("initial", initial, ("classical", "wigner")) == "wigner"
-        if temperature is None and not self.wigner and model.frequencies.max() < 0.05:
+        # A bath's tail has no end, so its median and the system's levels tell its scale.
+        scale = max(np.median(model.frequencies), np.ptp(np.linalg.eigvalsh(model.constant)))
+        molecular = model.frequencies.max() < 0.05 or (model.continuum and scale < 0.02)
+        if temperature is None and not self.wigner and molecular:
             raise ValueError(
                 "The default temperature of 1 hartree does not suit a molecule's frequencies: give a "
                 "temperature (such as 300 * shsim.units.KELVIN), or initial='wigner' for the ground state."
@@ -84,13 +87,13 @@ class Thermal:
         return np.zeros((0, packets.state.size))
 
     def exact(self, method: Any, times: Array, dt: float | None, progress: bool) -> Array:
-        temperature = self.surfaces.temperature
-        density = self.model.continuum and self.model.continuum["density"]
-        if not self.wigner or self.surfaces.friction or (temperature and density != "debye"):
+        temperature, bath = self.surfaces.temperature, self.model.continuum or {}
+        if not self.wigner or self.surfaces.friction:
+            raise ValueError("method='exact' is quantum: pass initial='wigner' and friction=0.")
+        if temperature and bath.get("density") != "debye":
             raise ValueError(
-                "method='exact' has a quantum start and no thermostat: pass initial='wigner' and "
-                "friction=0. It needs a few modes and temperature=0, or a temperature and a model from "
-                "shsim.models.bath with density='debye'. For any other, use a method such as 'mash'."
+                "At a temperature, method='exact' needs a model from shsim.models.bath with "
+                "density='debye'. For this one, use a method such as 'mash', or few modes at temperature=0."
             )
         if temperature:
             return heom.populations(self.model, temperature, times, self.state, progress)

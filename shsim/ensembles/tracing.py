@@ -116,8 +116,7 @@ def _complete_virtual_packets(history: dict[str, Array], states: int, width: flo
     main = np.where(alive, history["populations"], -np.inf).argmax(axis=1)
     history["virtual_state"] = np.where(alive.any(axis=1), main, np.nan)
     own = {"virtual_position": positions, "virtual_momentum": momenta, "eta": eta}
-    for name, values in own.items():
-        history[name] = values[steps, main]
+    history |= {name: values[steps, main] for name, values in own.items()}
 
 
 def _events(history: dict[str, Array]) -> list[Event]:

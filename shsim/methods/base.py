@@ -162,7 +162,6 @@ def resolve(method: Any, task: str, problem: str = "") -> Method:
         method = kind.from_settings(options)
     if task not in method.runs_in:
         usable = ", ".join(name for name, kind in METHODS.items() if task in kind.runs_in)
-        raise ValueError(
-            f"method {method.name!r} does not apply to {problem or task}. Choose from: {usable}."
-        )
+        cause = f"method {method.name!r} does not apply to {problem or task}."
+        raise ValueError(f"{cause} Choose from: {usable}.")
     return method

@@ -102,5 +102,5 @@ def check_limits(run: Any, trajectories: int, seed: int) -> None:
         cause = causes[int(np.argmax([doubt[worst] for doubt in found]))]
         checks.warn(
             f"method='markov' is outside its limits here: {cause}. Its populations may be off by "
-            f"{found.total[worst]:.1g} at t = {run.times[worst]:.4g}. Use method='virtual' or 'mash'."
+            f"{found.total[worst]:.1g} at t = {run.times[worst]:.4g}. Use method='virtual' or 'fssh'."
         )

@@ -62,8 +62,8 @@ def bath(
     """
     states = max([2, *checks.array("hamiltonian", hamiltonian).shape[:1]])
     constant = as_matrices("hamiltonian", hamiltonian, [()], states)
-    listed = checks.array("couplings", couplings).shape[:1]
-    operators = as_matrices("couplings", couplings, [listed, ()], states)
+    listed = checks.array("couplings", couplings).shape[:-2][:1]
+    operators = as_matrices("couplings", couplings, [listed], states)
     if callable(density):
         quantile, own = _quantiles_of(density)
         density, cutoff = "function", 1.0
@@ -73,9 +73,13 @@ def bath(
     continuum: dict[str, Any] = {
         "density": density,
         "reorganisation": checks.positive("reorganisation", reorganisation, zero=True),
-        "cutoff": checks.positive("cutoff", cutoff),
+        "cutoff": checks.positive("cutoff, which is a frequency,", cutoff),
         "couplings": operators.reshape(-1, states, states).tolist(),
     }
+    largest = max(continuum["reorganisation"], continuum["cutoff"])
+    if largest > 2 and 0 < np.ptp(np.linalg.eigvalsh(constant)) < 0.02:  # a molecule's levels
+        remedy = "Multiply cm-1 by shsim.units.WAVENUMBER, and for a time give cutoff=1 / time."
+        checks.warn(f"This bath's reorganisation or cutoff is over 2 hartree. {remedy}")
     for count in (100, 200, 400) if modes is None else [checks.count("modes", modes)]:
         frequencies = continuum["cutoff"] * quantile((np.arange(count) + 0.5) / count)
         model = _with_modes(constant, continuum, frequencies, count, "bath")
@@ -111,8 +115,11 @@ def check_duration(model: Any, duration: float, friction: float) -> None:
 def _quantiles_of(density: Callable[[float], float]) -> tuple[Any, float]:
     """Also the reorganisation energy, which is the integral of J / pi over ln w."""
     logs, step = np.linspace(math.log(1e-10), math.log(1e6), 2**16, retstep=True)
-    with np.errstate(all="ignore"):
-        values = checks.numbers("density's values", [density(w) for w in np.exp(logs)])
+    try:
+        with np.errstate(all="ignore"):
+            values = checks.numbers("its values", [density(w) for w in np.exp(logs)])
+    except (ArithmeticError, ValueError) as error:
+        raise ValueError(f"density must take any w from 1e-10 to 1e6, but: {error}") from error
     if values.min() < 0 or not values[[0, -1]].max() < 1e-3 * values.max():
         raise ValueError("density must not be negative, and must die out at both ends.")
     shares = (np.cumsum(values) - values / 2) / values.sum()
@@ -128,6 +135,7 @@ def _with_modes(
     strengths = frequencies * math.sqrt(2 * continuum["reorganisation"] / parts)
     linear = np.einsum("j,bmn->bjmn", strengths, operators).reshape(-1, *constant.shape)
     frequencies = np.tile(frequencies, len(operators))
+    continuum = continuum | {"norm": float(np.linalg.norm(linear.T / frequencies))}
     return VibronicModel(frequencies, constant, linear, name=name, continuum=continuum)
 
 
@@ -178,7 +186,7 @@ def spin_boson(
 
 @checks.keywords
 def fmo(
-    modes: int = 60,
+    modes: int | None = 60,
     *,
     reorganisation: float = 35 * units.WAVENUMBER,
     cutoff: float = 1 / (50 * units.FEMTOSECOND),
@@ -189,8 +197,8 @@ def fmo(
 
     Parameters
     ----------
-    modes : int
-        In each bath. Mode j, from 1, has w = cutoff tan(pi (j - 1/2) / 2 modes).
+    modes : int or None
+        In each bath, as in `bath`. Mode j, from 1, has w = cutoff tan(pi (j - 1/2) / 2 modes).
     reorganisation : float
         Each bath's sum of c^2 / 2 w^2. The default is 35 wavenumbers.
     cutoff : float
@@ -215,5 +223,4 @@ def fmo(
         [0, 0, 0, 0, 0, 0, 12440],
     ]
     hamiltonian, sites = (upper + np.triu(upper, 1).T) * units.WAVENUMBER, map(np.diag, np.eye(7))
-    modes = checks.count("modes", modes)
     return replace(bath(hamiltonian, [*sites], reorganisation, cutoff, modes=modes), name="fmo")

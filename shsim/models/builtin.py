@@ -26,7 +26,7 @@ def built_in(factory: Callable[P, Model]) -> Callable[P, Model]:
     def make(*args: P.args, **kwargs: P.kwargs) -> Model:
         (given := signature.bind(*args, **kwargs)).apply_defaults()
         arguments = given.arguments | {k: checks.number(k, given.arguments[k]) for k in numeric}
-        model = factory(**arguments)  # type: ignore[call-arg]
+        model = factory(**arguments)  # type: ignore[call-arg, arg-type]
         parameters = arguments | {"bounds": list(model.bounds)}
         vars(model).update(name=factory.__name__, parameters=parameters)
         return model

@@ -105,7 +105,7 @@ def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
     if end == packet.entry or energies[0].max() > packet.energy(3):
         return
     room = packet.energy(-3) - energies[:, end]
-    slope, curvature = packet.model.steepening[end]
+    slope, curvature = tails.steepening(energies, end)
     no_tail = np.isnan(packet.model.long_tails[end][0])
     for n in np.flatnonzero((room > 0) & (curvature > 0) & no_tail):
         growth = slope[n] + curvature[n] if slope[n] > 0 else curvature[n] / 10

@@ -224,11 +224,6 @@ class Model:
         table = self.adiabats
         return [tails.power_law_rest(table.energies, end, table.x) for end in (0, -1)]
 
-    @cached_property
-    def steepening(self) -> list[tuple[Array, Array]]:
-        """At each bound, what the slope and the curvature of each surface would add just beyond."""
-        return [tails.steepening(self.adiabats.energies, end) for end in (0, -1)]
-
     def rises_beyond(self, end: int) -> Array:
         """How much each surface would still change past a bound, by a power law if it follows one."""
         long = self.long_tails[end][0]

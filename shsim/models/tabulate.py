@@ -42,11 +42,8 @@ def tabulate(hamiltonian: Hamiltonian, bounds: tuple[float, float]) -> Array:
 
 def symmetric(name: str, matrices: Array, where: Callable[[int], str]) -> Array:
     """A stack of matrices, checked to be finite and symmetric. `where(k)` locates the k-th."""
-    finite = np.isfinite(matrices).all(axis=(1, 2))
-    if not finite.all():
-        raise ValueError(
-            f"{name} is not finite{where(int(finite.argmin()))}. Remove the singularity or overflow."
-        )
+    if (bad := np.flatnonzero(~np.isfinite(matrices).all(axis=(1, 2)))).size:
+        raise ValueError(f"{name} is not finite{where(bad[0])}. Mend the singularity or overflow.")
     size = np.abs(matrices).max(axis=(1, 2), keepdims=True)  # rounding goes by the whole matrix
     skew = np.abs(matrices - matrices.mT) > 1e-13 + 1e-12 * size + 1e-9 * np.abs(matrices)
     if skew.any():

@@ -88,6 +88,11 @@ class VibronicModel:
             constant=as_matrices("constant", self.constant, [()], states),
             linear=as_matrices("linear", self.linear, [(n,)], states),
         )
+        norm = np.linalg.norm(self.linear.T / frequencies)
+        if self.continuum and not np.isclose(norm, self.continuum["norm"], atol=0):
+            vars(self)["continuum"] = (
+                None  # the modes have been changed, and no longer stand for it
+            )
         if pairs is not None:
             if not np.isin(pairs, range(n)).all() or np.size(pairs) != 2 * len(pairs):
                 raise ValueError(f"pairs must list pairs (j, k) of modes, from 0 to {n - 1}.")

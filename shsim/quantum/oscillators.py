@@ -23,7 +23,9 @@ TOLERANCE = 1e-2  # between one basis and the next; the error left is several ti
 AT_THE_EDGE = 0.03  # the share of a state's population that may lie there
 MOST_TIMES = 100  # of those asked for, at which the basis is judged
 ELEMENTS = 2**20, 2**23, 2**25  # in the adiabatic states on the grids that are tried in turn
-REMEDY = "the exact method suits a few modes, or a warm Debye bath; keep the strongest, or use trajectories"
+REMEDY = (
+    "method='exact' suits a few modes; keep the strongest, or give a Debye bath its temperature"
+)
 
 
 def populations(model: VibronicModel, times: Array, state: int, progress: bool) -> Array:

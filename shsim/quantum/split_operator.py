@@ -1,10 +1,12 @@
 """The time-dependent Schroedinger equation by Strang splitting on a Fourier grid.
 
 The box holds the bounds, room for the incoming packet, and an absorber at each end. What an
-absorber removes is credited to its side and to the adiabatic state that it was on.
+absorber removes is credited to its side and to the adiabatic state that it was on. A `grid` has the
+`points` and the `padding` of `shsim.Exact`.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -22,9 +24,6 @@ LEFT_OVER = 1e-4  # the run ends when this much is still under way
 REMEDY = "use a narrower packet, a lower momentum, or the stationary solver"
 
 
-Grid = Any  # it has the `points` and the `padding` of `shsim.Exact`
-
-
 class Frame(NamedTuple):
     time: float
     x: Array  # (points,)
@@ -32,19 +31,16 @@ class Frame(NamedTuple):
     channels: Array  # (2, states) transmitted and reflected so far
 
 
-def probabilities(packet: Incoming, grid: Grid, dt: float | None, max_time: float) -> Array:
+def probabilities(packet: Incoming, grid: Any, dt: float | None, max_time: float) -> Array:
     """(2, states), transmitted then reflected. The step is halved until they have converged."""
 
     def final(step: float) -> Array:
-        channels = np.empty(0)
-        for frame in evolve(packet, grid, step, max_time):
-            channels = frame.channels
-        return channels
+        return deque(evolve(packet, grid, step, max_time), maxlen=1).pop().channels
 
     return _converged(final, packet, dt)
 
 
-def populations(packet: Placed, times: Array, grid: Grid, dt: float | None) -> Array:
+def populations(packet: Placed, times: Array, grid: Any, dt: float | None) -> Array:
     """(4, states, times): adiabatic, diabatic, and adiabatic beyond the left and the right bound."""
     model, (left, right) = packet.model, packet.model.bounds
     absorber = grid.padding * max((right - left) / 6, 300 / packet.top_momentum(2))
@@ -129,7 +125,7 @@ def _gaussian(packet: Packet, centre: float, x: Array) -> Array:
 
 
 def evolve(
-    packet: Incoming, grid: Grid, dt: float, max_time: float, every: int = 50
+    packet: Incoming, grid: Any, dt: float, max_time: float, every: int = 50
 ) -> Iterator[Frame]:
     """A frame `every` so many steps, until the packet has gone or `max_time` after its arrival."""
     if math.isinf(packet.width):

@@ -28,9 +28,7 @@ def probabilities(packets: list[Incoming], points: int | None = None) -> Array:
     least = math.ceil(span * max(packet.top_momentum(REACH) for packet in packets) / 0.6)
     if points is not None:
         if points < least:
-            raise ValueError(
-                f"points={points} is too coarse for this momentum: use {least} or more."
-            )
+            raise ValueError(f"points={points} is too coarse here: use {least} or more.")
         result = _average(packets, points)
         change = np.abs(result - _average(packets, 2 * points)).max()
         if change > 10 * TOLERANCE:
@@ -46,9 +44,7 @@ def probabilities(packets: list[Incoming], points: int | None = None) -> Array:
         if change < TOLERANCE:
             return fine
         if 2 * points > checks.LIMITS["grid points"]:
-            checks.warn(
-                f"The exact result still moves by {change:.1g} on the finest grid: {REMEDY}."
-            )
+            checks.warn(f"The result still moves by {change:.1g} on the finest grid: {REMEDY}.")
             return fine
         coarse = fine
 

@@ -103,10 +103,9 @@ class Trajectory:
         return plot_trajectory(self)
 
     def __repr__(self) -> str:
-        lines = map(str, self.events[:20])
         ending = "left" if self.finished else "was still inside"
         title = f"{len(self.events)} events; {ending} on state {self.state[-1]} at t = {self.time[-1]:.0f}"
-        return "\n".join([title, *lines])
+        return "\n".join([title, *map(str, self.events[:20])])
 
 
 @dataclass(frozen=True, eq=False, repr=False)

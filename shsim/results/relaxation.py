@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from shsim import checks
 from shsim.checks import Array
 from shsim.results.base import Result
 
@@ -41,10 +42,11 @@ class Relaxation(Result):
         return tuple(self.settings["model"].get("labels", map(str, range(self.diabatic.shape[1]))))
 
     def curve(self, basis: str, state: int | str) -> tuple[Array, Array]:
-        """A population and its error. A label stands for the sum over its components."""
-        which = [state in (number, label) for number, label in enumerate(self.labels)]
+        """A population and its error. A diabatic state's label stands for the sum over its components."""
+        diabatic = checks.choice("basis", basis, self.quantities) == "diabatic"
+        which = [state == n or (diabatic and state == label) for n, label in enumerate(self.labels)]
         if not any(which):
-            raise ValueError(f"There is no state {state!r}. Give a number or one of {self.labels}.")
+            raise ValueError(f"No {basis} state is {state!r}. Give a number, or a diabat's label.")
         return getattr(self, basis) @ which, getattr(self, f"{basis}_error") @ which
 
     def to_frame(self, by_label: bool = True) -> Any:

@@ -63,8 +63,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise ValueError(f"{path} is not a shsim result, or it was cut short: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a shsim result: load reads what result.save wrote.")
-    version = document.get("version")
-    if type(version) is int and version > VERSION:
+    if type(version := document.get("version")) is int and version > VERSION:
         raise ValueError(f"{path} has the newer format version {version}. Upgrade shsim.")
     return document
 
