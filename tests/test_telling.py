@@ -94,12 +94,11 @@ def test_a_verdict_follows_its_numbers_and_is_asserted(printed, changed, number,
     ],
 )
 def test_parameters_that_do_not_test_a_claim_say_so(number, parameters, untested, tmp_path):
+    before = dict(os.environ)
     execute.execute(NOTEBOOKS[number], parameters | {"trajectories": 16}, tmp_path, strict=False)
     text = (tmp_path / f"figures/{number}_claims.csv").read_text("utf-8")
     assert text.count("not tested") == untested and "nan" not in text
-    assert (
-        "SHSIM_FIGURES" not in os.environ
-    )  # or the notebooks that nbval runs next would write there
+    assert dict(os.environ) == before  # or the notebooks that nbval runs next would inherit it
 
 
 def test_notebook_7_runs_alone_and_its_scan_and_saved_result_are_right(tmp_path, monkeypatch):
