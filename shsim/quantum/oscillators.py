@@ -43,6 +43,8 @@ def populations(model: VibronicModel, times: Array, state: int, progress: bool) 
     previous: Basis | None = None
     while True:
         basis = Basis(model, centre, tops)
+        stored = max(len(times), len(probes)) * model.states * len(basis.kept)
+        checks.within_limit("array elements", stored, "ask for fewer times")
         complete = basis.follow(state, probes, progress, AT_THE_EDGE)
         if complete and previous and np.abs(basis.diabatic - previous.diabatic).max() < TOLERANCE:
             for budget in ELEMENTS:
@@ -54,12 +56,11 @@ def populations(model: VibronicModel, times: Array, state: int, progress: bool) 
             if np.abs(change).max() < TOLERANCE + 2 * doubt:
                 break
         if complete:
-            previous, centre = basis, centre + basis.mean_position
+            previous, centre = basis, centre + basis.summed_position / len(probes)
         tops = 1 + tops * (1 + (0.4 if complete else 0.8) * basis.blame / basis.blame.sum())
     if doubt > TOLERANCE:
         checks.warn(
-            f"The crossing is so sharp that the exact adiabatic populations may be off by "
-            f"{doubt:.2f}. The diabatic ones are converged."
+            f"At so sharp a crossing the adiabatic populations may be {doubt:.2f} off: use the diabatic ones."
         )
     if len(judged) < len(times):
         basis.follow(state, times, progress, math.inf)
@@ -123,7 +124,6 @@ class Basis:
         levels apart is judged more strictly, and so is a small basis, where that costs nothing.
         """
         psi = np.zeros((self.model.states, len(self.kept)), dtype=complex)
-        checks.within_limit("array elements", len(times) * psi.size, "ask for fewer times")
         alpha = -self.centre[:, None] / math.sqrt(2)  # the start is a coherent state
         size = (xlogy(self.quanta, np.abs(alpha)) - gammaln(self.quanta + 1) / 2).sum(axis=0)
         psi[state] = softmax(2 * size) ** 0.5 * (np.sign(alpha) ** self.quanta).prod(axis=0)
@@ -134,7 +134,7 @@ class Basis:
         strictness = 1 + (propagator.radius * times[-1] / len(reached)) ** 2 + 3e4 / len(reached)
         least = np.full(len(psi), 1 / (1 + self.model.frequencies.max() * times[-1]) ** 2)
         self.history: list[Array] = []
-        self.blame, self.mean_position = np.full(len(alpha), 1e-300), np.zeros(len(alpha))
+        self.blame, self.summed_position = np.full(len(alpha), 1e-300), np.zeros(len(alpha))
         for amplitudes in propagator.evolve(psi.real.ravel()[reached], times):
             psi.flat[reached] = amplitudes
             density = np.abs(psi) ** 2
@@ -144,7 +144,7 @@ class Basis:
             if self.blame.sum() > allowed:
                 return False
             self.history.append(psi.astype(np.complex64))
-            self.mean_position += [np.vdot(psi, psi @ x).real / len(times) for x in self.positions]
+            self.summed_position += [np.vdot(psi.T, x @ psi.T).real for x in self.positions]
         found = np.array([np.sum(np.abs(psi) ** 2, axis=1, dtype=float) for psi in self.history])
         self.diabatic = found / found.sum(axis=1, keepdims=True)
         return True
