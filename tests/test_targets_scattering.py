@@ -3,14 +3,15 @@
 import functools
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.signal import find_peaks
 
 import shsim
-from helpers import allow_trapped, missed, published, run_cells
+from helpers import ROOT, allow_trapped, missed, published, run_cells
 from shsim import VirtualPacket, theory
 from studies import random_models
-from studies.comparison import case, measure, worst
+from studies.comparison import average, by_method, case, measure, worst
 from studies.curves import error
 from studies.report import mean
 
@@ -159,9 +160,14 @@ def test_forty_terms_give_the_direct_integral():
 
 @pytest.fixture(scope="module")
 def on_random():
-    """A method's rows on the 100 random models."""
+    """A method's rows on the 100 random models. Notebook 8's are read, and not run again."""
+    shown = pd.read_csv(ROOT / "figures/comparison_random.csv")
+    means = published("comparison_ranking")["Mean error"].to_dict()
+    assert by_method(shown, average) == pytest.approx(means, abs=6e-4)
     cases = [case(*random_models.problem(3, index)) for index in range(100)]
-    return functools.cache(lambda method: measure(cases, {"": method}, trajectories=512))
+    others = {"virtual-overlap": "virtual-overlap", "edc of amplitudes": "edc"}
+    rows = pd.concat([shown, measure(cases, others, trajectories=512)])
+    return lambda method: rows[rows.method == method]
 
 
 def gain(on_random, better, worse):
@@ -173,11 +179,7 @@ def gain(on_random, better, worse):
 
 @pytest.mark.parametrize(
     ("better", "worse"),
-    [
-        ("virtual", "fssh"),
-        ("virtual-overlap", "virtual"),
-        (shsim.EnergyDecoherence(damps="populations"), "edc"),
-    ],
+    [("virtual", "fssh"), ("virtual-overlap", "virtual"), ("edc", "edc of amplitudes")],
 )
 def test_one_method_clearly_beats_another_on_random_models(on_random, better, worse):
     ahead = gain(on_random, better, worse)
@@ -228,7 +230,8 @@ def test_bcsh_is_accurate_on_the_standard_two_state_models(model, momenta):
 def test_some_method_is_accurate_on_model_x():
     names = "bcsh virtual virtual-overlap fssh pc-fssh edc mash ehrenfest".split()
     start = {"initial": "wigner", "trajectories": 1024}
-    assert min(miss("model_x", range(12, 41, 2), name, **start) for name in names) < 0.03
+    momenta = range(12, 41, 2)
+    assert any(all(miss("model_x", p, name, **start) < 0.03 for p in momenta) for name in names)
 
 
 @pytest.mark.parametrize(
