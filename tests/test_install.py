@@ -50,6 +50,8 @@ def test_it_works_from_a_read_only_folder_of_a_clean_environment(source, tmp_pat
     try:
         cache = tmp_path / ("cache" if source == "wheel" else "a file")
         run("env/bin/python", "-c", USE, NUMBA_CACHE_DIR=str(cache))
+        if source == "wheel":  # the notebooks to copy need nothing but QuTiP besides
+            run("env/bin/python", "-m", "pip", "install", "--quiet", f"{target}[heom]")
         for path in [*ROOT.glob("notebooks/*_your_own_*.ipynb")] * (source == "wheel"):
             cells = json.loads(path.read_bytes())["cells"]
             code = "\n".join(
