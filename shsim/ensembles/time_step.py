@@ -53,5 +53,7 @@ def _sample(model: VibronicModel, spread: Array, duration: float) -> tuple[Array
 
 
 def _variance(matrices: Array) -> Array:
-    """Of each matrix's eigenvalues."""
-    return np.linalg.eigvalsh(matrices).var(axis=-1)
+    """Of each symmetric matrix's eigenvalues, which need not be found for that."""
+    states = matrices.shape[-1]
+    mean = np.einsum("inn", matrices)[:, None, None] / states
+    return np.sum((matrices - mean * np.eye(states)) ** 2, axis=(1, 2)) / states

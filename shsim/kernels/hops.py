@@ -120,16 +120,6 @@ def hop_budget(
 
 
 @piece
-def push(
-    surfaces: Surfaces, packets: Packets, i: int, impulse: float, gap: float, ago: float
-) -> None:
-    """Give an impulse along the coupling to a packet that climbed by `gap` a short time `ago`."""
-    before = surfaces.earlier_momentum(packets, i, ago)
-    packets.energy[i] += gap + impulse * (before + impulse / 2) / surfaces.mass
-    surfaces.give_impulse(packets, i, impulse, ago)
-
-
-@piece
 def hop_along_direction(
     surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, ago: float, reverse: bool
 ) -> None:
@@ -138,8 +128,8 @@ def hop_along_direction(
     impulse = impulse_to_pay(surfaces.earlier_momentum(packets, i, ago), surfaces.mass, gap)
     if math.isnan(impulse):
         surfaces.enter_surface(packets, i, state, dt)
-        impulse, gap = -2 * reverse * surfaces.earlier_momentum(packets, i, ago), 0.0
-    push(surfaces, packets, i, impulse, gap, ago)
+        impulse, gap = -2 * surfaces.earlier_momentum(packets, i, ago) if reverse else 0.0, 0.0
+    surfaces.push(packets, i, impulse, gap, ago)
 
 
 @pasted

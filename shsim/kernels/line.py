@@ -60,7 +60,9 @@ class Line(NamedTuple):
     def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
         return packets.momentum[0, i] - ago * packets.force[0, i]
 
-    def give_impulse(self, packets: Packets, i: int, impulse: float, ago: float) -> None:
+    def push(self, packets: Packets, i: int, impulse: float, gap: float, ago: float) -> None:
+        before = self.earlier_momentum(packets, i, ago)
+        packets.energy[i] += gap + impulse * (before + impulse / 2) / self.mass
         packets.position[0, i] += ago * impulse / self.mass
         packets.momentum[0, i] += impulse
 

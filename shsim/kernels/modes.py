@@ -89,7 +89,9 @@ class Modes(NamedTuple):
             total += (cos * p + sin * frequency * q - kick) * packets.direction[mode, i]
         return total
 
-    def give_impulse(self, packets: Packets, i: int, impulse: float, ago: float) -> None:
+    def push(self, packets: Packets, i: int, impulse: float, gap: float, ago: float) -> None:
+        if impulse == 0:  # as after most frustrated hops
+            return
         for mode in range(len(self.frequencies)):
             frequency, share = self.frequencies[mode], impulse * packets.direction[mode, i]
             cos, sin = cos_sin(frequency * ago)

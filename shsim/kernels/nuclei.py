@@ -49,8 +49,8 @@ class Surfaces(Protocol):
     def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
         """One packet's momentum along its `direction`, a part of a step `ago`."""
 
-    def give_impulse(self, packets: Packets, i: int, impulse: float, ago: float) -> None:
-        """Change that momentum, and with it the motion since."""
+    def push(self, packets: Packets, i: int, impulse: float, gap: float, ago: float) -> None:
+        """Change that momentum, and with it the motion since, of a packet that then climbed by `gap`."""
 
     def update_surfaces(self, packets: Packets) -> None:
         """Bring `levels`, `angle` and `turn` up to date with the positions."""

@@ -122,7 +122,7 @@ def _impulse(surfaces: Surfaces, p: Packets, i: int, target: int, dt: float, jum
 def _switch(surfaces: Surfaces, p: Packets, i: int, target: int, impulse: float, dt: float) -> None:
     """Put a packet on `target` within the last step. One that cannot pay keeps its momentum."""
     gap = surfaces.enter_surface(p, i, target, dt)
-    hops.push(surfaces, p, i, 0.0 if math.isnan(impulse) else impulse, gap, surfaces.hop_lag * dt)
+    surfaces.push(p, i, 0.0 if math.isnan(impulse) else impulse, gap, surfaces.hop_lag * dt)
 
 
 @piece
@@ -308,7 +308,7 @@ def _hop(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rules: Hopp
             own = other = 0.0
         if math.isnan(own):
             if rules.reflect and populations[there, i] > populations[here, i]:
-                hops.push(surfaces, real, i, -2 * surfaces.earlier_momentum(real, i, ago), 0.0, ago)
+                surfaces.push(real, i, -2 * surfaces.earlier_momentum(real, i, ago), 0.0, ago)
         elif not (rules.veto and math.isnan(other)):
             _switch(surfaces, real, i, there, own, dt)
             _switch(surfaces, virtual, i, here, other, virtual_dt)
