@@ -102,7 +102,7 @@ def _compile(compiled: Any, arguments: tuple[Any, ...], title: str, kinds: str) 
 
 def _announce(title: str) -> None:
     if checks.someone_is_watching():
-        message = f"Compiling {title}. This happens once, and can take half a minute ..."
+        message = f"Compiling {title}. This happens once, and can take a minute ..."
         print(message, file=sys.stdout if checks.in_notebook() else sys.stderr, flush=True)
 
 
