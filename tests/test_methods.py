@@ -92,7 +92,6 @@ def test_trace_shows_the_packets_of_virtual_overlap():
 
 
 @allow_trapped
-@pytest.mark.parametrize("method", ["bcsh", "virtual-overlap"])
 @pytest.mark.parametrize(
     ("model", "momenta"),
     [
@@ -103,8 +102,9 @@ def test_trace_shows_the_packets_of_virtual_overlap():
         ("double_arch", [20, 28, 34]),
     ],
 )
-def test_branching_brings_two_states_within_0_015_of_exact(method, model, momenta):
-    result = shsim.scatter(model, momenta, method, initial="wigner", trajectories=8192)
+def test_virtual_overlap_brings_two_states_within_0_015_of_exact(model, momenta):
+    """test_targets_scattering.py holds bcsh to the same, at these momenta and more."""
+    result = shsim.scatter(model, momenta, "virtual-overlap", initial="wigner", trajectories=8192)
     assert channels(result) == pytest.approx(
         channels(shsim.scatter(model, momenta, "exact")), abs=0.015
     )
