@@ -52,12 +52,12 @@ def test_it_works_from_a_read_only_folder_of_a_clean_environment(source, tmp_pat
         run("env/bin/python", "-c", USE, NUMBA_CACHE_DIR=str(cache))
         if source == "wheel":  # the notebooks to copy need nothing but QuTiP besides
             run("env/bin/python", "-m", "pip", "install", "--quiet", f"{target}[heom]")
-        for path in [*ROOT.glob("notebooks/*_your_own_*.ipynb")] * (source == "wheel"):
-            cells = json.loads(path.read_bytes())["cells"]
-            code = "\n".join(
-                "".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"
-            )
-            run("env/bin/python", "-c", code, NUMBA_CACHE_DIR=str(cache))
+            for path in ROOT.glob("notebooks/*_your_own_*.ipynb"):
+                cells = json.loads(path.read_bytes())["cells"]
+                code = "\n".join(
+                    "".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"
+                )
+                run("env/bin/python", "-c", code, NUMBA_CACHE_DIR=str(cache))
     finally:
         run("chmod", "-R", "u+w", package)
     assert sorted(package.rglob("*")) == before and (tmp_path / "relax.png").stat().st_size > 5000
