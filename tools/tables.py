@@ -3,16 +3,25 @@
 A table stands between `<!-- table: GLOB -->` and `<!-- end -->`; GLOB is relative to the root.
 One cell of a table in figures/ stands between `<!-- value: FILE; ROW; COLUMN -->` and `<!-- end -->`.
 The row is named by its first cell, and the column may be left out if it is the second.
+
+Markdown takes a line that begins with a comment for raw HTML, which splits the sentence and leaves its
+links unread. So a line that begins with a value is joined to the one before it, or else refused.
 """
 
 import csv
 import json
 import re
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 VALUE = re.compile(r"(<!-- value: (.*?) -->).*?(<!-- end -->)")
+# A value that has only indentation, or the marks of quotations and lists, before it on its line.
+LEADING_VALUE = re.compile(r"(?P<marks>(?:[\s>]|[-*+]\s|\d+[.)]\s)*)(?P<rest><!-- value:.*)")
+# A line that no sentence can run on from: it is blank, a heading, a table's row, a fence, a rule,
+# a marker of a table or the end of a formula, or it ends in a forced break.
+CLOSED_LINE = re.compile(r"[\s>]*($|#+\s|\||```|~~~|:::|<!--|[-=*_]{3,}\s*$)|.*(\$\$\s*|\\)$")
 
 
 def markdown(pattern: str) -> str:
@@ -33,19 +42,52 @@ def cell(name: str, row: str, column: str = "") -> str:
     return {cells[0]: cells for cells in rows}[row][header.index(column) if column else 1]
 
 
+def rejoined(text: str) -> str:
+    """The text with every value inside a line, where Markdown reads it as part of its sentence."""
+    lines: list[str] = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if line.count("<!-- value:") != len(VALUE.findall(line)):
+            raise ValueError(
+                f"line {number} has a value that does not end there. Keep each value on one "
+                "line, from `<!-- value:` to `<!-- end -->`."
+            )
+        leading = LEADING_VALUE.match(line)
+        if not leading:
+            lines.append(line)
+            continue
+        begins_an_item = bool(leading["marks"].strip(" \t>"))
+        if begins_an_item or not lines or CLOSED_LINE.match(lines[-1]):
+            raise ValueError(
+                f"line {number} begins with a value, so Markdown would show it as raw text. "
+                "Put a word before the value."
+            )
+        lines[-1] = f"{lines[-1].rstrip()} {leading['rest']}"
+    return "\n".join(lines)
+
+
 def filled(text: str) -> str:
+    text = rejoined(text)
     text = VALUE.sub(lambda match: f"{match[1]}{cell(*match[2].split('; '))}{match[3]}", text)
     return BLOCK.sub(lambda match: f"{match[1]}\n{markdown(match[2])}\n{match[3]}", text)
+
+
+def source(notebook: Path) -> str:
+    cells = json.loads(notebook.read_bytes())["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells)
+
+
+def published(notebook: Path) -> list[str]:
+    """The names of a notebook's figures."""
+    return re.findall(r'publish\(\s*"(\w+)"', source(notebook))
 
 
 def gallery() -> str:
     """Every figure under its notebook's title, with links to that notebook and to its data."""
     lines = ["# Figures", "`make figures` writes this page and every file beside it."]
     for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        text = "\n".join("".join(cell["source"]) for cell in json.loads(path.read_bytes())["cells"])
-        title = re.search(r"^# (.*)", text)
+        title = re.search(r"^# (.*)", source(path))
         lines.append(f"## {title[1] if title else path.stem}")
-        for name in re.findall(r'publish\(\s*"(\w+)"', text):
+        for name in published(path):
             links = f"[notebook](../notebooks/{path.name}), [data]({name}.csv), [PDF]({name}.pdf)"
             lines += [f"![{name}]({name}.png)", f"`{name}`: {links}"]
     return "\n\n".join(lines) + "\n"
@@ -57,13 +99,22 @@ def pages() -> list[Path]:
 
 def wanted() -> dict[Path, str]:
     """What each page should hold."""
-    return {page: filled(page.read_text("utf-8")) for page in pages()} | {
-        ROOT / "figures/README.md": gallery()
-    }
+    texts = {}
+    for page in pages():
+        try:
+            texts[page] = filled(page.read_text("utf-8"))
+        except ValueError as error:
+            raise ValueError(f"{page.relative_to(ROOT)}: {error}") from None
+    texts[ROOT / "figures/README.md"] = gallery()
+    return texts
 
 
 def main() -> None:
-    for page, text in wanted().items():
+    try:
+        texts = wanted()
+    except ValueError as error:
+        sys.exit(str(error))
+    for page, text in texts.items():
         if not page.exists() or page.read_text("utf-8") != text:
             partial = page.with_suffix(".partial")
             partial.write_text(text, "utf-8")
