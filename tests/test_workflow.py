@@ -184,6 +184,15 @@ def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone
     assert make(project, "figures", "PARAMS=size=5").returncode == 0
     assert (project / "build/custom/figures/toy.csv").read_text() == "size\n5\n"
     assert not (project / "figures").exists()
+    executed = project / "build/custom/notebooks/toy.ipynb"
+    link = re.search(r"\[CSV\]\((.*?)\)", executed.read_text())[1]
+    assert (executed.parent / link).read_text() == "size\n5\n"
+
+
+def test_a_copy_of_a_notebook_cannot_overwrite_the_figures_of_the_original(project):
+    copy = shutil.copy(project / "notebooks/toy.ipynb", project / "notebooks/copy.ipynb")
+    with pytest.raises(RuntimeError, match="both publish 'toy'.*another name"):
+        execute.execute(copy, {}, project, strict=False)
 
 
 def test_make_test_fails_on_a_corrupted_output(project):

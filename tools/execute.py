@@ -16,6 +16,8 @@ import papermill
 import yaml
 from traitlets.config import Config
 
+from tools.tables import published
+
 
 def parse(text: str) -> dict[str, Any]:
     """Parameters from words such as `zeta=1e-3 momenta=[10, 20]`."""
@@ -80,11 +82,24 @@ def scrub(notebook: Any) -> None:
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
+def check_names(notebook: Path) -> None:
+    """Refuse to overwrite the files that the links of another notebook, such as a copy, lead to."""
+    names = set(published(notebook))
+    for other in sorted(notebook.parent.glob("*.ipynb")):
+        shared = names.intersection(published(other))
+        if shared and not other.samefile(notebook):
+            raise RuntimeError(
+                f"{notebook} and {other} both publish {min(shared)!r}, so the links of one would "
+                "open the results of the other. Give the figure another name in one of them."
+            )
+
+
 def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool) -> list[Path]:
     """Write the executed notebook and its figures under `into`, and return the figures' paths.
 
     If `strict`, a verdict that differs from the expected one is a failure.
     """
+    check_names(notebook)
     for folder in ("build", "figures", "notebooks"):
         (into / folder).mkdir(parents=True, exist_ok=True)
     with (

@@ -66,24 +66,34 @@ def _target(name: str) -> Path | None:
 
 
 def write(name: str, data: pd.DataFrame) -> None:
-    if target := _target(f"{name}.csv"):
+    target = _target(f"{name}.csv")
+    if target:
         data.to_csv(target, index=False, float_format="%.6g", lineterminator="\n")
 
 
 def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
-    """A figure as PNG and PDF, with a CSV of the numbers in it."""
+    """Show a figure. Under `make figures`, save it as PNG and PDF with a CSV, and link to those.
+
+    A figure that is drawn again by hand gets no links, since the files hold an earlier run.
+    """
     write(name, data)
-    if target := _target(name):
+    target = _target(name)
+    if target:
         figure.savefig(f"{target}.png", dpi=200, metadata={"Software": None})
         figure.set_layout_engine(None)  # the PDF and the notebook keep the layout just found
         with plt.rc_context({"pdf.fonttype": 42}):
             blank = dict.fromkeys(("CreationDate", "Creator", "Producer"))
             figure.savefig(f"{target}.pdf", metadata=blank)
     plt.show()
-    links = ", ".join(
-        f"[{kind}](../figures/{name}.{kind.lower()})" for kind in ("PNG", "PDF", "CSV")
-    )
-    markdown(f"`{name}`: {links}")
+    if target or os.getenv("SHSIM_REPLAY"):
+        kinds = ("PNG", "PDF", "CSV")
+        links = ", ".join(f"[{kind}](../figures/{name}.{kind.lower()})" for kind in kinds)
+        markdown(f"`{name}`: {links}")
+    else:
+        markdown(
+            f"`{name}` was drawn here, and is not saved. For its PNG, PDF and CSV, run "
+            "`make figures` with your values in `PARAMS`, which writes to `build/custom/`."
+        )
 
 
 def markdown(text: str) -> None:
