@@ -1,11 +1,13 @@
 import inspect
 import math
+import re
 
 import numpy as np
 import pytest
 
 import shsim
 from shsim import Model
+from shsim.methods.base import METHODS, resolve
 
 
 def flat(x):
@@ -18,6 +20,8 @@ def flat(x):
         ({"model": "dca"}, "Unknown model 'dca'. Did you mean 'dac'"),
         ({"model": flat}, "Wrap a function"),
         ({"method": "FSHH"}, "Unknown method 'FSHH'. Did you mean 'fssh'"),
+        ({"method": "as printed"}, r"method=shsim.VirtualPacket.as_printed\(\)"),
+        ({"method": "As_Replicated"}, r"method=shsim.VirtualPacket.as_replicated\(\)"),
         ({"method": None}, "Unknown method None"),
         ({"initial": "winger"}, "Unknown initial .* Did you mean 'wigner'"),
         ({"sampling": "sobel"}, "Unknown sampling .* Did you mean 'sobol'"),
@@ -95,6 +99,25 @@ def test_scatter_names_the_argument_and_the_remedy(arguments, message):
 def test_models_and_methods_refuse_what_they_cannot_use(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("mistyped", ["markof", "bsch", "nothing"])
+@pytest.mark.parametrize("task", ["scatter", "relax"])
+def test_only_methods_that_apply_are_offered(task, mistyped):
+    with pytest.raises(ValueError, match="Unknown method") as refusal:
+        resolve(mistyped, task)
+    words = re.findall(r"[\w-]+", str(refusal.value))
+    offered = METHODS.keys() & words
+    assert offered == {name for name, method in METHODS.items() if task in method.runs_in}
+
+
+def test_an_unsymmetric_matrix_is_shown_where_it_is_worst():
+    def lopsided(x):
+        bump = math.exp(-x * x)
+        return [[0, 0.005 * bump], [0.004 * bump, 0.01]]
+
+    with pytest.raises(ValueError, match=r"at x = 0: \[0, 1\] is 0.005 but \[1, 0\] is 0.004"):
+        Model(lopsided)
 
 
 def test_a_model_cannot_be_changed_behind_its_tables():

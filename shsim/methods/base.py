@@ -156,12 +156,25 @@ def resolve(method: Any, task: str, problem: str = "") -> Method:
     """The method for a name, an object, or the description in a result's settings."""
     if isinstance(method, type) and issubclass(method, Method):
         method = method()
+    usable = [name for name, kind in METHODS.items() if task in kind.runs_in]
     if not isinstance(method, Method):
         options = dict(method) if isinstance(method, dict) else {"name": method}
-        kind = METHODS[checks.choice("method", options.pop("name", None), METHODS)]
+        kind = _named(options.pop("name", None), usable)
         method = kind.from_settings(options)
     if task not in method.runs_in:
-        usable = ", ".join(name for name, kind in METHODS.items() if task in kind.runs_in)
         cause = f"method {method.name!r} does not apply to {problem or task}."
-        raise ValueError(f"{cause} Choose from: {usable}.")
+        raise ValueError(f"{cause} Choose from: {', '.join(usable)}.")
     return method
+
+
+def _named(name: Any, usable: list[str]) -> type[Method]:
+    """The class that has a name. An unknown name is offered only the methods that are `usable`."""
+    if isinstance(name, str) and name in METHODS:
+        return METHODS[name]
+    for reading in ("printed", "replicated"):  # plots label them so, but they are sets of options
+        if reading in str(name).lower():
+            raise ValueError(
+                f"Unknown method {name!r}. For the paper's algorithm as {reading}, pass "
+                f"method=shsim.VirtualPacket.as_{reading}()."
+            )
+    return METHODS[checks.choice("method", name, usable)]

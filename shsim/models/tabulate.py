@@ -45,12 +45,15 @@ def symmetric(name: str, matrices: Array, where: Callable[[int], str]) -> Array:
     if (bad := np.flatnonzero(~np.isfinite(matrices).all(axis=(1, 2)))).size:
         raise ValueError(f"{name} is not finite{where(bad[0])}. Mend the singularity or overflow.")
     size = np.abs(matrices).max(axis=(1, 2), keepdims=True)  # rounding goes by the whole matrix
-    skew = np.abs(matrices - matrices.mT) > 1e-13 + 1e-12 * size + 1e-9 * np.abs(matrices)
+    difference = np.abs(matrices - matrices.mT)
+    skew = difference > 1e-13 + 1e-12 * size + 1e-9 * np.abs(matrices)
     if skew.any():
-        k, m, n = np.argwhere(skew)[0]
+        # The largest difference shows the mistake. The first is often in a tail, and looks like rounding.
+        worst = np.where(skew, difference, 0).argmax()
+        k, m, n = map(int, np.unravel_index(worst, skew.shape))
         raise ValueError(
-            f"{name} is not symmetric{where(k)}: [{m}, {n}] is {matrices[k, m, n]:.9g} but "
-            f"[{n}, {m}] is {matrices[k, n, m]:.9g}. Give both the same value."
+            f"{name} is not symmetric{where(k)}: [{m}, {n}] is {matrices[k, m, n]:.10g} but "
+            f"[{n}, {m}] is {matrices[k, n, m]:.10g}. Give both the same value."
         )
     return (matrices + matrices.mT) / 2
 
