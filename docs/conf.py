@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from docutils import nodes
+
 project = "shsim"
 author = copyright = "the shsim developers"
 root_doc = "README"
@@ -18,7 +20,16 @@ nb_execution_mode = "off"  # the committed outputs are the checked ones
 nb_render_markdown_format = "myst"
 html_theme = "sphinx_book_theme"
 html_title = "shsim"
-html_theme_options = {"use_download_button": True, "use_fullscreen_button": False}
+html_theme_options = {
+    "use_download_button": True,
+    "use_fullscreen_button": False,
+    # Anything here brings in a hidden header, whose buttons take the clicks of the visible ones.
+    "navbar_persistent": [],
+}
+html_static_path = ["static"]
+html_css_files = ["site.css"]
+
+SENTENCE = 50  # a table with a cell of more characters than this is one of prose
 
 # In the order of reading. A number stands for the notebook that begins with it.
 CONTENTS = {
@@ -32,12 +43,29 @@ CONTENTS = {
 
 
 def add_contents(app: Any, name: str, source: list[str]) -> None:
-    for caption, pages in CONTENTS.items() if name == root_doc else ():
+    if name != root_doc:
+        return
+    for caption, pages in CONTENTS.items():
         entries = (f"notebooks/{page}_*" if page.isdigit() else page for page in pages.split())
         source[0] += "\n".join(
             ["\n```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *entries, "```\n"]
         )
 
 
+def label_cells(app: Any, page: nodes.document, name: str) -> None:
+    """Name the column in each cell of a table of prose, so that site.css can stack them on a phone."""
+    for table in page.findall(nodes.table):
+        header, *rows = table.findall(nodes.row)
+        cells = [cell for row in rows for cell in row.children]
+        if len(header) < 3 or all(len(cell.astext()) <= SENTENCE for cell in cells):
+            continue
+        table["classes"].append("prose")
+        for row in rows:
+            for title, cell in zip(header.children, row.findall(nodes.entry), strict=True):
+                words = [word.deepcopy() for line in title.children for word in line.children]
+                cell.insert(0, nodes.paragraph("", "", *words, classes=["column-name"]))
+
+
 def setup(app: Any) -> None:
     app.connect("source-read", add_contents)
+    app.connect("doctree-resolved", label_cells)
