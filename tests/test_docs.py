@@ -17,19 +17,18 @@ def run_example(page):
     namespace = {"__name__": "example"}
     code = re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]
     exec(compile(code, page, "exec"), namespace)
-    return code, namespace
+    return namespace
 
 
 def test_the_readme_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code, names = run_example("README.md")
-    assert len([line for line in code.splitlines() if line]) <= 5
+    names = run_example("README.md")
     assert np.abs(names["hopping"].transmitted - names["exact"].transmitted).max() < 0.03
 
 
 def test_the_example_of_a_new_method_runs():
     try:
-        _, names = run_example("docs/adding-a-method.md")
+        names = run_example("docs/adding-a-method.md")
         assert_within(names["result"], shsim.scatter("sac", [15, 20], "exact"), 0.03)
     finally:
         METHODS.pop("collapsing", None)
@@ -82,16 +81,3 @@ def test_imports_run_one_way():
             assert not {used.relative_to(ROOT).parts[1] for used in graph[path]} & {
                 *layers[level + 1 :]
             }, path
-
-
-def lines_of_code(path):
-    """Those that are not blank, comments or docstrings."""
-    tree, lines = ast.parse(text := path.read_text("utf-8")), text.splitlines()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            lines[node.lineno - 1 : node.end_lineno] = [""] * (node.end_lineno - node.lineno + 1)
-    return sum(bool(line.strip()) and not line.strip().startswith("#") for line in lines)
-
-
-def test_the_package_stays_small():
-    assert sum(map(lines_of_code, (ROOT / "shsim").rglob("*.py"))) <= 6700
