@@ -24,6 +24,11 @@ COLOURS += ["#8E44AD", "#999933"]
 MARKERS = "os^vDP<X>dx"
 ORDER = "virtual fssh bcsh mash pc-fssh edc ehrenfest markov virtual-overlap".split()
 ORDER += ["as replicated", "as printed"]
+NAMED_OPTIONS = {
+    "as printed": AS_PRINTED,
+    "as replicated": AS_REPLICATED,
+    "as printed, phase=printed": AS_PRINTED | {"phase": "printed"},
+}
 EVENT_MARKERS = {"spawn": "^", "hop": "*", "frustrated": "x", "reset": "s"}
 MOMENTUM, POSITION, ENERGY = "Momentum $p_0$ (a.u.)", "Position $R$ (bohr)", "Energy (hartree)"
 
@@ -70,9 +75,9 @@ def look(index: int) -> dict[str, Any]:
 
 
 def title(result: Any) -> str:
-    """The name of a result's method. Two sets of `virtual`'s options have names of their own."""
+    """The name of a result's method. Some sets of `virtual`'s options have names of their own."""
     method = result.settings["method"]
-    for name, options in (("as printed", AS_PRINTED), ("as replicated", AS_REPLICATED)):
+    for name, options in NAMED_OPTIONS.items():
         if (method | {"coherent": False}).items() >= options.items():
             return name
     return method["name"]

@@ -14,7 +14,7 @@ RECORD, TRAJECTORIES = ROOT / "tests/data/recorded.json", 256
 ANYWHERE = {name: name for name in ("fssh", "edc", "mash", "ehrenfest", "virtual")} | {
     "fssh, reversing": shsim.FSSH("reverse"),
     "edc of populations": shsim.EnergyDecoherence(damps="populations"),
-    "as printed": VirtualPacket.as_printed(),
+    "as printed": VirtualPacket.as_printed(phase="printed"),
     "literal phase": VirtualPacket.as_printed(phase="literal", coherent=True),
     "midpoint": VirtualPacket.release_1_0(),
     "active phase": VirtualPacket(phase="active", veto=True, decoherence=False),

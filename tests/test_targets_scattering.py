@@ -38,6 +38,16 @@ def test_the_replication_gives_the_papers_figures(model, momenta, allowed):
     assert miss(model, momenta, VirtualPacket.as_replicated(ZETAS[model])) < allowed
 
 
+@pytest.mark.parametrize("past_the_node", [{"zeta": 1e-3}, {"exit_rule": "felt"}])
+def test_past_the_node_the_print_beats_fssh_and_the_phase_makes_it_quantitative(past_the_node):
+    momenta = range(20, 51, 2)
+    printed = VirtualPacket.as_printed(**past_the_node)
+    rephased = VirtualPacket.as_printed(**past_the_node, phase="semiclassical")
+    assert printed.phase == "literal"
+    assert miss("dac", momenta, printed) < miss("dac", momenta, "fssh")
+    assert miss("dac", momenta, rephased) < 0.03
+
+
 def test_the_replication_changes_two_options_and_no_more():
     printed, replicated = (
         VirtualPacket.as_printed().describe(),

@@ -127,7 +127,9 @@ def test_only_the_full_settings_of_release_1_0_stand_for_its_defaults():
         "trajectories": 8,
         "momenta": 30,
     }
-    assert shsim.scatter(**saved).settings["method"] == VirtualPacket.as_printed().describe()
+    again = shsim.scatter(**saved)
+    assert again.settings["method"] == VirtualPacket.as_printed(phase="printed").describe()
+    assert again.plot().legends[0].texts[0].get_text() == "as printed, phase=printed"
 
 
 def test_trace_shows_every_virtual_packet_with_its_spawns_and_resets():

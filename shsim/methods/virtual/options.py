@@ -19,7 +19,7 @@ from shsim.methods.virtual.steps import EXIT_RULES, JUMPS, VirtualSwarm
 
 PHASES = ("semiclassical", "gap", *variants.READINGS)
 AS_PRINTED: dict[str, Any] = {
-    "phase": "printed",
+    "phase": "literal",
     "exit_rule": "literal",
     "max_separation": math.inf,
     "jump": "linear",
@@ -51,9 +51,10 @@ class VirtualPacket(TrajectoryMethod):
         N_nt, the last term of the Hermite series.
     phase : {"semiclassical", "gap", "active", "midpoint", "literal", "printed"}
         "semiclassical" is the phase of Shenvi, Subotnik and Yang, which Eq. 49 expands, and "gap" has
-        no shift. "active" is Eq. 49 for the active state, and "literal" for each population (Eqs. 61
-        and 64). "printed" is Eq. 42, and "midpoint" is its first term, with the coupling at the
-        midpoint too.
+        no shift. "literal" is the paper's: Eq. 49 for each population, as in Eqs. 61 and 64. "active"
+        is Eq. 49 for the active state alone. "midpoint" is the first term of Eq. 42, with the coupling
+        at the midpoint too. Despite its name, "printed" is not the paper's: it is Eq. 42 with a term
+        added, and is kept so that saved settings give their numbers.
     exit_rule : {"parted", "felt", "literal", "never"}
         "literal" drops a virtual packet once its Massey parameter and the real one's are under zeta.
         "felt" asks that also of the coupling across the packet's width, which has no nodes. "parted"
@@ -104,7 +105,10 @@ class VirtualPacket(TrajectoryMethod):
 
     @classmethod
     def as_printed(cls, **options: Any) -> Self:
-        """Choose the paper's algorithm with only its misprints mended. `options` override that."""
+        """Choose the paper's algorithm with only its misprints mended. `options` override that.
+
+        Its phase is that of Eq. 49, which the algorithm's own Eqs. 61 and 64 name.
+        """
         return cls(**AS_PRINTED | options)
 
     @classmethod
