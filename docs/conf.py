@@ -33,8 +33,8 @@ SENTENCE = 50  # a table with a cell of more characters than this is one of pros
 
 # In the order of reading. A number stands for the notebook that begins with it.
 CONTENTS = {
-    "The replication": "docs/article 00 01 02 03 04 05 06",
-    "Appendices": "16 17",
+    "The replication": "docs/article 00 01 02 17 03 04 05 06",
+    "Appendix": "16",
     "Beyond the paper": "12 08 14 10 09 13 15",
     "Your own problem": "11 07 18",
     "Manual": "docs/methods docs/deviations docs/reference docs/files docs/performance docs/workflow "

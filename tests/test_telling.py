@@ -25,7 +25,7 @@ def cells(number):
 def test_the_index_the_links_at_the_ends_and_the_site_have_one_order():
     opening = "".join(cells("00")[0]["source"])
     order = ["00", *LINK.findall(opening.partition("## Index")[2].partition("\n## ")[0])]
-    assert sorted(order) == list(NOTEBOOKS) and order[:9] == [*sorted(order)[:7], "16", "17"]
+    assert sorted(order) == list(NOTEBOOKS) and order.index("17") < order.index("03")
     following = [LINK.findall("".join(cells(number)[-1]["source"]))[-1] for number in order]
     assert following == [*order[1:], "00"]
     site = " ".join(runpy.run_path(ROOT / "docs/conf.py")["CONTENTS"].values())

@@ -1,5 +1,7 @@
 """Notebook 1: drawings of the rates, of the relaxation, and of the distance from the Markov limit."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -43,18 +45,26 @@ def draw_relaxation(runs: list[pd.DataFrame], gap: float) -> tuple[Figure, pd.Da
     return figure, pd.concat(runs)
 
 
-def draw_markovianity(by_modes: pd.DataFrame, by_gap: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
-    figure, (left, right) = plots.panels(1, 2, sharey=True)
-    table = pd.concat([by_modes, by_gap])
-    for index, (name, rows) in enumerate(table.groupby("series", sort=False)):
-        axis, look = (
-            right if name in set(by_gap.series) else left,
-            shade(index, 3) | {"linestyle": ":"},
+def draw_markovianity(table: pd.DataFrame, limit: float) -> tuple[Figure, pd.DataFrame]:
+    """How far the two equations differ, and how much decays, against the number of modes."""
+    figure, (left, right) = plots.panels(1, 2)
+    looks: list[dict[str, Any]] = [
+        {"color": "black", "marker": "o", "markerfacecolor": "black", "linestyle": "-"},
+        {"color": "0.45", "marker": "s", "linestyle": "--"},
+    ]
+    for (name, rows), look in zip(table.groupby("series", sort=False), looks, strict=True):
+        look |= {"linewidth": 1, "markersize": 5}
+        plots.points(
+            left, rows.modes, 100 * rows.difference, 100 * rows.difference_error, name, look
         )
-        plots.points(axis, rows.x, rows.difference, rows.difference_error, name, look)
-        axis.set_xscale("log")
-        axis.set_xticks(rows.x, [f"{x:g}" for x in rows.x])
-    left.set(xlabel="Modes", ylabel="Difference over decay", yscale="log", ylim=(0.01, 2))
-    right.set(xlabel="Smallest gap / $T$")
+        plots.points(right, rows.modes, 100 * rows.decayed, None, name, look)
+    left.axhline(100 * limit, color="black", lw=1, linestyle=":", label="our criterion")
+    left.set(ylabel="Difference over decay (%)", ylim=(0, None))
+    right.set(ylabel="Decayed by the end (%)", ylim=(0, 100))
+    counts = table.modes.unique()
+    for axis in (left, right):
+        axis.set(xscale="log", xlabel="Number of modes $N$")
+        axis.set_xticks(counts, [f"{count:g}" for count in counts])
+        axis.minorticks_off()
     letter(figure)
     return figure, table

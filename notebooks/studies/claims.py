@@ -58,10 +58,10 @@ CLAIMS = {
     "modes": Claim(
         1,
         "Abstract, Sec. II C",
-        "Many modes bring that limit",
+        "Many modes are enough to bring that limit",
         "a difference under 10% of the decay",
-        "{many:.0%} with 256 modes, {one:.0%} with one",
-        "We tested the spin-boson model alone. A wide gap gives {wide:.0%}.",
+        "{many:.0%} with 1,024 modes, {few:.0%} with four",
+        "It is {best:.0%} if the smallest gap grows too. We tested one model, under Eq. 43.",
         FAILED,
     ),
     "sac": Claim(
@@ -70,6 +70,7 @@ CLAIMS = {
         "FSSH and the method agree with exact SAC",
         f"error under {AGREES}, p₀ 10-35",
         "FSSH {fssh}; printed {printed}; replicated {replicated}",
+        "The printed error is at the criterion, so another seed can turn this.",
     ),
     "fssh on dac": Claim(
         3,
@@ -83,8 +84,8 @@ CLAIMS = {
         "Fig. 3",
         "The method is quantitative above p₀ = 20",
         f"error under {QUANTITATIVE}",
-        "replicated {replicated}; FSSH {fssh}",
-        "The printed error depends on the time step, and is {least} at best.",
+        "printed {printed}; replicated {replicated}; FSSH {fssh}",
+        "With ζ = 0.001, the printed error is {smaller}.",
         CHANGED,
     ),
     "slow dac": Claim(
@@ -93,15 +94,15 @@ CLAIMS = {
         "The method is qualitative below p₀ = 20",
         f"error under {QUALITATIVE} and lag under {IN_PHASE}°, p₀ 12-19",
         "printed {printed}, {printed_lag:.0f}°; replicated {replicated}, {lag:.0f}°",
-        "That is with Eq. 49's phase; Eq. 42's gives {other}. A stricter criterion would fail it.",
     ),
     "zeta": Claim(
         3,
         "Sec. IV",
         "ζ = 0.01 is optimal on DAC",
         "no other power of ten is better by 0.01",
-        "others are better by at most {printed:.3f} as printed, {replicated:.3f} as replicated",
-        "This hangs on our criterion: ζ = 0.007 does better, and 0.01 is about the largest that works.",
+        "an error of {papers}; a smaller ζ has {other}",
+        "A step of 20 a.u. narrows that to {long_papers} against {long_other}.",
+        FAILED,
     ),
     "fssh on ecr": Claim(
         4, "Fig. 4", "FSSH fails on ECR below p₀ = 28", "error over 0.1", "{fssh}"
@@ -120,7 +121,6 @@ CLAIMS = {
         "A series cut at five replaces the integral over the past",
         "changes under 0.01",
         "{integral:.3f} from the integral; {terms:.3f} from more terms",
-        "A stricter criterion would fail it.",
     ),
     "cost": Claim(
         5,
@@ -128,16 +128,15 @@ CLAIMS = {
         "The cost is somewhat higher than FSSH's",
         "under ten times",
         "{least:.1f} to {most:.1f} times",
-        "The paper gives no number, so this hangs on our criterion.",
+        "The paper gives no number, so the criterion decides this.",
     ),
     "phase": Claim(
         6,
         "Abstract",
         "The phase shift improves the accuracy",
         "it lowers the error on DAC by 0.01, p₀ 20-50",
-        "{none} without; {literal} with Eq. 49's; replicated {replicated}",
-        "All have the changed exit rule. Eq. 42's shift gives {printed}, which is no gain.",
-        CHANGED,
+        "{none} without; {literal} with",
+        "This needs ζ = 0.001, to avoid the node. Slower packets gain more: {slow_none} to {slow_literal}.",
     ),
     "states": Claim(
         6,
@@ -145,8 +144,7 @@ CLAIMS = {
         "The method suits more states, if crossings are well separated",
         f"error under {AGREES} on three Morse states",
         "printed {printed}",
-        "That is the best reading, with Eq. 49's phase and a coherent start. "
-        "Eq. 42's gives {other}, and the replication {replicated}.",
+        "The start keeps its coherence. The replicated algorithm does worse, at {replicated}.",
     ),
     "overlaps": Claim(
         16,
@@ -167,10 +165,11 @@ CLAIMS = {
     "one packet": Claim(
         16,
         "Eq. 44",
-        "One virtual packet serves, if the two momenta differ little",
-        f"error under {AGREES} on SAC, from p₀ = 30",
-        "{fast}",
-        "This hangs on our range: slower packets give {slow}, and DAC {dac}.",
+        "One distance serves all past times, if the two momenta differ little",
+        f"error under {AGREES} where Δp/p < 5%",
+        "SAC {sac}; DAC {dac}",
+        "The crossing must be narrow too. Appendix B's form, which the algorithm uses, gives {mended}.",
+        FAILED,
     ),
     "nuclei": Claim(
         16,
@@ -178,7 +177,7 @@ CLAIMS = {
         "Hops give the mean motion, and nearly conserve energy",
         "both within 10% where Δp σ < 1",
         "momentum {momentum:.0%}; energy {energy:.0%}",
-        "This hangs on our range: at p₀ = 12, {slow_momentum:.0%} and {slow_energy:.0%}.",
+        "Outside that range, at p₀ = 12, they are {slow_momentum:.0%} and {slow_energy:.0%}.",
     ),
 }
 _judged: dict[str, dict[str, str]] = {}

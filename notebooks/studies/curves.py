@@ -15,6 +15,8 @@ from studies.report import Measured, largest
 
 Curves = Mapping[str, Scattering]
 Channel = tuple[str, int]
+Scan = Mapping[str, Mapping[float, Measured]]  # each method's error at each value of a setting
+SURFACES = ("lower", "upper")
 
 
 def grid(momenta: Any, first: float, last: float, step: float = 1) -> Array:
@@ -56,7 +58,12 @@ def data(curves: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def draw(axis: Any, curves: Curves, channel: Channel) -> None:
-    plots.draw_channel(axis, list(curves.values()), *channel, list(curves))
+    """Two surfaces are named, since the paper and the package number them differently."""
+    results = list(curves.values())
+    side, state = channel
+    plots.draw_channel(axis, results, side, state, list(curves))
+    if results[0].transmitted.shape[1] == 2:
+        axis.set_ylabel(f"{side.capitalize()}, {SURFACES[state]} surface")
 
 
 def draw_errors(axis: Any, curves: Curves) -> None:
@@ -92,13 +99,25 @@ def letter(figure: Figure, columns: int = 5) -> None:
         plots.legend(figure, columns)
 
 
-def with_errors(curves: Curves, channel: Channel) -> tuple[Figure, pd.DataFrame]:
-    """One channel as the paper draws it, and beside it the errors, with the printed algorithm's."""
+def with_errors(
+    curves: Curves, channel: Channel, formula: pd.Series | None = None
+) -> tuple[Figure, pd.DataFrame]:
+    """One channel as the paper draws it, and beside it the errors, with the printed algorithm's.
+
+    A `formula` for that channel has the momenta as its index.
+    """
     figure, (left, right) = plots.panels(1, 2, height=3.1)
     draw(left, {name: run for name, run in curves.items() if name != "as printed"}, channel)
     draw_errors(right, curves)
+    table = data(curves)
+    if formula is not None:
+        formula = formula.dropna()
+        left.plot(formula.index, formula, "--", color="0.45", lw=1.2, label=formula.name)
+        side, state = channel
+        rows = {"curve": formula.name, "momentum": formula.index, f"{side}_{state}": formula}
+        table = pd.concat([table, pd.DataFrame(rows)])
     letter(figure)
-    return figure, data(curves)
+    return figure, table
 
 
 def ecr_panels(curves: Curves) -> tuple[Figure, pd.DataFrame]:
@@ -123,36 +142,44 @@ def side_by_side(panels: Mapping[str, Curves], channel: Channel) -> tuple[Figure
 
 def draw_changes(exact: Scattering, steps: Curves) -> tuple[Figure, pd.DataFrame]:
     """A panel for each step from the print to the replication."""
-    figure, axes = plots.panels(1, len(steps), sharey=True)
+    figure, axes = plots.panels(2, len(steps) // 2, height=2.5, sharex=True, sharey=True)
     for axis, (title, run) in zip(axes, steps.items(), strict=True):
         draw(axis, {"exact": exact}, ("transmitted", 0))
         name = plots.title(run)
-        name, look = ("one change", shade(1, 3)) if name == "virtual" else (name, style(name))
-        values, bars = run.transmitted[:, 0], run.transmitted_error[:, 0]
-        plots.points(axis, run.momenta, values, bars, name, look)
+        if name == "virtual":
+            name = "the phase alone changed"
+        lower = run.transmitted[:, 0]
+        plots.points(axis, run.momenta, lower, run.transmitted_error[:, 0], name, _look(name))
         axis.set_title(title)
         axis.label_outer()
     letter(figure)
     return figure, data({"exact": exact, **steps})
 
 
-def draw_scans(scans: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
-    """The error against the threshold and against the step: its largest value, and its median."""
+def _look(name: str) -> dict[str, Any]:
+    """A variant that is no method of its own is grey."""
+    return style(name) if name in plots.ORDER else shade(1, 3)
+
+
+def draw_scans(by_zeta: Scan, by_step: Scan, fssh: Measured) -> tuple[Figure, pd.DataFrame]:
+    """The error against the threshold and against the time step, with FSSH's as a line."""
     figure, axes = plots.panels(1, 2, height=3.1, sharey=True)
-    labels = {"zeta": r"Threshold $\zeta$", "dt": "Time step (a.u.)"}
-    for axis, (varied, label) in zip(axes, labels.items(), strict=True):
-        for name, rows in scans[scans.varied == varied].groupby("method", sort=False):
-            look = style(str(name), joined=True)
-            plots.points(axis, rows.value, rows.miss, rows.miss_error, f"{name}, largest", look)
-            axis.plot(
-                rows.value, rows["median"], "--", color=look["color"], label=f"{name}, median"
-            )
-        axis.set(xscale="log", xlabel=label)
-    axes[0].set(ylabel="Error over the momenta from 20 up", ylim=(0, None))
-    steps = scans.value[scans.varied == "dt"].unique()
-    axes[1].set_xticks(steps, [f"{step:g}" for step in steps])
-    letter(figure, 2)
-    return figure, scans
+    rows = [("fssh", "nothing", np.nan, float(fssh), fssh.error)]
+    for axis, varied, scan in zip(axes, ("zeta", "dt"), (by_zeta, by_step), strict=True):
+        axis.axhline(fssh, color=style("fssh")["color"], lw=1, linestyle="--", label="fssh")
+        for name, misses in scan.items():
+            bars = [miss.error for miss in misses.values()]
+            look = _look(name) | {"linestyle": "-", "linewidth": 0.6}
+            plots.points(axis, list(misses), list(misses.values()), bars, name, look)
+            rows += [(name, varied, at, float(miss), miss.error) for at, miss in misses.items()]
+        axis.set_xscale("log")
+    left, right = axes
+    left.set(xlabel=r"Threshold $\zeta$", ylabel="Error from $p_0$ = 20 to 50", ylim=(0, None))
+    steps = list(by_step["as printed"])
+    right.set_xticks(steps, [f"{step:g}" for step in steps])
+    right.set_xlabel("Time step (a.u.)")
+    letter(figure)
+    return figure, pd.DataFrame(rows, columns=["method", "varied", "value", "miss", "miss_error"])
 
 
 def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataFrame]:

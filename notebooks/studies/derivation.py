@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from shsim import plots
 from shsim.checks import Array
-from studies.curves import letter
+from studies.curves import SURFACES, letter
 
 DASHES = ("-", "--", "-.", ":")
 
@@ -25,7 +25,7 @@ def draw_paths(
         for state in (0, 1):
             axis.plot(x, energy(state, x), color="0.7", lw=1)
             axis.annotate(
-                f"PES {state + 1}",
+                f"PES {state + 1}, {SURFACES[state]}",
                 (x[0], energy(state, x[0])),
                 (0, 6 if state else -14),
                 textcoords="offset points",

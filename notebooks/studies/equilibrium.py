@@ -44,7 +44,7 @@ def draw_rates(
         axis.set(
             yscale="log",
             xlabel=r"Driving force $-\Delta G / T$",
-            title=rf"$\Delta$ = {tunnelling:g}",
+            title=rf"Diabatic coupling $\Delta$ = {tunnelling:g}",
         )
     axes[0].set(ylabel="Rate (a.u.)")
     letter(figure)

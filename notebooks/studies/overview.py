@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import shsim
 from shsim import plots
 from shsim.results.histories import Trajectory, WavePacket
-from studies.curves import letter
+from studies.curves import SURFACES, letter
 
 
 def surfaces(models: Mapping[str, shsim.Model]) -> tuple[Figure, pd.DataFrame]:
@@ -20,8 +20,8 @@ def surfaces(models: Mapping[str, shsim.Model]) -> tuple[Figure, pd.DataFrame]:
         x, coupling = model.adiabats.x[::16], model.adiabats.couplings[0, ::16]
         coupling = coupling * np.sign(coupling[np.abs(coupling).argmax()])  # its sign is arbitrary
         lower, upper = model.energies(x).T
-        top.plot(x, lower, color=plots.COLOURS[2], label="state 0")
-        top.plot(x, upper, color=plots.COLOURS[3], label="state 1")
+        top.plot(x, lower, color=plots.COLOURS[2], label="lower surface (state 0)")
+        top.plot(x, upper, color=plots.COLOURS[3], label="upper surface (state 1)")
         bottom.plot(x, coupling, "k--", linewidth=1.2, label="coupling")
         top.set(title=name.upper(), ylabel=plots.ENERGY)
         bottom.set(xlabel=plots.POSITION, ylabel="Coupling $A$ (1/bohr)", xlim=(-10, 10))
@@ -49,13 +49,13 @@ def paths(histories: list[Trajectory]) -> tuple[Figure, pd.DataFrame]:
     for history, (left, middle, right) in zip(histories, axes.reshape(-1, 3), strict=True):
         plots.draw_surfaces(left, history.model)
         plots.draw_paths(left, history)
-        left.set(xlim=(-4, 4), title=f"Start on state {history.state[0]}")
+        left.set(xlim=(-4, 4), title=f"Start on the {SURFACES[history.state[0]]} surface")
         middle.plot(history.time, history.position - history.virtual_position, color="black")
         middle.set(xlabel="Time (a.u.)", ylabel="$R_r - R_v$ (bohr)")
         right.plot(history.time, history.populations[:, 1], color="black")
         plots.draw_events(right, history, history.time, history.populations[:, 1])
         start, end = middle.get_xlim()
-        right.set(xlabel="Time (a.u.)", ylabel="Population of state 1", xlim=(start - 50, end + 50))
+        right.set(xlabel="Time (a.u.)", ylabel="Upper population", xlim=(start - 50, end + 50))
     letter(figure)
     return figure, pd.concat(h.to_frame().assign(initial_state=h.state[0]) for h in histories)
 
