@@ -9,29 +9,49 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, Protocol, Self, TypeVar
 
 from shsim import checks, interrupts
-from shsim.ensembles.sampling import Tally, batches
-
-Job = Callable[[], Any]
+from shsim.ensembles.sampling import Batch, batches
 
 
-def checked_seed(seed: Any) -> int:
+class Summable(Protocol):
+    """What a run makes of one batch, such as a `Tally`."""
+
+    def plus(self, other: Self) -> Self:
+        """The result for the trajectories of both."""
+
+
+Result = TypeVar("Result")
+Total = TypeVar("Total", bound=Summable, covariant=True)
+Job = Callable[[], Result]
+
+
+class Run(Protocol[Total]):
+    """A calculation that can be carried out for any batch of trajectories."""
+
+    def tally(self, batch: Batch) -> Total:
+        """Run the batch's trajectories, and sum what they measure."""
+
+
+def checked_seed(seed: object) -> int:
     """None asks for a fresh seed, which the result then records."""
-    return secrets.randbits(48) if seed is None else checks.count("seed", seed, least=0)
+    if seed is None:
+        return secrets.randbits(48)
+    return checks.count("seed", seed, least=0)
 
 
-def checked_sample(trajectories: Any, seed: Any, sampling: Any) -> dict[str, Any]:
+def checked_sample(trajectories: object, seed: object, sampling: object) -> dict[str, Any]:
+    """The arguments that decide an ensemble's random numbers, as a result's settings hold them."""
     count = checks.count("trajectories", trajectories)
-    sampling = checks.choice("sampling", sampling, ("sobol", "random"))
-    return {"trajectories": count, "seed": checked_seed(seed), "sampling": sampling}
+    kind = checks.choice("sampling", sampling, ("sobol", "random"))
+    return {"trajectories": count, "seed": checked_seed(seed), "sampling": kind}
 
 
 class Pool:
     """Where jobs run. Results come in the order of the jobs, so no number depends on the workers."""
 
-    def __init__(self, workers: Any, executor: Any, progress: Any) -> None:
+    def __init__(self, workers: int | None, executor: Executor | None, progress: bool) -> None:
         if executor is not None and not isinstance(executor, Executor):
             raise ValueError(
                 f"executor must be a concurrent.futures.Executor, not {executor!r:.60}. For a Dask "
@@ -43,59 +63,102 @@ class Pool:
         self.executor = executor
         self.progress = checks.flag("progress", progress)
 
-    def tally(self, runs: Sequence[Any], sample: dict[str, Any], batch_size: int) -> list[Tally]:
-        """Tally every run on every batch, and add up each one's batches in a fixed order."""
-        parts = functools.partial(batches, **sample, batch_size=batch_size)
-        jobs = (functools.partial(run.tally, batch) for batch in parts() for run in runs)
-        totals = [Tally()] * len(runs)
-        with self.running(jobs, len(runs) * sum(1 for _ in parts())) as results:
-            for index, result in enumerate(results):
-                totals[index % len(runs)] = totals[index % len(runs)].plus(result)
+    def tally(
+        self, runs: Sequence[Run[Total]], sample: dict[str, Any], batch_size: int
+    ) -> list[Total]:
+        """Tally every run on every batch, and add up each run's batches in their order.
+
+        `sample` comes from `checked_sample`. The result has one total for each run.
+        """
+        # There can be millions of batches, so they are generated twice and never held in a list.
+        all_batches = functools.partial(batches, **sample, batch_size=batch_size)
+        count = len(runs) * sum(1 for _ in all_batches())
+        jobs = (functools.partial(run.tally, batch) for batch in all_batches() for run in runs)
+        with self.running(jobs, count) as results:
+            totals = list(itertools.islice(results, len(runs)))  # those of the first batch
+            for run, result in zip(itertools.cycle(range(len(runs))), results):
+                totals[run] = totals[run].plus(result)
         return totals
 
     @contextmanager
-    def running(self, jobs: Iterable[Job], count: int) -> Iterator[Iterator[Any]]:
+    def running(self, jobs: Iterable[Job[Result]], count: int) -> Iterator[Iterator[Result]]:
         """The results of `count` jobs. Leaving the block, by Ctrl-C too, abandons the rest."""
-        with ExitStack() as stack:
+        with ExitStack() as cleanup:
             if self.executor is not None:
-                # Sending a job to another machine costs about as much as running it: send several.
-                size = min(max(count // 256, 1), 64)
-                results = _submit(stack, self.executor, jobs, size, ahead=1024)
-            elif min(self.workers, count) == 1:
+                # Sending a job to another machine costs about as much as running it, so several
+                # are sent together.
+                group_size = min(max(count // 256, 1), 64)
+                results = _submit(cleanup, self.executor, jobs, group_size, most_pending=1024)
+            elif self.workers == 1 or count == 1:
                 results = (job() for job in jobs)
             else:
-                stop = threading.Event()
-                threads = ThreadPoolExecutor(self.workers, "shsim", interrupts.watch, (stop,))
-                stack.callback(threads.shutdown, wait=False)  # one may be busy compiling
-                stack.callback(stop.set)
-                results = _submit(stack, threads, jobs, 1, ahead=8 * self.workers)
+                threads = _stoppable_threads(cleanup, self.workers)
+                results = _submit(cleanup, threads, jobs, 1, most_pending=8 * self.workers)
             with interrupts.shown(results, "batch", self.progress, count) as counted:
                 yield iter(counted)
 
 
+def _stoppable_threads(cleanup: ExitStack, workers: int) -> ThreadPoolExecutor:
+    """Threads whose jobs stop at their next checkpoint once `cleanup` closes."""
+    stop = threading.Event()
+    threads = ThreadPoolExecutor(workers, "shsim", initializer=interrupts.watch, initargs=(stop,))
+    # A thread that is compiling reaches no checkpoint for a long time, so none is waited for.
+    cleanup.callback(threads.shutdown, wait=False)
+    cleanup.callback(stop.set)
+    return threads
+
+
 def _submit(
-    stack: ExitStack, executor: Executor, jobs: Iterable[Job], size: int, ahead: int
-) -> Iterator[Any]:
-    """Keep a bounded number of groups of jobs under way, so that memory stays flat."""
-    pending: deque[Future[list[Any]]] = deque()
-    stack.callback(lambda: [future.cancel() for future in pending])
+    cleanup: ExitStack,
+    executor: Executor,
+    jobs: Iterable[Job[Result]],
+    group_size: int,
+    most_pending: int,
+) -> Iterator[Result]:
+    """The jobs' results in order. Only so many groups are under way, so that memory stays flat.
 
-    def results() -> Iterator[Any]:
-        remaining = iter(jobs)
-        while True:
-            while len(pending) < ahead and (group := list(itertools.islice(remaining, size))):
-                pending.append(executor.submit(_run_all, group))
-            if not pending:
-                return
-            yield from pending[0].result()
-            pending.popleft()
+    Those that are still pending when `cleanup` closes are cancelled.
+    """
+    pending: deque[Future[list[Result]]] = deque()
 
+    def cancel_pending() -> None:
+        for future in pending:
+            future.cancel()
+
+    def oldest_results() -> list[Result]:
+        # The future stays in the queue while it is awaited, so that Ctrl-C cancels it too.
+        finished = pending[0].result()
+        pending.popleft()
+        return finished
+
+    def results() -> Iterator[Result]:
+        for group in _groups(jobs, group_size):
+            pending.append(executor.submit(_run_all, group))
+            if len(pending) == most_pending:
+                yield from oldest_results()
+        while pending:
+            yield from oldest_results()
+
+    cleanup.callback(cancel_pending)
     return results()
 
 
-def _run_all(jobs: list[Job]) -> list[Any]:
+def _groups(jobs: Iterable[Job[Result]], size: int) -> Iterator[list[Job[Result]]]:
+    """The jobs in lists of `size`. The last list may be shorter."""
+    remaining = iter(jobs)
+    while True:
+        group = list(itertools.islice(remaining, size))
+        if not group:
+            return
+        yield group
+
+
+def _run_all(jobs: list[Job[Result]]) -> list[Result]:
     return [job() for job in jobs]
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

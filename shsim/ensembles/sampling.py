@@ -16,106 +16,178 @@ from scipy.special import ndtri
 
 from shsim.checks import Array
 
-REPLICATES = 8  # at least; more once each would be larger than a batch
-MANY = 100  # dimensions
-_SOBOL_SETUP = threading.Lock()  # scipy loads its direction numbers on first use, unguarded
+LEAST_REPLICATES = 8  # There are more if each would otherwise be larger than a batch.
+MANY_DIMENSIONS = 100  # Beyond this, points are too large to keep, and slow to scramble in full.
+RANDOM_BITS = 40  # the binary digits of a random coordinate
+
+# scipy loads its direction numbers on first use, and does not guard that against other threads.
+_SOBOL_SETUP = threading.Lock()
 
 
 class Batch(NamedTuple):
     """Whole replicates, small enough to run side by side. It alone decides its random numbers."""
 
     seed: int
-    sampling: str
+    sampling: str  # "sobol" or "random"
     first: int  # the number of its first replicate
-    sizes: tuple[int, ...]
+    sizes: tuple[int, ...]  # how many trajectories each of its replicates has
 
 
 def batches(trajectories: int, seed: int, sampling: str, batch_size: int) -> Iterator[Batch]:
-    """`batch_size` is the most trajectories that are to advance side by side."""
-    needed = math.ceil(trajectories / 2 ** int(math.log2(batch_size)))
-    replicates = min(trajectories, max(REPLICATES, needed))
-    size, larger = divmod(trajectories, replicates)
-    together = max(1, batch_size // (size + 1))
-    for first in range(0, replicates, together):
-        members = range(first, min(first + together, replicates))
-        yield Batch(seed, sampling, first, tuple(size + (r < larger) for r in members))
+    """Split an ensemble into replicates of nearly equal size, and group those into batches.
+
+    `batch_size` is the most trajectories that are to advance side by side.
+    """
+    largest_replicate = 2 ** int(math.log2(batch_size))
+    replicates = max(LEAST_REPLICATES, math.ceil(trajectories / largest_replicate))
+    replicates = min(replicates, trajectories)
+    size, left_over = divmod(trajectories, replicates)
+    per_batch = max(1, batch_size // (size + 1))
+    for first in range(0, replicates, per_batch):
+        members = range(first, min(first + per_batch, replicates))
+        # The first replicates take one each of the trajectories that are left over.
+        sizes = tuple(size + 1 if replicate < left_over else size for replicate in members)
+        yield Batch(seed, sampling, first, sizes)
 
 
 def draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
     """Points (dimensions, n) strictly inside the unit cube, and a key (n,) for each one's stream."""
-    return _draw(batch, dimensions) if dimensions > MANY else _recent(batch, dimensions)
+    if dimensions > MANY_DIMENSIONS:
+        return _draw(batch, dimensions)
+    return _draw_and_remember(batch, dimensions)
+
+
+@functools.lru_cache(maxsize=8)
+def _draw_and_remember(batch: Batch, dimensions: int) -> tuple[Array, Array]:
+    """Every momentum of a curve uses the same points, so the latest ones are kept."""
+    return _draw(batch, dimensions)
 
 
 def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
-    from scipy.stats import qmc
-
-    generator, n = np.random.default_rng([batch.seed, batch.first]), sum(batch.sizes)
-    keys = generator.integers(2**63, size=n)
-    points = (generator.integers(2**40, size=(dimensions, n)) + 0.5) / 2**40
+    generator = np.random.default_rng([batch.seed, batch.first])
+    trajectories = sum(batch.sizes)
+    keys = generator.integers(2**63, size=trajectories)
+    integers = generator.integers(2**RANDOM_BITS, size=(dimensions, trajectories))
+    points = (integers + 0.5) / 2**RANDOM_BITS
     if batch.sampling == "sobol":
-        # 2^m points need just m digits from the sequence; the rest are left random.
+        # A set of 2^m points needs only its first m binary digits from Sobol's sequence. They choose
+        # a cell of the cube, and the position within that cell is left random.
         bits = max((max(batch.sizes) - 1).bit_length(), 1)
-        with _SOBOL_SETUP:
-            # Scrambling all 30 digits of a bath's many dimensions can take longer than the run.
-            # With fewer than 18, scipy's direction numbers do not fit, and its points are wrong.
-            sobol = qmc.Sobol(dimensions, bits=18 if dimensions > MANY else None, rng=generator)
-        net = sobol.random_base2(bits).T
-        digits = (net * 2**bits).astype(int)
-        shifts = generator.integers(2**bits, size=(len(batch.sizes), dimensions, 1))
-        shifted = zip(batch.sizes, shifts, strict=True)
-        points += np.hstack([digits[:, :size] ^ shift for size, shift in shifted])
+        points += _sobol_cells(batch.sizes, dimensions, bits, generator)
         points /= 2**bits
     return points, keys
 
 
-_recent = functools.lru_cache(maxsize=8)(_draw)  # every momentum of a curve uses the same points
+def _sobol_cells(
+    sizes: tuple[int, ...], dimensions: int, bits: int, generator: np.random.Generator
+) -> Array:
+    """The first `bits` digits of every point, as integers (dimensions, n).
+
+    The replicates share one scrambled set, and each shifts its digits in a way of its own.
+    """
+    from scipy.stats import qmc
+
+    # Scrambling all 30 digits of a bath's many dimensions can take longer than the run. With fewer
+    # than 18, scipy's direction numbers do not fit, and its points are wrong.
+    scrambled_bits = 18 if dimensions > MANY_DIMENSIONS else None
+    with _SOBOL_SETUP:
+        sobol = qmc.Sobol(dimensions, bits=scrambled_bits, rng=generator)
+    points = sobol.random_base2(bits).T
+    cells = (points * 2**bits).astype(int)
+    shifts = generator.integers(2**bits, size=(len(sizes), dimensions, 1))
+    replicates = [cells[:, :size] ^ shift for size, shift in zip(sizes, shifts, strict=True)]
+    return np.hstack(replicates)
 
 
 def gaussian(points: Array, centre: Array | float, deviation: Array | float) -> Array:
+    """Turn points that are uniform between 0 and 1 into normally distributed ones."""
     return centre + deviation * ndtri(points)
 
 
 class Tally(NamedTuple):
-    """Sums over independent units (replicates, or single trajectories) with n members and total s."""
+    """The sums from which the mean of a real or complex quantity, and its error, follow.
 
-    units: int = 0
-    n: float = 0
-    nn: float = 0
-    s: Array | float = 0
-    ss: Array | float = 0
-    ns: Array | float = 0
-    spread: Array | float = 0  # positive if any batch's trajectories differ
+    They run over independent units. With Sobol points a unit is a replicate, and with random points
+    it is one trajectory. Below, a unit has n trajectories, whose values add up to s.
+    """
+
+    units: int
+    trajectories: float  # the sum of n
+    squared_sizes: float  # the sum of n^2
+    total: Array  # the sum of s
+    squared_totals: Array  # the sum of |s|^2
+    sized_totals: Array  # the sum of n s
+    spread: Array  # positive wherever the trajectories of some batch differ
 
     @classmethod
     def of(cls, values: Array, batch: Batch) -> "Tally":
         """`values` has one entry for each trajectory of the batch along its last axis."""
-        n, spread = np.ones(values.shape[-1]), np.ptp(values, axis=-1)
         if batch.sampling == "sobol":
-            n = np.array(batch.sizes, dtype=float)
-            values = np.add.reduceat(values, np.cumsum((0, *batch.sizes[:-1])), axis=-1)
-        sums = [term.sum(axis=-1) for term in (n, n * n, values, values**2, n * values)]
-        return cls._make([len(n), *sums, spread])
+            sizes = np.array(batch.sizes, dtype=float)
+            starts = np.cumsum((0, *batch.sizes[:-1]))
+            totals = np.add.reduceat(values, starts, axis=-1)
+        else:
+            sizes = np.ones(values.shape[-1])
+            totals = values
+        spread = np.ptp(values.real, axis=-1)
+        if np.iscomplexobj(values):
+            spread = spread + np.ptp(values.imag, axis=-1)
+        return cls(
+            units=len(sizes),
+            trajectories=sizes.sum(),
+            squared_sizes=(sizes**2).sum(),
+            total=totals.sum(axis=-1),
+            squared_totals=_squared_modulus(totals).sum(axis=-1),
+            sized_totals=(sizes * totals).sum(axis=-1),
+            spread=spread,
+        )
 
     @classmethod
     def stack(cls, tallies: list["Tally"]) -> "Tally":
         """Tallies of the same trajectories, side by side along a new last axis."""
-        sums = (np.stack(part, axis=-1) for part in list(zip(*tallies, strict=True))[3:])
-        return cls(*tallies[0][:3], *sums)
+        return tallies[0]._replace(
+            total=np.stack([tally.total for tally in tallies], axis=-1),
+            squared_totals=np.stack([tally.squared_totals for tally in tallies], axis=-1),
+            sized_totals=np.stack([tally.sized_totals for tally in tallies], axis=-1),
+            spread=np.stack([tally.spread for tally in tallies], axis=-1),
+        )
 
     def plus(self, other: "Tally") -> "Tally":
-        return Tally(*(a + b for a, b in zip(self, other, strict=True)))  # type: ignore[arg-type]
+        """The tally of the same quantity over the trajectories of both."""
+        return Tally(
+            units=self.units + other.units,
+            trajectories=self.trajectories + other.trajectories,
+            squared_sizes=self.squared_sizes + other.squared_sizes,
+            total=self.total + other.total,
+            squared_totals=self.squared_totals + other.squared_totals,
+            sized_totals=self.sized_totals + other.sized_totals,
+            spread=self.spread + other.spread,
+        )
 
     @property
     def mean(self) -> Array:
-        return np.asarray(self.s / self.n)
+        return np.asarray(self.total / self.trajectories)
 
     @property
     def error(self) -> Array:
-        """The standard error of the mean. One trajectory has no spread; it gets the largest, 1/2."""
+        """The standard error of the mean. For complex values it is sqrt(var Re + var Im).
+
+        One trajectory has no spread, so it gets the largest error that a probability can have, 1/2.
+        """
+        mean = self.mean
         if self.units == 1:
-            return np.full_like(self.mean, 0.5)
-        scatter = self.ss - 2 * self.mean * self.ns + self.mean**2 * self.nn
-        scatter = np.where(scatter > 1e-14 * self.ss, scatter, 0)  # less is rounding
-        # Evenly spread replicates can agree by chance, and still be a count away from the truth.
-        scatter = np.where((scatter == 0) & (self.spread > 1e-6), 1, scatter)
-        return np.sqrt(scatter * self.units / (self.units - 1)) / self.n
+            return np.full(mean.shape, 0.5)
+        # This is the sum over the units of |s - n mean|^2, multiplied out.
+        cross_term = (2 * mean.conj() * self.sized_totals).real
+        squares = self.squared_totals - cross_term + _squared_modulus(mean) * self.squared_sizes
+        above_rounding = squares > 1e-14 * self.squared_totals
+        # Evenly spread replicates can agree by chance, and still be one count away from the truth.
+        if_all_agree = np.where(self.spread > 1e-6, 1, 0)
+        squares = np.where(above_rounding, squares, if_all_agree)
+        return np.sqrt(squares * self.units / (self.units - 1)) / self.trajectories
+
+
+def _squared_modulus(values: Array) -> Array:
+    if np.iscomplexobj(values):
+        return values.real**2 + values.imag**2
+    return values**2
