@@ -195,6 +195,12 @@ class Model:
     def states(self) -> int:
         return self.samples.shape[1]
 
+    @property
+    def span(self) -> float:
+        """The distance between the bounds."""
+        left, right = self.bounds
+        return right - left
+
     @cached_property
     def zero(self) -> float:
         """The lowest energy at the left bound. Solvers count from it, so offsets cost no digits."""
