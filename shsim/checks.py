@@ -14,7 +14,7 @@ import sys
 import warnings
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, SupportsIndex, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ Array = NDArray[Any]
 P = ParamSpec("P")
 R = TypeVar("R")
 
+# The largest sizes that are accepted. Beyond them a call would run out of memory or never end.
 LIMITS = {
     "states": 32,
     "grid points": 2**20,
@@ -58,20 +59,27 @@ class AccuracyWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Issue a warning that points at the first caller outside the package."""
-    package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
+    package = str(Path(__file__).parent)
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 def someone_is_watching() -> bool:
-    """True in a terminal or a notebook, unless SHSIM_PROGRESS=0 says that the run is headless."""
-    interactive = in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
-    return os.getenv("SHSIM_PROGRESS", "1" if interactive else "0") != "0"
+    """True in a terminal or a notebook. If SHSIM_PROGRESS is set it decides, and 0 means headless."""
+    setting = os.getenv("SHSIM_PROGRESS")
+    if setting is not None:
+        return setting != "0"
+    in_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return in_notebook() or in_terminal
 
 
 def in_notebook() -> bool:
-    return "IPython" in sys.modules and sys.modules["IPython"].get_ipython() is not None
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and ipython.get_ipython() is not None
 
 
 def announce_wait(seconds: float, remedy: str) -> None:
@@ -81,11 +89,12 @@ def announce_wait(seconds: float, remedy: str) -> None:
 
 
 def within_limit(what: str, amount: float, remedy: str) -> None:
+    """Refuse an `amount` that is above the entry of LIMITS for `what`."""
     if amount > LIMITS[what]:
         raise ValueError(f"{amount:,.0f} {what} exceed the limit of {LIMITS[what]:,}: {remedy}.")
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """`value` if it is one of `options`; otherwise an error that suggests the nearest."""
     if isinstance(value, str) and value in options:
         return value
@@ -108,55 +117,71 @@ def keywords(function: Callable[P, R]) -> Callable[P, R]:
     return checked
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
+    """True or False. Nothing else stands in for them, not even 1 or 0."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def number(name: str, value: Any, *, infinite: bool = False) -> float:
-    try:
-        real = not isinstance(value, bool | np.bool_) and not np.iscomplexobj(value)
-        result = float(value) if real else math.nan
-    except (TypeError, ValueError, OverflowError):
-        result = math.nan
+def number(name: str, value: object, *, infinite: bool = False) -> float:
+    """A real number, which must be finite unless `infinite` allows otherwise."""
+    result = _float_or_nan(value)
     if math.isnan(result) or (math.isinf(result) and not infinite):
         raise ValueError(f"{name} must be a finite real number, not {value!r}.")
     return result
 
 
-def positive(name: str, value: Any, *, zero: bool = False, infinite: bool = False) -> float:
+def _float_or_nan(value: Any) -> float:
+    """`value` as a float, or NaN if it is not a real number. True and False are not numbers here."""
+    try:
+        if isinstance(value, bool | np.bool_) or np.iscomplexobj(value):
+            return math.nan
+        return float(value)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def positive(name: str, value: object, *, zero: bool = False, infinite: bool = False) -> float:
+    """A number above zero. `zero` and `infinite` allow those values too."""
     result = number(name, value, infinite=infinite)
     if result < 0 or (result == 0 and not zero):
-        raise ValueError(f"{name} must be {'zero or ' if zero else ''}positive, not {value!r}.")
+        wanted = "zero or positive" if zero else "positive"
+        raise ValueError(f"{name} must be {wanted}, not {value!r}.")
     return result
 
 
-def optional(name: str, value: Any, *, infinite: bool = False) -> float | None:
+def optional(name: str, value: object, *, infinite: bool = False) -> float | None:
     """A positive number, or None where the default is to be computed."""
     return None if value is None else positive(name, value, infinite=infinite)
 
 
 def step(given: float | None, converged: float) -> float:
-    """The time step to take."""
-    if given and given > 4 * converged:
+    """The time step to take: the given one, with a warning if it is coarse, or else the converged one."""
+    if not given:
+        return converged
+    if given > 4 * converged:
         warn(
             f"dt = {given:g} is too coarse to trust: a converged step here is {converged:.2g}. "
             "Lower it, or leave dt=None."
         )
-    return given or converged
+    return given
 
 
-def count(name: str, value: Any, *, least: int = 1) -> int:
+def count(name: str, value: object, *, least: int = 1) -> int:
+    """A whole number from `least` up to the entry of LIMITS for `name`, if there is one."""
     result = number(name, value)
     if result != int(result) or result < least:
         raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
     if name in LIMITS:
         within_limit(name, result, f"ask for fewer {name}")
-    return operator.index(value) if hasattr(value, "__index__") else int(result)
+    if isinstance(value, SupportsIndex):
+        return operator.index(value)  # A large seed would lose digits as a float.
+    return int(result)
 
 
-def state(value: Any, states: int) -> int:
+def state(value: object, states: int) -> int:
+    """The number of one of a model's states, counting from 0."""
     result = count("state", value, least=0)
     if result >= states:
         raise ValueError(f"state is {value!r}, but this model's states are 0 to {states - 1}.")
@@ -165,29 +190,38 @@ def state(value: Any, states: int) -> int:
 
 def items(value: Any) -> Any:
     """The entries of a list that was typed as text, such as "[10, 20]"; other values unchanged."""
-    if isinstance(value, str):
-        return [item.strip("'\"") for item in value.strip(" []()").replace(",", " ").split()]
-    return value
+    if not isinstance(value, str):
+        return value
+    without_brackets = value.strip(" []()")
+    words = without_brackets.replace(",", " ").split()
+    return [word.strip("'\"") for word in words]
 
 
-def array(name: str, value: Any) -> Array:
+def array(name: str, value: object) -> Array:
     """A read-only copy of `value` as finite floats."""
-    try:
-        if np.iscomplexobj(value) or np.asarray(value).dtype == bool:
-            raise TypeError
-        result = np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold real numbers, not {value!r:.80}.") from None
+    result = _floats_or_none(value)
+    if result is None:
+        raise ValueError(f"{name} must hold real numbers, not {value!r:.80}.")
     if not np.isfinite(result).all():
         raise ValueError(f"{name} must be finite: remove or replace each NaN, None or infinity.")
     result.flags.writeable = False
     return result
 
 
-def numbers(name: str, value: Any) -> Array:
+def _floats_or_none(value: Any) -> Array | None:
+    """A copy of `value` as an array of floats, or None if it does not hold real numbers."""
+    try:
+        if np.iscomplexobj(value) or np.asarray(value).dtype == bool:
+            return None
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        return None
+
+
+def numbers(name: str, value: object) -> Array:
     """One number or a flat list of them, as an array of shape (m,)."""
     value = items(value)
-    if name in LIMITS:
+    if name in LIMITS:  # The length is checked first, so that a huge range is never made an array.
         within_limit(name, operator.length_hint(value), f"ask for fewer {name} in one call")
     result = np.atleast_1d(array(name, value))
     if result.ndim != 1 or result.size == 0:
