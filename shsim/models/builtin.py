@@ -13,21 +13,30 @@ P = ParamSpec("P")
 Bounds = tuple[float, float]
 Matrix = list[list[float]]
 
+NAI_REDUCED_MASS = 22.990 * 126.904 / 149.894 * units.AMU
+
 BUILT_IN: dict[str, Callable[..., Model]] = {}
 
 
 def built_in(factory: Callable[P, Model]) -> Callable[P, Model]:
     """Register a model under its function's name, and let it remember its arguments."""
     signature = inspect.signature(factory)
-    numeric = [k for k, p in signature.parameters.items() if isinstance(p.default, int | float)]
+    numeric_names = [
+        name
+        for name, parameter in signature.parameters.items()
+        if isinstance(parameter.default, int | float)
+    ]
 
     @checks.keywords
     @functools.wraps(factory)
     def make(*args: P.args, **kwargs: P.kwargs) -> Model:
-        (given := signature.bind(*args, **kwargs)).apply_defaults()
-        arguments = given.arguments | {k: checks.number(k, given.arguments[k]) for k in numeric}
-        model = factory(**arguments)  # type: ignore[call-arg, arg-type]
-        parameters = arguments | {"bounds": list(model.bounds)}
+        call = signature.bind(*args, **kwargs)
+        call.apply_defaults()
+        for name in numeric_names:
+            call.arguments[name] = checks.number(name, call.arguments[name])
+        model = factory(*call.args, **call.kwargs)
+        parameters = call.arguments | {"bounds": list(model.bounds)}
+        # A Model refuses assignments, so these two are written straight into its dictionary.
         vars(model).update(name=factory.__name__, parameters=parameters)
         return model
 
@@ -39,9 +48,16 @@ def _two_states(first: float, second: float, coupling: float) -> Matrix:
     return [[first, coupling], [coupling, second]]
 
 
-def _ramp(height: float, rate: float) -> Callable[[float], float]:
-    """A smooth step from 0 to twice `height`."""
-    return lambda x: height * (exp(rate * x) if x < 0 else 2 - exp(-rate * x))
+def _ramp(x: float, height: float, rate: float) -> float:
+    """A smooth step at x = 0, from 0 to twice `height`."""
+    if x < 0:
+        return height * exp(rate * x)
+    return height * (2 - exp(-rate * x))
+
+
+def _morse(x: float, depth: float, rate: float, minimum: float) -> float:
+    """A Morse well whose energy is 0 at x = `minimum`."""
+    return depth * (1 - exp(-rate * (x - minimum))) ** 2
 
 
 @built_in
@@ -77,7 +93,8 @@ def sac(
 
     def hamiltonian(x: float) -> Matrix:
         level = a * copysign(1, x) * (1 - exp(-b * abs(x)))
-        return _two_states(level, -level, c * exp(-d * x * x))
+        coupling = c * exp(-d * x * x)
+        return _two_states(level, -level, coupling)
 
     return Model(hamiltonian, mass, bounds)
 
@@ -113,9 +130,13 @@ def dac(
     >>> shsim.models.dac().states
     2
     """
-    return Model(
-        lambda x: _two_states(0, e - a * exp(-b * x * x), c * exp(-d * x * x)), mass, bounds
-    )
+
+    def hamiltonian(x: float) -> Matrix:
+        well = e - a * exp(-b * x * x)
+        coupling = c * exp(-d * x * x)
+        return _two_states(0, well, coupling)
+
+    return Model(hamiltonian, mass, bounds)
 
 
 @built_in
@@ -147,7 +168,11 @@ def ecr(
     >>> shsim.models.ecr().states
     2
     """
-    return Model(lambda x: _two_states(a, -a, _ramp(b, c)(x)), mass, bounds)
+
+    def hamiltonian(x: float) -> Matrix:
+        return _two_states(a, -a, _ramp(x, b, c))
+
+    return Model(hamiltonian, mass, bounds)
 
 
 @built_in
@@ -180,8 +205,12 @@ def dumbbell(
     >>> shsim.models.dumbbell().states
     2
     """
-    s = _ramp(b, c)
-    return Model(lambda x: _two_states(a, -a, s(x - z) + s(-x - z)), mass, bounds)
+
+    def hamiltonian(x: float) -> Matrix:
+        coupling = _ramp(x - z, b, c) + _ramp(-x - z, b, c)
+        return _two_states(a, -a, coupling)
+
+    return Model(hamiltonian, mass, bounds)
 
 
 @built_in
@@ -214,8 +243,12 @@ def double_arch(
     >>> shsim.models.double_arch().states
     2
     """
-    s = _ramp(b, c)
-    return Model(lambda x: _two_states(a, -a, s(x + z) - s(x - z)), mass, bounds)
+
+    def hamiltonian(x: float) -> Matrix:
+        coupling = _ramp(x + z, b, c) - _ramp(x - z, b, c)
+        return _two_states(a, -a, coupling)
+
+    return Model(hamiltonian, mass, bounds)
 
 
 @built_in
@@ -249,10 +282,20 @@ def model_x(
     3
     """
 
+    def step(distance: float) -> float:
+        return a * tanh(b * distance)
+
+    def coupling(distance: float) -> float:
+        return c * exp(-distance * distance)
+
     def hamiltonian(x: float) -> Matrix:
-        t1, t2, t3 = (a * tanh(b * u) for u in (x + z, x, x - z))
-        g1, g2, g3 = (c * exp(-u * u) for u in (x + z, x, x - z))
-        return [[t2 + t1, g2, g1], [g2, -t3 - t2, g3], [g1, g3, t3 - t1]]
+        h11 = step(x) + step(x + z)
+        h22 = -step(x - z) - step(x)
+        h33 = step(x - z) - step(x + z)
+        h12 = coupling(x)
+        h13 = coupling(x + z)
+        h23 = coupling(x - z)
+        return [[h11, h12, h13], [h12, h22, h23], [h13, h23, h33]]
 
     return Model(hamiltonian, mass, bounds)
 
@@ -289,8 +332,10 @@ def superexchange(
     """
 
     def hamiltonian(x: float) -> Matrix:
-        g = exp(-x * x / 2)
-        return [[0, v12 * g, 0], [v12 * g, bridge, v23 * g], [0, v23 * g, acceptor]]
+        envelope = exp(-x * x / 2)
+        h12 = v12 * envelope
+        h23 = v23 * envelope
+        return [[0, h12, 0], [h12, bridge, h23], [0, h23, acceptor]]
 
     return Model(hamiltonian, mass, bounds)
 
@@ -315,20 +360,20 @@ def morse1(*, mass: float = 20_000, bounds: Bounds = (2, 25)) -> Model:
     >>> shsim.models.morse1().states
     3
     """
-    wells = (0.003, 0.65, 5, 0), (0.004, 0.6, 4, 0.01), (0.003, 0.65, 6, 0.006)
 
     def hamiltonian(x: float) -> Matrix:
-        v1, v2, v3 = (depth * (1 - exp(-b * (x - r))) ** 2 + c for depth, b, r, c in wells)
-        v12, v23 = (0.002 * exp(-16 * (x - centre) ** 2) for centre in (3.4, 4.8))
-        return [[v1, v12, 0], [v12, v2, v23], [0, v23, v3]]
+        h11 = _morse(x, depth=0.003, rate=0.65, minimum=5)
+        h22 = _morse(x, depth=0.004, rate=0.6, minimum=4) + 0.01
+        h33 = _morse(x, depth=0.003, rate=0.65, minimum=6) + 0.006
+        h12 = 0.002 * exp(-16 * (x - 3.4) ** 2)
+        h23 = 0.002 * exp(-16 * (x - 4.8) ** 2)
+        return [[h11, h12, 0], [h12, h22, h23], [0, h23, h33]]
 
     return Model(hamiltonian, mass, bounds)
 
 
 @built_in
-def nai(
-    *, mass: float = 22.990 * 126.904 / 149.894 * units.AMU, bounds: Bounds = (3.5, 60)
-) -> Model:
+def nai(*, mass: float = NAI_REDUCED_MASS, bounds: Bounds = (3.5, 60)) -> Model:
     """Make sodium iodide in Engel and Metiu's form. State 0 is ionic, and state 1 covalent.
 
     Parameters
@@ -345,13 +390,26 @@ def nai(
     >>> shsim.models.nai().states
     2
     """
+    # The formulas are in eV and angstrom.
+    charge_squared = 14.3996
+    sodium = 0.408  # the polarisability of Na+
+    iodine = 6.431  # the polarisability of I-
+
+    def ionic_energy(r: float) -> float:
+        repulsion = (2760 + (2.398 / r) ** 8) * exp(-r / 0.3489)
+        coulomb = charge_squared / r
+        dispersion = 11.3 / r**6
+        asymptote = 2.075
+        charge_dipole = charge_squared * (sodium + iodine) / (2 * r**4)
+        dipole_dipole = 2 * charge_squared * sodium * iodine / r**7
+        polarisation = charge_dipole + dipole_dipole
+        return repulsion - coulomb - dispersion + asymptote - polarisation
 
     def hamiltonian(x: float) -> Matrix:
-        # The formulas are in eV and angstrom.
-        r, e2, sodium, iodine = x / units.ANGSTROM, 14.3996, 0.408, 6.431  # two polarisabilities
-        ionic = (2760 + (2.398 / r) ** 8) * exp(-r / 0.3489) - e2 / r - 11.3 / r**6 + 2.075
-        ionic -= e2 * (sodium + iodine) / (2 * r**4) + 2 * e2 * sodium * iodine / r**7
-        covalent, coupling = 0.813 * exp(-4.08 * (r - 2.67)), 0.055 * exp(-0.6931 * (r - 6.93) ** 2)
+        r = x / units.ANGSTROM
+        ionic = ionic_energy(r)
+        covalent = 0.813 * exp(-4.08 * (r - 2.67))
+        coupling = 0.055 * exp(-0.6931 * (r - 6.93) ** 2)
         return _two_states(ionic * units.EV, covalent * units.EV, coupling * units.EV)
 
     return Model(hamiltonian, mass, bounds)
