@@ -1,6 +1,5 @@
 """Check that a model is flat and uncoupled enough at its bounds for the packets sent through it."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,10 +12,13 @@ from shsim.models.adiabats import pairs
 from shsim.models.degeneracy import resolution
 from shsim.models.packet import Incoming, Placed
 
-# Each draws a warning, and is refused when it is REFUSED times as large.
+# Each of these two draws a warning, and is refused when it is REFUSED times as large.
 MIXING = 3e-3  # the amplitude that the coupling beyond a bound would still transfer
 SLOPE = 3e-3  # the energy still to be gained or lost there, over the incoming kinetic energy
 REFUSED = 6
+
+SPREADS = 3  # A packet's slowest and fastest parts are so many standard deviations from its mean.
+NOTICEABLE = 1e-3  # the share of a placed packet that may leave where the model is not flat
 
 WIDEN = (
     "Widen the bounds (or the scan) until the surfaces are flat and uncoupled, or, if they are meant "
@@ -29,23 +31,32 @@ ADD_TAILS = (
 
 
 class Finding(NamedTuple):
+    """One way in which a bound biases a result. Findings sort by their fields, so the worst is last."""
+
     refused: bool
     excess: float  # the bias, over what is tolerated
     message: str
 
 
 def check_edges(packets: list[Incoming]) -> None:
+    """Warn of the worst bias that the bounds cause for any packet, or refuse it if it is large."""
     model = packets[0].model
     if model.flat_outside:
         return
-    cases = itertools.product(packets, (0, -1), (_slopes, _cut_walls, _couplings))
-    findings = [f for packet, end, check in cases for f in check(packet, end) if f.excess > 1]
-    if findings:
-        worst = max(findings)
-        message = f"The bounds {model.bounds} bias the result: {worst.message}"
-        if worst.refused:
-            raise ValueError(message)
-        checks.warn(message)
+    findings: list[Finding] = []
+    for packet in packets:
+        for end in tails.ENDS:
+            findings.extend(_slopes(packet, end))
+            findings.extend(_cut_walls(packet, end))
+            findings.append(_strongest_coupling(packet, end))
+    too_large = [finding for finding in findings if finding.excess > 1]
+    if not too_large:
+        return
+    worst = max(too_large)
+    message = f"The bounds {model.bounds} bias the result: {worst.message}"
+    if worst.refused:
+        raise ValueError(message)
+    checks.warn(message)
 
 
 def check_leavers(packet: Placed, times: Array, beyond: Array) -> None:
@@ -53,19 +64,30 @@ def check_leavers(packet: Placed, times: Array, beyond: Array) -> None:
 
     `beyond` (2, states, times) holds the adiabatic populations past the left and the right bound.
     """
-    model, table = packet.model, packet.model.adiabats
-    for end in () if model.flat_outside else (0, -1):
-        rises, levels = model.rises_beyond(end), table.energies[:, end]
-        doubtful = np.abs(rises) > SLOPE * (packet.energy() - levels).clip(1e-9)
-        coupled = np.abs(tails.geometric_rest(table.angles, end)[0]) > REFUSED * MIXING
-        doubtful[np.concatenate([side[coupled] for side in pairs(model.states)])] = True
-        share = beyond[end][doubtful].sum(axis=0)
-        if share.max() > 1e-3:
+    model = packet.model
+    if model.flat_outside:
+        return
+    for end in tails.ENDS:
+        share = beyond[end][_unsettled_states(packet, end)].sum(axis=0)
+        if share.max() > NOTICEABLE:
+            first_time = times[np.argmax(share > NOTICEABLE)]
             checks.warn(
-                f"From t = {times[np.argmax(share > 1e-3)]:.4g} on, up to {100 * share.max():.2g}% of the "
+                f"From t = {first_time:.4g} on, up to {100 * share.max():.2g}% of the "
                 f"packet is past x = {model.bounds[end]:g}, where the surfaces are not flat and "
                 f"uncoupled. It stays on its state and never returns. {WIDEN}"
             )
+
+
+def _unsettled_states(packet: Placed, end: int) -> Array:
+    """For each state, whether it is still sloping or coupled at a bound."""
+    model = packet.model
+    kinetic_energies = np.maximum(packet.energy() - model.adiabats.energies[:, end], 1e-9)
+    unsettled = np.abs(model.rises_beyond(end)) > SLOPE * kinetic_energies
+    coupled = np.abs(tails.geometric_rest(model.adiabats.angles, end)) > REFUSED * MIXING
+    low, high = pairs(model.states)
+    unsettled[low[coupled]] = True
+    unsettled[high[coupled]] = True
+    return unsettled
 
 
 def _where(packet: Incoming, end: int) -> str:
@@ -74,60 +96,100 @@ def _where(packet: Incoming, end: int) -> str:
 
 def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
     """A slope matters where it sets the incoming energy, or could open or close a channel."""
-    model, energies = packet.model, packet.model.adiabats.energies
-    levels, long = energies[:, end], model.long_tails[end][0]
+    model = packet.model
+    levels = model.adiabats.energies[:, end]
+    opposite_levels = model.adiabats.energies[:, tails.opposite(end)]
     rises = model.rises_beyond(end)
-    slowest, fastest = packet.energy(-3), packet.energy(3)
-    lowest, highest = np.sort([levels, levels + rises], axis=0)
-    within = (lowest < fastest) & (highest > slowest)
-    entering = (np.arange(model.states) == packet.state) & (end == packet.entry)
-    on_a_wall = (rises > 0) & (levels > energies[:, -1 - end])
-    for n in np.flatnonzero(within | entering):
-        excess = abs(rises[n]) * 2 * model.mass / packet.momentum**2 / SLOPE
-        sloping = f"state {n} is still sloping {_where(packet, end)}"
-        if not np.isnan(long[n]):
-            limit = levels[n] + rises[n] + model.zero
+    limits = levels + rises
+    lowest_energy = packet.energy(-SPREADS)
+    highest_energy = packet.energy(SPREADS)
+
+    for state in range(model.states):
+        is_entrance = state == packet.state and end == packet.entry
+        lower, upper = sorted([levels[state], limits[state]])
+        is_threshold = lower < highest_energy and upper > lowest_energy
+        if not (is_entrance or is_threshold):
+            continue
+        rise = rises[state]
+        excess = abs(rise) * 2 * model.mass / packet.momentum**2 / SLOPE
+        is_wall = rise > 0 and levels[state] > opposite_levels[state]
+        has_long_tail = not np.isnan(model.long_tails[end].rest[state])
+        sloping = f"state {state} is still sloping {_where(packet, end)}"
+        if has_long_tail:
+            limit = limits[state] + model.zero
             message = f"{sloping}, like a power of 1/R, towards {limit:.5g} hartree. {ADD_TAILS}"
-            yield Finding(excess > 2 * REFUSED, excess, message)
-        elif entering[n] and excess > REFUSED and on_a_wall[n]:
-            side = "right" if end == 0 else "left"
-            remedy = f"To send it in from the {side}, use the momentum {-packet.momentum:g}."
-            message = f"{sloping}, where the packet would start on a wall. {remedy}"
-            yield Finding(True, np.inf, f"{message} Otherwise: {WIDEN}")
+            yield Finding(refused=excess > 2 * REFUSED, excess=excess, message=message)
+        elif is_entrance and is_wall and excess > REFUSED:
+            other_side = "right" if end == tails.LEFT else "left"
+            message = (
+                f"{sloping}, where the packet would start on a wall. To send it in from the "
+                f"{other_side}, use the momentum {-packet.momentum:g}. Otherwise: {WIDEN}"
+            )
+            yield Finding(refused=True, excess=np.inf, message=message)
         else:
-            message = f"{sloping} (by some {abs(rises[n]):.1g} hartree beyond). {WIDEN}"
-            yield Finding(excess > REFUSED, excess, message)
+            message = f"{sloping} (by some {abs(rise):.1g} hartree beyond). {WIDEN}"
+            yield Finding(refused=excess > REFUSED, excess=excess, message=message)
 
 
 def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
     """An open channel that curves upward at the far bound may be a wall that was cut short."""
-    energies = packet.model.adiabats.energies
-    if end == packet.entry or energies[0].max() > packet.energy(3):
+    if end == packet.entry:
         return
-    room = packet.energy(-3) - energies[:, end]
-    slope, curvature = tails.steepening(energies, end)
-    no_tail = np.isnan(packet.model.long_tails[end][0])
-    for n in np.flatnonzero((room > 0) & (curvature > 0) & no_tail):
-        growth = slope[n] + curvature[n] if slope[n] > 0 else curvature[n] / 10
-        yield Finding(
-            slope[n] > room[n] / 5 and growth > room[n] / 2,
-            growth / (packet.energy() - energies[n, end]) / (REFUSED * SLOPE),
-            f"state {n} is turning upward {_where(packet, end)}, but is cut off under the packet's "
+    model = packet.model
+    energies = model.adiabats.energies
+    highest_energy = packet.energy(SPREADS)
+    if energies[0].max() > highest_energy:
+        return  # A barrier keeps the whole packet from the far bound.
+
+    least_kinetic_energies = packet.energy(-SPREADS) - energies[:, end]
+    slopes, curvatures = tails.steepening(energies, end)
+    is_open = least_kinetic_energies > 0
+    has_no_long_tail = np.isnan(model.long_tails[end].rest)
+    for state in np.flatnonzero(is_open & (curvatures > 0) & has_no_long_tail):
+        slope = slopes[state]
+        curvature = curvatures[state]
+        # A surface that is still falling at the bound counts for much less than one that rises.
+        rise = slope + curvature if slope > 0 else curvature / 10
+        least_kinetic = least_kinetic_energies[state]
+        mean_kinetic = packet.energy() - energies[state, end]
+        message = (
+            f"state {state} is turning upward {_where(packet, end)}, but is cut off under the packet's "
             "energy, so the packet would leave through the wall. Extend the bounds (or the scan) until "
-            f"it is above {packet.energy(3) + packet.model.zero:.5g} hartree, or, if it is meant to stop "
-            "there, make the model with flat_outside=True.",
+            f"it is above {highest_energy + model.zero:.5g} hartree, or, if it is meant to stop "
+            "there, make the model with flat_outside=True."
+        )
+        yield Finding(
+            refused=slope > least_kinetic / 5 and rise > least_kinetic / 2,
+            excess=rise / mean_kinetic / (REFUSED * SLOPE),
+            message=message,
         )
 
 
-def _couplings(packet: Incoming, end: int) -> Iterator[Finding]:
-    model, table = packet.model, packet.model.adiabats
-    (low, high), levels = pairs(model.states), table.energies[:, end]
-    angle, coupling = tails.geometric_rest(table.angles, end)
-    speed = np.sqrt(2 * np.maximum(packet.energy(3) - levels[low], 0) / model.mass)
-    strip, gaps = np.ptp(model.bounds) / tails.STRIPS, levels[high] - levels[low]
-    massey = speed * np.abs(coupling) / strip / (gaps + 1e-300)
-    split = gaps > (high - low) * resolution(model.mass, model.bounds)  # else they are the diabats
-    mixing = split * np.minimum(np.abs(angle), massey) / MIXING
-    k = mixing.argmax()
-    message = f"states {low[k]} and {high[k]} are still coupled {_where(packet, end)}. {WIDEN}"
-    yield Finding(mixing[k] > REFUSED, mixing[k], message)
+def _strongest_coupling(packet: Incoming, end: int) -> Finding:
+    """The pair of states between which the coupling beyond a bound would transfer the most.
+
+    The amplitude is at most the angle by which the pair has yet to turn. For a slow packet it is
+    less: Massey's parameter v d / gap.
+    """
+    model = packet.model
+    angles = model.adiabats.angles
+    levels = model.adiabats.energies[:, end]
+    low, high = pairs(model.states)
+    gaps = levels[high] - levels[low]
+
+    kinetic_energies = np.maximum(packet.energy(SPREADS) - levels[low], 0)
+    speeds = np.sqrt(2 * kinetic_energies / model.mass)
+    (last_turns,) = tails.strip_changes(angles, end, 1)
+    strip_length = model.span / tails.STRIPS
+    massey = speeds * np.abs(last_turns) / strip_length / (gaps + 1e-300)
+    amplitudes = np.minimum(np.abs(tails.geometric_rest(angles, end)), massey)
+
+    # The channels of degenerate states are the diabats, so their adiabats may go on turning.
+    distinct = gaps > (high - low) * resolution(model.mass, model.span)
+    excesses = np.where(distinct, amplitudes, 0) / MIXING
+    pair = excesses.argmax()
+    excess = excesses[pair]
+    message = (
+        f"states {low[pair]} and {high[pair]} are still coupled {_where(packet, end)}. {WIDEN}"
+    )
+    return Finding(refused=excess > REFUSED, excess=excess, message=message)

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from shsim import checks
@@ -11,6 +12,7 @@ from shsim.checks import Array
 from shsim.models import tails
 from shsim.models.adiabats import Adiabats, diagonalise, tangled
 from shsim.models.degeneracy import lift_degeneracy, resolution
+from shsim.models.long_tails import tail_at
 from shsim.models.plausibility import check_model
 from shsim.models.scan import read_scan
 from shsim.models.tabulate import Hamiltonian, tabulate
@@ -41,6 +43,13 @@ class Model:
     2
     """
 
+    mass: float
+    bounds: tuple[float, float]
+    name: str
+    flat_outside: bool
+    samples: Array  # (nodes, states, states), evenly spaced from bound to bound
+    parameters: dict[str, Any] | None = None  # a built-in model's arguments
+
     def __init__(
         self,
         hamiltonian: Hamiltonian,
@@ -58,21 +67,17 @@ class Model:
         ends = checks.numbers("bounds", bounds).tolist()
         if len(ends) != 2 or ends[0] >= ends[1]:
             raise ValueError(f"bounds must be (left, right) with left < right, not {bounds!r}.")
+        # A Model refuses assignments, so its attributes are written straight into its dictionary.
         vars(self).update(
             mass=checks.positive("mass", mass),
             bounds=tuple(ends),
             name=str(name),
             flat_outside=checks.flag("flat_outside", flat_outside),
         )
-        vars(self)["samples"] = checks.array("hamiltonian", tabulate(hamiltonian, self.bounds))
-        check_model(self.mass, self.samples[:: len(self.samples) // 1024])
-
-    mass: float
-    bounds: tuple[float, float]
-    name: str
-    flat_outside: bool
-    samples: Array  # (nodes, states, states), evenly spaced from bound to bound
-    parameters: dict[str, Any] | None = None  # a built-in model's arguments
+        samples = checks.array("hamiltonian", tabulate(hamiltonian, self.bounds))
+        vars(self).update(samples=samples)
+        stride = len(samples) // 1024  # A thousand nodes are enough to judge the units by.
+        check_model(self.mass, samples[::stride])
 
     @classmethod
     def from_table(
@@ -114,7 +119,7 @@ class Model:
         hamiltonian, bounds = read_scan(path, columns, units)
         return cls(hamiltonian, mass, bounds, name=source_name(path), flat_outside=flat_outside)
 
-    def with_tails(self, left: Any = None, right: Any = None) -> "Model":
+    def with_tails(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> "Model":
         """Widen the model, so that surfaces that end like 1/R^n level off at their limits.
 
         Momenta and thresholds are then those at infinity. The tail is shorter than the true one, so
@@ -137,54 +142,30 @@ class Model:
         >>> ions.with_tails(right=[0, 0.5]).bounds
         (1.0, 61.0)
         """
-        table, span = self.adiabats, self.bounds[1] - self.bounds[0]
-        bounds, beyond = list(self.bounds), {}
-        for end, name, limits in ((0, "left", left), (-1, "right", right)):
-            levels, states = np.linalg.eigh(self.samples[end])
-            rises, doubt = self.long_tails[end]
-            if limits is not None:
-                if len(limits := checks.numbers(name, limits)) != self.states:
-                    raise ValueError(f"{name} needs one energy for each of {self.states} states.")
-                unlikely = np.abs(limits - levels - rises) > np.abs(rises) + 3 * doubt
-                if unlikely.any() or np.abs(limits - levels).max() > max(np.ptp(table.energies), 1):
-                    checks.warn(
-                        f"The limits {limits.tolist()} are far from where the surfaces lead. Give them "
-                        "in hartree, from the same zero as the Hamiltonian."
-                    )
-                rises = limits - levels
-            elif np.isnan(rises).all():
-                continue
-            elif (doubt > 0.03 * np.abs(rises)).any():
-                checks.warn(
-                    f"The limits of the tails are uncertain by {np.nanmax(doubt):.1g} hartree. Give "
-                    f"them, as in with_tails({name}=[...]), or extend the scan."
-                )
-            if np.abs(tails.geometric_rest(table.angles, end)[0]).max() > 0.02:
-                checks.warn(
-                    f"The states are still coupled at x = {self.bounds[end]:g}, but not in the tail "
-                    "that is added there. Widen the bounds (or the scan) first."
-                )
-            rises = self.rises_beyond(end) if limits is None else rises
-            outward = -1 if end == 0 else 1
-            curves = tails.levelling_off(-outward * table.forces[:, end], rises, 0.35 * span)
-            beyond[end], bounds[end] = (levels, states, curves), bounds[end] + outward * span / 2
-        if not beyond:
+        left_tail = tail_at(self, tails.LEFT, left)
+        right_tail = tail_at(self, tails.RIGHT, right)
+        if left_tail is None and right_tail is None:
             raise ValueError(
                 "No surface of this model ends like a power of 1/R. If one does, its last digits are "
                 "too few to tell: give the limits, as in with_tails(right=[0, 0.076])."
             )
 
         def hamiltonian(x: float) -> Array:
-            end = 0 if x < self.bounds[0] else -1
-            if self.bounds[0] <= x <= self.bounds[1] or end not in beyond:
-                return self.hamiltonian(x)
-            levels, states, curves = beyond[end]
-            return states * (levels + curves(abs(x - self.bounds[end]))) @ states.T
+            if left_tail is not None and x < left_tail.start:
+                return left_tail.hamiltonian(x)
+            if right_tail is not None and x > right_tail.start:
+                return right_tail.hamiltonian(x)
+            return self.hamiltonian(x)
 
-        named: dict[str, Any] = {"name": self.name, "flat_outside": self.flat_outside}
-        return Model(hamiltonian, self.mass, (bounds[0], bounds[1]), **named)
+        left_bound, right_bound = self.bounds
+        if left_tail is not None:
+            left_bound = left_tail.stop
+        if right_tail is not None:
+            right_bound = right_tail.stop
+        bounds = (left_bound, right_bound)
+        return Model(hamiltonian, self.mass, bounds, name=self.name, flat_outside=self.flat_outside)
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A Model cannot be changed: make a new one with the {name} you want.")
 
     def __repr__(self) -> str:
@@ -204,36 +185,40 @@ class Model:
     @cached_property
     def zero(self) -> float:
         """The lowest energy at the left bound. Solvers count from it, so offsets cost no digits."""
-        return float(np.linalg.eigvalsh(self.samples[0])[0])
+        levels = np.linalg.eigvalsh(self.samples[tails.LEFT])
+        return float(levels[0])
 
     @cached_property
     def spline(self) -> CubicSpline:
         """The matrix between the bounds, with `zero` taken off its diagonal and degeneracy lifted."""
         matrices = self.samples - self.zero * np.eye(self.states)
-        rounding = np.spacing(np.median(np.abs(self.samples).max(axis=(1, 2))))
-        lifted = lift_degeneracy(matrices, resolution(self.mass, self.bounds), rounding)
+        typical_size = np.median(np.abs(self.samples).max(axis=(1, 2)))
+        rounding = np.spacing(typical_size)
+        lifted = lift_degeneracy(matrices, resolution(self.mass, self.span), rounding)
         return CubicSpline(np.linspace(*self.bounds, len(lifted)), lifted)
 
     @cached_property
     def _plain_spline(self) -> CubicSpline:
+        """The matrix between the bounds, as the user gave it."""
         return CubicSpline(np.linspace(*self.bounds, len(self.samples)), self.samples)
 
     @cached_property
     def adiabats(self) -> Adiabats:
         """Adiabatic energies (above `zero`), forces and couplings between the bounds."""
         x = np.linspace(*self.bounds, 2 * len(self.samples) - 1)
-        return diagonalise(x, self.spline(x), self.spline(x, 1))
+        return diagonalise(x, matrices=self.spline(x), slopes=self.spline(x, nu=1))
 
     @cached_property
-    def long_tails(self) -> list[tuple[Array, Array]]:
+    def long_tails(self) -> list[tails.LongTails]:
         """At each bound, what is left of each surface that ends like 1/R^n, and its uncertainty."""
         table = self.adiabats
-        return [tails.power_law_rest(table.energies, end, table.x) for end in (0, -1)]
+        return [tails.power_law_rest(table.energies, end, table.x) for end in tails.ENDS]
 
     def rises_beyond(self, end: int) -> Array:
         """How much each surface would still change past a bound, by a power law if it follows one."""
-        long = self.long_tails[end][0]
-        return np.where(np.isnan(long), tails.geometric_rest(self.adiabats.energies, end)[0], long)
+        by_power_law = self.long_tails[end].rest
+        by_geometric_series = tails.geometric_rest(self.adiabats.energies, end)
+        return np.where(np.isnan(by_power_law), by_geometric_series, by_power_law)
 
     @cached_property
     def length_scale(self) -> float:
@@ -241,23 +226,33 @@ class Model:
         return self.length_scale_within(self.bounds)
 
     def length_scale_within(self, ends: tuple[float, float]) -> float:
-        span = ends[1] - ends[0]
-        coarse = self.spline(np.linspace(*ends, 1025))
-        slope, bend = (np.abs(np.diff(coarse, n, axis=0)).max(axis=0) for n in (1, 2))
-        matters = slope > 1e-3 * slope.max() + 1e-13
-        shortest = 1 / (bend[matters] / slope[matters]).max(initial=1e-9)
-        return float(min(shortest * span / 1024, span / 20))
+        """`length_scale` for a part of the line. It is at most a twentieth of that part."""
+        cells = 1024
+        left, right = ends
+        span = right - left
+        matrices = self.spline(np.linspace(left, right, cells + 1))
+        slopes = np.abs(np.diff(matrices, axis=0)).max(axis=0)
+        curvatures = np.abs(np.diff(matrices, 2, axis=0)).max(axis=0)
+        varying = slopes > 1e-3 * slopes.max() + 1e-13  # the elements that are not nearly constant
+        shortest_in_cells = 1 / (curvatures[varying] / slopes[varying]).max(initial=1e-9)
+        return float(min(shortest_in_cells * span / cells, span / 20))
 
     @cached_property
     def crossing_distance(self) -> float:
-        """A distance within which no state turns far towards two others; 0 if there is none."""
+        """A distance within which no state turns far towards two others.
+
+        It is 0 if crossings are too close for the grid to tell apart, and infinite if none are close.
+        """
         table = self.adiabats
-        for cells in (2**k for k in range(1, 9)):
+        if tangled(table.angles, 2).any():
+            return 0.0
+        for cells in (4, 8, 16, 32, 64, 128, 256):
             if tangled(table.angles, cells).any():
-                return float(table.x[cells // 2] - table.x[0]) if cells > 2 else 0.0
+                return float(table.x[cells // 2] - table.x[0])
         return np.inf
 
     def check_crossings(self) -> None:
+        """Warn if no time step would let a trajectory tell the crossings apart."""
         if self.crossing_distance == 0:
             checks.warn(
                 "Crossings of this model lie too close together to tell apart, so a trajectory can "
@@ -268,10 +263,10 @@ class Model:
         """`spline`, held constant beyond the bounds."""
         return self.spline(np.clip(x, *self.bounds))
 
-    def hamiltonian(self, x: Any) -> Array:
+    def hamiltonian(self, x: ArrayLike) -> Array:
         """The diabatic matrix at one position or many, (..., states, states)."""
-        return self._plain_spline(np.clip(x, *self.bounds))
+        return self._plain_spline(np.clip(np.asarray(x), *self.bounds))
 
-    def energies(self, x: Any) -> Array:
+    def energies(self, x: ArrayLike) -> Array:
         """The adiabatic energies at one position or many, (..., states), the lowest first."""
         return np.linalg.eigvalsh(self.hamiltonian(x))

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from shsim import checks
 from shsim.models.model import Model
+from shsim.models.tails import LEFT, RIGHT
 
 CROSSINGS = 40  # the default time limit, in free crossings of the bounds
+WIDTHS_OUTSIDE = 4  # An incoming packet's centre starts so many widths outside the bounds.
+FAST = 2  # Steps and lengths suit the part that is so many standard deviations above the mean.
 
 
 def steps_within(interval: float, longest: float) -> int:
@@ -19,7 +21,10 @@ def steps_within(interval: float, longest: float) -> int:
 
 @dataclass(frozen=True)
 class Packet:
-    """exp(i p0 x - (x - centre)^2 / 2 width^2) on one state."""
+    """exp(i p0 x - (x - centre)^2 / 2 width^2) on one state.
+
+    An argument `spreads` picks the part that is so many standard deviations above the mean.
+    """
 
     model: Model
     momentum: float  # p0
@@ -32,44 +37,65 @@ class Packet:
         return 1 / (math.sqrt(2) * self.width)
 
     def energy(self, spreads: float = 0) -> float:
-        """The total energy of the part that is `spreads` standard deviations above the mean."""
+        """The total energy of one part of the packet, above the model's `zero`."""
         raise NotImplementedError
 
     def kinetic_energy(self, spreads: float) -> float:
-        return max(abs(self.momentum) + spreads * self.spread, 0) ** 2 / (2 * self.model.mass)
+        momentum = max(abs(self.momentum) + spreads * self.spread, 0)
+        return momentum**2 / (2 * self.model.mass)
 
     def top_momentum(self, spreads: float) -> float:
-        """The largest momentum that that part can have anywhere."""
-        lowest = self.model.adiabats.energies.min()
-        return math.sqrt(2 * self.model.mass * (self.energy(spreads) - lowest))
+        """The largest momentum that one part of the packet can have anywhere."""
+        lowest_level = self.model.adiabats.energies.min()
+        return math.sqrt(2 * self.model.mass * (self.energy(spreads) - lowest_level))
 
     @property
     def length_scale(self) -> float:
         """The model's, or less if a wall far above the packet's energy hides its finer features."""
-        model, table = self.model, self.model.adiabats
-        low = table.energies[0] < 10 * self.energy(2) - 9 * table.energies.min()
-        if low[0] and low[-1]:
+        model = self.model
+        energies = model.adiabats.energies
+        # This energy is ten times as far above the lowest level as the packet's is.
+        far_above = 10 * self.energy(FAST) - 9 * energies.min()
+        off_the_walls = energies[0] < far_above
+        if off_the_walls[LEFT] and off_the_walls[RIGHT]:
             return model.length_scale
-        first, last = table.x[low][[0, -1]]
-        within = model.length_scale_within((first, last)) if last > first else np.inf
-        return min(model.length_scale, within)
+        x = model.adiabats.x[off_the_walls]
+        if len(x) == 1:
+            return model.length_scale
+        return min(model.length_scale, model.length_scale_within((x[0], x[-1])))
 
     @property
     def step(self) -> float:
-        """A converged time step for a trajectory.
+        """A converged time step for a trajectory."""
+        length_scale = self.length_scale
+        speed = self.top_momentum(FAST) / self.model.mass
+        for_nuclei = self._longest_move(length_scale) / speed
+        for_electrons = self._electronic_step(length_scale, speed)
+        return float(min(for_nuclei, for_electrons))
 
-        At the top speed it resolves the shortest feature of the surfaces, and tells neighbouring
-        crossings apart. It resolves the electronic oscillation where the states are coupled, and
-        does not alias it where they are coupled at all.
+    def _longest_move(self, length_scale: float) -> float:
+        """A distance that resolves the surfaces' shortest feature, and tells crossings apart."""
+        for_surfaces = 0.06 * length_scale
+        crossing_distance = self.model.crossing_distance
+        if crossing_distance == 0:
+            return for_surfaces  # No step tells these crossings apart, and the model warns of that.
+        return min(for_surfaces, 0.5 * crossing_distance)
+
+    def _electronic_step(self, length_scale: float, speed: float) -> float:
+        """A time step for the oscillation of the electronic amplitudes.
+
+        It resolves the oscillation where the states are coupled, and does not alias it where they are
+        coupled even faintly.
         """
-        model, table = self.model, self.model.adiabats
-        scale = self.length_scale
-        speed = self.top_momentum(2) / model.mass
-        gaps, couplings = table.gaps, np.abs(table.couplings) * (table.energies[0] < self.energy(2))
-        coupled = gaps.max(where=speed * couplings > 1e-3 * gaps, initial=1e-300)
-        faint = gaps.max(where=couplings * scale > 1e-4, initial=1e-300)
-        length = min(0.06 * scale, 0.5 * model.crossing_distance or np.inf)
-        return float(min(length / speed, 0.25 / coupled, 3 / faint))
+        table = self.model.adiabats
+        gaps = table.gaps
+        within_reach = table.energies[0] < self.energy(FAST)
+        couplings = np.where(within_reach, np.abs(table.couplings), 0)
+        coupled = speed * couplings > 1e-3 * gaps
+        faintly_coupled = couplings * length_scale > 1e-4
+        resolving = 0.25 / gaps.max(where=coupled, initial=1e-300)
+        not_aliasing = 3 / gaps.max(where=faintly_coupled, initial=1e-300)
+        return min(resolving, not_aliasing)
 
 
 class Incoming(Packet):
@@ -82,16 +108,16 @@ class Incoming(Packet):
     @property
     def entry(self) -> int:
         """The end that the packet comes from, as an index: 0 is the left, -1 the right."""
-        return 0 if self.momentum > 0 else -1
+        return LEFT if self.momentum > 0 else RIGHT
 
     @property
     def centre(self) -> float:
-        return self.model.bounds[self.entry] - self.direction * 4 * self.width
+        return self.model.bounds[self.entry] - self.direction * WIDTHS_OUTSIDE * self.width
 
     @property
     def arrival(self) -> float:
         """When the centre reaches the bounds."""
-        return 4 * self.width * self.model.mass / abs(self.momentum)
+        return WIDTHS_OUTSIDE * self.width * self.model.mass / abs(self.momentum)
 
     def energy(self, spreads: float = 0) -> float:
         level = self.model.adiabats.energies[self.state, self.entry]
@@ -99,7 +125,8 @@ class Incoming(Packet):
 
     @property
     def time_limit(self) -> float:
-        return CROSSINGS * float(np.ptp(self.model.bounds)) * self.model.mass / abs(self.momentum)
+        """How long the packet is followed, unless the caller says otherwise."""
+        return CROSSINGS * self.model.span * self.model.mass / abs(self.momentum)
 
 
 @dataclass(frozen=True)
@@ -110,24 +137,29 @@ class Placed(Packet):
 
     def energy(self, spreads: float = 0) -> float:
         """On the highest adiabat that the packet populates, within so many spreads of its centre."""
-        x = self.centre + spreads * self.width / math.sqrt(2) * np.linspace(-1, 1, 25)
+        reach = spreads * self.width / math.sqrt(2)
+        x = self.centre + reach * np.linspace(-1, 1, 25)
         levels, vectors = np.linalg.eigh(self.model.potential(x))
         populated = vectors[:, self.state] ** 2 > 1e-4
         return float(levels[populated].max() + self.kinetic_energy(spreads))
 
 
-def placed(model: Model, state: int, position: Any, momentum: Any, width: Any) -> Placed:
+def placed(
+    model: Model, state: int, position: float | None, momentum: float | None, width: float | None
+) -> Placed:
     """The packet for `relax`'s arguments."""
     if position is None or width is None:
         raise ValueError(
             "On a one-dimensional Model, relax needs the packet's position and width, as in "
             "position=2.9, width=0.1. A packet that comes from outside goes to scatter."
         )
-    centre, width = checks.number("position", position), checks.positive("width", width)
-    if not model.bounds[0] + 3 * width <= centre <= model.bounds[1] - 3 * width:
+    centre = checks.number("position", position)
+    width = checks.positive("width", width)
+    left, right = model.bounds
+    if not left + 3 * width <= centre <= right - 3 * width:
         raise ValueError(
             f"The packet at position={centre:g} must lie three widths inside the bounds "
             f"{model.bounds}. Move it, narrow it, or widen the bounds."
         )
-    momentum = checks.number("momentum", 0 if momentum is None else momentum)
+    momentum = 0.0 if momentum is None else checks.number("momentum", momentum)
     return Placed(model, momentum, width, state, centre)
