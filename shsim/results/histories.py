@@ -10,6 +10,9 @@ from shsim.models.model import Model
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+EVENTS_SHOWN = 20  # when a trajectory is printed
 
 
 class _Event(NamedTuple):
@@ -21,13 +24,19 @@ class _Event(NamedTuple):
 
 
 class Event(_Event):
-    """`partner` is the state whose packet a spawn or a reset concerns. It is not part of the tuple."""
+    """Something that happened to a trajectory.
+
+    `partner` is the state whose packet a spawn or a reset concerns. It is not part of the tuple, so
+    that an event unpacks into five values.
+    """
 
     partner: int | None = None
 
     def __str__(self) -> str:
-        state = "" if self.partner is None else f", on state {self.partner}"
-        return f"{self.kind:>11} at t = {self.time:.0f}, x = {self.position:.2f}{state}"
+        text = f"{self.kind:>11} at t = {self.time:.0f}, x = {self.position:.2f}"
+        if self.partner is None:
+            return text
+        return f"{text}, on state {self.partner}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,25 +87,32 @@ class Trajectory:
 
     @property
     def potential(self) -> Array:
-        return self.energy - self.momentum**2 / (2 * self.model.mass)
+        """The potential energy at each step."""
+        kinetic = self.momentum**2 / (2 * self.model.mass)
+        return self.energy - kinetic
 
     def to_frame(self) -> "pd.DataFrame":
         """Tabulate the history, with a row for each step."""
         import pandas as pd
 
-        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = {}
+        for field in fields(self):
+            values = getattr(self, field.name)
+            if isinstance(values, np.ndarray) and values.ndim == 1:
+                columns[field.name] = values
         by_state = {"population": self.populations}
-        if self.model.states > 2:
-            by_state |= {
-                "virtual_position": self.virtual_positions,
-                "virtual_momentum": self.virtual_momenta,
-                "eta": self.separations,
-            }
+        if (
+            self.model.states > 2
+        ):  # With two states, the one virtual packet is in the table already.
+            by_state["virtual_position"] = self.virtual_positions
+            by_state["virtual_momentum"] = self.virtual_momenta
+            by_state["eta"] = self.separations
         for name, table in by_state.items():
-            columns |= {f"{name}_{n}": values for n, values in enumerate(table.T)}
-        return pd.DataFrame({k: v for k, v in columns.items() if getattr(v, "ndim", 0) == 1})
+            for state in range(self.model.states):
+                columns[f"{name}_{state}"] = table[:, state]
+        return pd.DataFrame(columns)
 
-    def plot(self) -> Any:
+    def plot(self) -> "Figure":
         """Draw the paths over the surfaces, and the populations."""
         from shsim.plots import plot_trajectory
 
@@ -105,7 +121,8 @@ class Trajectory:
     def __repr__(self) -> str:
         ending = "left" if self.finished else "was still inside"
         title = f"{len(self.events)} events; {ending} on state {self.state[-1]} at t = {self.time[-1]:.0f}"
-        return "\n".join([title, *map(str, self.events[:20])])
+        lines = [str(event) for event in self.events[:EVENTS_SHOWN]]
+        return "\n".join([title, *lines])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -130,17 +147,24 @@ class WavePacket:
     density: Array
 
     def frame(self, time: float) -> int:
+        """The number of the frame that is nearest to a time."""
         return int(np.abs(self.time - time).argmin())
 
-    def plot(self, time: float | None = None) -> Any:
+    def plot(self, time: float | None = None) -> "Figure":
         """Draw the packet on its surfaces, by default when it is last within the bounds."""
         from shsim.plots import plot_packet
 
+        if time is None:
+            time = self._last_time_inside()
+        return plot_packet(self, time)
+
+    def _last_time_inside(self) -> float:
+        """When the part of the packet that is within the bounds is last near its largest."""
         left, right = self.model.bounds
-        inside = self.density[..., (self.x > left) & (self.x < right)]
-        weight = inside.sum(axis=(1, 2))
-        last = self.time[np.flatnonzero(weight > 0.99 * weight.max())[-1]]
-        return plot_packet(self, last if time is None else time)
+        inside = (self.x > left) & (self.x < right)
+        weight = self.density[..., inside].sum(axis=(1, 2))
+        nearly_all_inside = weight > 0.99 * weight.max()
+        return self.time[nearly_all_inside][-1]
 
     def __repr__(self) -> str:
         return f"<WavePacket: {len(self.time)} frames up to t = {self.time[-1]:.0f}>"

@@ -1,10 +1,13 @@
 """The result of `scatter`."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from shsim.checks import Array
 from shsim.results.base import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +38,7 @@ class Scattering(Result):
     reflected_error: Array
     unfinished_error: Array
 
-    def plot(self, *others: "Scattering") -> Any:
+    def plot(self, *others: "Scattering") -> "Figure":
         """Draw a panel for each channel, with any other results alongside."""
         from shsim.plots import gather, plot_scattering
 
