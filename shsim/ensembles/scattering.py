@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from shsim import checks
 from shsim.checks import Array
 from shsim.ensembles.parallel import Pool, checked_sample
+from shsim.ensembles.scattering_run import Channels
 from shsim.ensembles.setup import Setup
 from shsim.methods.base import Method
 from shsim.methods.exact import Exact
 from shsim.models.model import Model
 from shsim.quantum import split_operator, stationary
 from shsim.results.scattering import Scattering
+
+BATCH_SIZE = 2560  # the most trajectories that advance side by side
 
 
 @checks.keywords
@@ -86,41 +89,71 @@ def scatter(
     array([[0.7, 0.3],
            [0.3, 0.7]])
     """
-    pool, sample = Pool(workers, executor, progress), checked_sample(trajectories, seed, sampling)
+    pool = Pool(workers, executor, progress)
+    sample = checked_sample(trajectories, seed, sampling)
     setup = Setup(model, momenta, method, (initial, state, width), dt, max_time)
     if isinstance(setup.method, Exact):
-        channels = _exact(setup, setup.method, pool).reshape(len(setup.packets), -1)
-        rest = np.maximum(1 - channels.sum(axis=1), 0) * (setup.method.solver != "stationary")
-        mean = np.column_stack([channels, rest])
-        error = np.zeros_like(mean)
+        means = _exact(setup, setup.method, pool)
+        errors = np.zeros_like(means)
     else:
-        tallies = pool.tally(setup.runs(), sample, batch_size=2560)
-        mean, error = np.array([t.mean for t in tallies]), np.array([t.error for t in tallies])
-    _report_unfinished(setup, mean[:, -1])
-    n = setup.model.states
-    parts = [part for t in (mean, error) for part in (t[:, :n], t[:, n:-1], t[:, -1])]
-    return Scattering(setup.settings | sample, np.array(setup.settings["momenta"]), *parts)
+        tallies = pool.tally(setup.runs(), sample, BATCH_SIZE)
+        means = np.array([tally.mean for tally in tallies])
+        errors = np.array([tally.error for tally in tallies])
+    mean = Channels.from_columns(means)
+    error = Channels.from_columns(errors)
+    _report_unfinished(setup, mean.unfinished)
+    return Scattering(
+        settings=setup.settings | sample,
+        momenta=np.array(setup.momenta),
+        transmitted=mean.transmitted,
+        reflected=mean.reflected,
+        unfinished=mean.unfinished,
+        transmitted_error=error.transmitted,
+        reflected_error=error.reflected,
+        unfinished_error=error.unfinished,
+    )
 
 
 def _exact(setup: Setup, method: Exact, pool: Pool) -> Array:
-    """(momenta, 2, states)"""
+    """The exact probabilities, with a row for each momentum and the columns of `Channels`."""
+    rows = len(setup.packets)
+    if method.solver == "stationary":
+        finished = _stationary(setup, method).reshape(rows, -1)
+        unfinished = np.zeros(rows)  # A stationary state has no time limit.
+    else:
+        finished = _split_operator(setup, method, pool).reshape(rows, -1)
+        unfinished = np.maximum(1 - finished.sum(axis=1), 0)
+    return np.column_stack([finished, unfinished])
+
+
+def _stationary(setup: Setup, method: Exact) -> Array:
+    """(momenta, 2, states). The packets that come from one side are solved together."""
     packets = setup.packets
-    if method.solver == "split-operator":
-        setup.steps()
-        solve = functools.partial(split_operator.probabilities, grid=method, dt=setup.dt)
-        jobs = [functools.partial(solve, p, max_time=setup.time_limit(p)) for p in packets]
-        with pool.running(jobs, len(jobs)) as results:
-            return np.array(list(results))
-    result = np.empty((len(packets), 2, setup.model.states))
-    for direction in {packet.direction for packet in packets}:
-        side = [i for i, packet in enumerate(packets) if packet.direction == direction]
-        result[side] = stationary.probabilities([packets[i] for i in side], method.points)
-    return result
+    probabilities = np.empty((len(packets), 2, setup.model.states))
+    for direction in (1, -1):
+        rows = [row for row, packet in enumerate(packets) if packet.direction == direction]
+        if rows:
+            from_this_side = [packets[row] for row in rows]
+            probabilities[rows] = stationary.probabilities(from_this_side, method.points)
+    return probabilities
+
+
+def _split_operator(setup: Setup, method: Exact, pool: Pool) -> Array:
+    """(momenta, 2, states). Each packet is a job of its own."""
+    setup.steps()  # This warns if the caller's dt is too coarse.
+    solve = functools.partial(split_operator.probabilities, grid=method, dt=setup.dt)
+    jobs = [
+        functools.partial(solve, packet, max_time=setup.time_limit(packet))
+        for packet in setup.packets
+    ]
+    with pool.running(jobs, len(jobs)) as results:
+        return np.array(list(results))
 
 
 def _report_unfinished(setup: Setup, unfinished: Array) -> None:
-    floor = 10 * split_operator.LEFT_OVER if isinstance(setup.method, Exact) else 0
-    if unfinished.max() > floor:
+    # An exact packet never leaves altogether, so a small remainder of it is to be expected.
+    expected = 10 * split_operator.LEFT_OVER if isinstance(setup.method, Exact) else 0
+    if unfinished.max() > expected:
         worst = setup.packets[unfinished.argmax()]
         checks.warn(
             f"At momentum {worst.momentum:g}, {100 * unfinished.max():.2g}% was still trapped at the "

@@ -7,16 +7,20 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.ensembles.common_path import Swarm
+from shsim.ensembles.events import find_events
 from shsim.ensembles.parallel import checked_seed
 from shsim.ensembles.sampling import Batch
+from shsim.ensembles.scattering_run import ScatteringRun
 from shsim.ensembles.setup import Setup
 from shsim.methods.base import Method
 from shsim.methods.exact import Exact
 from shsim.models.model import Model
 from shsim.quantum import split_operator
-from shsim.results.histories import Event, Trajectory, WavePacket
+from shsim.results.histories import Trajectory, WavePacket
 
-FRAMES = 400
+MOST_FRAMES = 400  # of the exact packet
+GONE = 0.99  # The exact packet is followed until this much of it has left.
 
 
 @checks.keywords
@@ -60,91 +64,106 @@ def trace(
     setup = Setup(model, momentum, method, (initial, state, width), dt, max_time)
     settings = setup.settings | {"seed": checked_seed(seed)}
     del settings["momenta"]
-    settings["momentum"] = setup.packets[0].momentum
+    settings["momentum"] = momentum
     if isinstance(setup.method, Exact):
         return _packet(setup, setup.method, settings)
     return _trajectory(setup, settings)
 
 
 def _packet(setup: Setup, method: Exact, settings: dict[str, Any]) -> WavePacket:
-    """Between FRAMES / 2 and FRAMES frames, evenly spaced, until the packet has gone."""
-    (packet,), (dt,) = setup.packets, setup.steps()
-    frames, stride = [], 1
-    history = split_operator.evolve(packet, method, dt, setup.time_limit(packet), every=2)
-    for count, frame in enumerate(history):
+    """Evenly spaced frames until the packet has gone. Whenever there are too many, half are dropped."""
+    (packet,) = setup.packets
+    (dt,) = setup.steps()
+    frames = []
+    stride = 1
+    evolution = split_operator.evolve(packet, method, dt, setup.time_limit(packet), every=2)
+    for count, frame in enumerate(evolution):
         if count % stride == 0:
             frames.append(frame)
-        if len(frames) > FRAMES:
-            frames, stride = frames[::2], 2 * stride
-        if frame.channels.sum() > 0.99:
+        if len(frames) > MOST_FRAMES:
+            frames = frames[::2]
+            stride *= 2
+        if frame.channels.sum() > GONE:
             break
-    times, densities = np.array([f.time for f in frames]), np.array([f.density for f in frames])
-    return WavePacket(setup.model, settings, times, frames[0].x, densities)
+    return WavePacket(
+        model=setup.model,
+        settings=settings,
+        time=np.array([frame.time for frame in frames]),
+        x=frames[0].x,
+        density=np.array([frame.density for frame in frames]),
+    )
 
 
 def _trajectory(setup: Setup, settings: dict[str, Any]) -> Trajectory:
+    model = setup.model
     (run,) = setup.runs()
-    swarm = run.launch(*run.sample(Batch(settings["seed"], "random", 0, (1,))))
-    real, rows = swarm.packets, []
-    limit = math.ceil((setup.packets[0].arrival + run.max_time) / run.dt)
-    checks.within_limit("traced steps", limit, "raise dt or lower max_time")
-    for step in range(limit + 1):
-        if step:
-            run.advance(swarm, step - 1, step)
-        motion = {"position": real.position[0, 0], "momentum": real.momentum[0, 0]}
-        surface = {"state": real.state[0], "weights": run.method.occupation(swarm)[:, 0]}
-        rows.append(motion | surface | run.method.observe(swarm))
-        if finished := bool(run.has_left(swarm)[0]):
+    history, finished = _follow(run, settings["seed"])
+    _complete_virtual_packets(history, model.states, run.packet.width)
+
+    potential = (history["occupation"] * model.energies(history["position"])).sum(axis=1)
+    kinetic = history["momentum"] ** 2 / (2 * model.mass)
+
+    # The main virtual packet of a step is the most populated one.
+    exists = np.isfinite(history["virtual_positions"])
+    main = np.where(exists, history["populations"], -np.inf).argmax(axis=1)
+    steps = np.arange(len(main))
+    return Trajectory(
+        model=model,
+        settings=settings,
+        events=find_events(history),
+        finished=finished,
+        time=history["time"],
+        position=history["position"],
+        momentum=history["momentum"],
+        state=history["state"],
+        energy=potential + kinetic,
+        populations=history["populations"],
+        virtual_positions=history["virtual_positions"],
+        virtual_momenta=history["virtual_momenta"],
+        separations=history["separations"],
+        virtual_position=history["virtual_positions"][steps, main],
+        virtual_momentum=history["virtual_momenta"][steps, main],
+        virtual_state=np.where(exists.any(axis=1), main, np.nan),
+        eta=history["separations"][steps, main],
+    )
+
+
+def _follow(run: ScatteringRun, seed: int) -> tuple[dict[str, Array], bool]:
+    """Run one trajectory. Return its history, a row for each step, and whether it left in time."""
+    one_trajectory = Batch(seed, sampling="random", first=0, sizes=(1,))
+    swarm = run.launch(run.sample(one_trajectory))
+    last_step = math.ceil((run.packet.arrival + run.max_time) / run.dt)
+    checks.within_limit("traced steps", last_step, "raise dt or lower max_time")
+
+    rows = [_observe(run, swarm)]
+    for step in range(last_step):
+        if run.has_left(swarm)[0]:
             break
-    history = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-    _complete_virtual_packets(history, setup.model.states, run.packet.width)
+        run.advance(swarm, step, step + 1)
+        rows.append(_observe(run, swarm))
+    history = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     history["time"] = run.dt * np.arange(len(rows))
-    events = _events(history)
-    potential = (history.pop("weights") * setup.model.energies(history["position"])).sum(axis=1)
-    history["energy"] = potential + history["momentum"] ** 2 / (2 * setup.model.mass)
-    return Trajectory(setup.model, settings, events, finished, **history)
+    return history, bool(run.has_left(swarm)[0])
+
+
+def _observe(run: ScatteringRun, swarm: Swarm) -> dict[str, Any]:
+    """One row of the history of a swarm's only trajectory."""
+    return {
+        "position": swarm.packets.position[0, 0],
+        "momentum": swarm.packets.momentum[0, 0],
+        "state": swarm.packets.state[0],
+        "occupation": run.method.occupation(swarm)[:, 0],
+        **run.method.observe(swarm),
+    }
 
 
 def _complete_virtual_packets(history: dict[str, Array], states: int, width: float) -> None:
-    """Fill in what the method did not report, and single out the most populated virtual packet."""
-    steps = np.arange(len(history["state"]))
-    positions = history.setdefault("virtual_positions", np.full((len(steps), states), np.nan))
-    momenta = history.setdefault("virtual_momenta", positions.copy())
-    distances = np.abs(history["position"][:, None] - positions)
-    eta = history.setdefault("separations", distances / (2 * width))
-    alive = np.isfinite(positions)
-    main = np.where(alive, history["populations"], -np.inf).argmax(axis=1)
-    history["virtual_state"] = np.where(alive.any(axis=1), main, np.nan)
-    own = {"virtual_position": positions, "virtual_momentum": momenta, "eta": eta}
-    history |= {name: values[steps, main] for name, values in own.items()}
-
-
-def _events(history: dict[str, Array]) -> list[Event]:
-    """Read the events off the history, and take its counters out of it. Masks are (steps, states)."""
-    alive = np.isfinite(history["virtual_positions"])
-    in_play = alive | (np.arange(alive.shape[1]) == history["state"][:, None])
-
-    def rises(counter: Array) -> Array:
-        return np.diff(1 * counter, axis=0, prepend=1 * counter[:1]) > 0
-
-    hops = np.diff(history["state"], prepend=history["state"][0]) != 0
-    attempts = rises(history.pop("attempts", 0 * hops))
-    spawns = rises(history.pop("spawns", 0 * alive)) | (rises(in_play) & alive)
-    resets = rises(history.pop("resets", 0 * alive))
-    # A state that is emptied step after step, as one out of reach can be, is reset once.
-    resets &= rises(resets) | spawns
-    replaced = resets & ~spawns & (spawns.any(axis=1) & ~hops)[:, None]
-    happened = [  # in the order that they come within a step
-        ("reset", replaced),
-        ("spawn", spawns),
-        ("hop", hops),
-        ("frustrated", attempts & ~hops),
-        ("reset", resets & ~replaced),
-    ]
-    events = []
-    for kind, mask in happened:
-        for step, *partner in np.argwhere(mask).tolist():
-            where = (history[key][step].item() for key in ("time", "position", "state"))
-            events.append(Event(kind, step, *where))
-            events[-1].partner = partner[0] if partner else None
-    return sorted(events, key=lambda event: event.step)
+    """Fill in what the method did not report of its virtual packets. NaN stands for no packet."""
+    steps = len(history["time"])
+    if "virtual_positions" not in history:
+        history["virtual_positions"] = np.full((steps, states), np.nan)
+    if "virtual_momenta" not in history:
+        history["virtual_momenta"] = history["virtual_positions"].copy()
+    if "separations" not in history:
+        distances = np.abs(history["position"][:, None] - history["virtual_positions"])
+        history["separations"] = distances / (2 * width)
