@@ -1,127 +1,93 @@
-"""From the bytes of a table, however it was saved, to its lines, cells and numbers."""
+"""From the bytes of a file, however it was saved, to its numbered lines."""
 
 import codecs
 import contextlib
-import csv
 import itertools
 import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from shsim import checks
-from shsim.checks import Array
 
-COMMENT = r"#(?!n/a|div/0!|value!|ref!|num!|name\?)|!|%|//"  # a spreadsheet's error is none
-GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+Lines = dict[int, str]  # The key is the number of the line in its file, counted from 1.
 
-
-Lines = dict[int, str]  # by their numbers
+# These are the first bytes of a new and of an old Excel workbook, of a gzip file and of a NumPy file.
+BINARY_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")
+START_OF_A_ROW = re.compile(rb"[\r\n][\0 \t\"',;|+.-]*\d")
+END_OF_FILE = "\x1a"  # Old Windows programs end a file with this character.
 
 
 class LineError(ValueError):
     """A fault in one line of a file. If it does not name the file, `reading` does."""
 
-    def __init__(self, line: int, cause: str, source: object = "") -> None:
-        self.line, self.cause, self.source = line, cause, source
+    def __init__(self, line: int, cause: str, source: str | Path = "") -> None:
+        self.line = line
+        self.cause = cause
+        self.source = source
 
     def __str__(self) -> str:
         return f"{self.source}, line {self.line}: {self.cause}"
 
 
 @contextlib.contextmanager
-def reading(source: object) -> Iterator[None]:
+def reading(source: str | Path) -> Iterator[None]:
+    """Name `source` in any `LineError` that does not yet name its file."""
     try:
         yield
     except LineError as error:
-        error.source = error.source or source
+        if not error.source:
+            error.source = source
         raise
 
 
 def read_text(path: Path) -> str:
+    """The text of a file in any common encoding. A file past the limits is refused."""
     checks.within_limit("table bytes", path.stat().st_size, "make the file smaller")
     raw = path.read_bytes()
-    # Rows are counted in place, since splitting a huge file would take many times its size.
-    rows = re.finditer(rb"[\r\n][\0 \t\"',;|+.-]*\d", raw)
-    if next(itertools.islice(rows, checks.LIMITS["table rows"], None), None):
-        checks.within_limit("table rows", max(map(raw.count, b"\r\n")), "make the file smaller")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x93NUMPY")):
+    _check_row_count(raw)
+    if raw.startswith(BINARY_SIGNATURES):
         raise LineError(1, "this is a workbook or a binary file. Save it as CSV or plain text.")
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
     try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError:  # a code page: numbers are safe, and a garbled unit is refused
+        return raw.decode(_encoding(raw))
+    except UnicodeDecodeError:
+        # It is in some code page. All of them agree on numbers, and a garbled unit is refused later.
         return raw.decode("cp1252", errors="replace")
 
 
+def _check_row_count(raw: bytes) -> None:
+    """Count the rows in place, since splitting a huge file would take many times its size."""
+    rows = START_OF_A_ROW.finditer(raw)
+    rows_past_the_limit = itertools.islice(rows, checks.LIMITS["table rows"], None)
+    if any(rows_past_the_limit):
+        line_count = max(raw.count(b"\r"), raw.count(b"\n"))
+        checks.within_limit("table rows", line_count, "make the file smaller")
+
+
+def _encoding(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # With no byte-order mark, UTF-16 shows itself by the zero byte of its first character.
+    if raw[:1] == b"\0":
+        return "utf-16-be"
+    if raw[1:2] == b"\0":
+        return "utf-16-le"
+    return "utf-8"
+
+
 def normalise(text: str, keep_case: bool = False) -> str:
-    """In lower case, and with plain characters for typographic ones."""
+    """The text in lower case, and with plain characters for typographic ones."""
     text = unicodedata.normalize("NFKC", text)
-    text = text if keep_case else text.lower()
-    return re.sub("[\ufeff\u200b]", "", re.sub("[\u2212\u2013]", "-", text))
+    if not keep_case:
+        text = text.lower()
+    text = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text)
+    return re.sub("[\N{ZERO WIDTH NO-BREAK SPACE}\N{ZERO WIDTH SPACE}]", "", text)
 
 
 def numbered_lines(text: str, keep_case: bool = False) -> Lines:
-    """The lines that are not empty, by their numbers."""
-    lines = enumerate(re.split(r"\r*\n|\r", normalise(text, keep_case)), 1)
-    return {n: line for n, line in lines if line.strip(" \t,;|\"'\x1a")}
-
-
-def without_comment(line: str) -> str:
-    return re.split(rf"(?:^\"?|\s)(?:{COMMENT})", line)[0]
-
-
-def is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[+-]?[.,]?\d[\d.,' ’]*(?:[ed][+-]?\d+)?", cell))
-
-
-def split_cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [word.strip("\"'") for word in re.findall(r'"[^"]*"|\S+', line)]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [cell.strip(" \t\"'\x1a") for cell in cells]
-
-
-def find_delimiter(row: str, header: str, count: int) -> str:
-    """The header's own if the rows have it; a commented header often has only spaces."""
-    for delimiter in ";\t,|":
-        if delimiter in header and delimiter in row and len(split_cells(row, delimiter)) >= count:
-            return delimiter
-    for delimiter in "; \t,|":
-        cells = split_cells(row, delimiter)
-        if count in (len(cells), sum(map(bool, cells))) and not cells[0].endswith(","):
-            return delimiter
-    return next((d for d in ";\t,|" if d in (header or row)), " ")
-
-
-def parse_numbers(rows: dict[int, list[str]]) -> Array:
-    """The decimal mark is whichever one some cell proves; a cell that goes against it is refused."""
-    import pandas as pd
-
-    cells = pd.Series(rows, dtype=object).explode().astype(str)  # by line
-    marks, decimal = cells.str.extract(r"([.,])[^.,]*$")[0], "."
-    if (commas := cells[marks == ","]).size:
-        proven = marks[~cells.str.fullmatch(GROUPED)].dropna().tolist()
-        if not proven:
-            cause = f"the comma in {commas.iloc[0]!r} may mark decimals or thousands. Use points."
-            raise LineError(commas.index[0], cause)
-        decimal, other = sorted(".,", key=proven.count, reverse=True)
-        if (odd := cells[marks == other]).size:
-            cause = f"{odd.iloc[0]!r} has {other!r} where other cells have the decimal mark {decimal!r}."
-            remedy = "Use one mark throughout, and none for thousands."
-            raise LineError(odd.index[0], f"{cause} {remedy}")
-    thousands = re.compile(rf"(?<=\d)[{',' if decimal == '.' else '.'} '’](?=\d{{3}}(?!\d))")
-    plain = cells.str.replace(thousands, "", regex=True).str.translate(str.maketrans(",d", ".e"))
-    if (bad := cells[~np.isfinite(pd.to_numeric(plain, errors="coerce"))]).size:
-        cause = f"{bad.iloc[0][:40]!r} is not a finite number. Mend the row or start it with #."
-        raise LineError(bad.index[0], cause)
-    return plain.to_numpy(dtype=object).astype(float)  # pandas would round the last digit
+    """The normalised lines that hold more than spaces, quotes and delimiters."""
+    lines = re.split(r"\r*\n|\r", normalise(text, keep_case))
+    filler = " \t,;|\"'" + END_OF_FILE
+    return {number: line for number, line in enumerate(lines, 1) if line.strip(filler)}
