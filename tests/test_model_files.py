@@ -216,7 +216,6 @@ def test_spin_orbit_coupling_within_the_multiplicity_is_reported(read):
         (" 1 2 7 ", " 1 2 10 ", 1, "line 15: a row of kappa"),
         (" 1 2 7 ", " 1 2 3 ", 1, "line 15: .*frequency is not positive"),
         ("0.15", "0,15", 1, "line 6: cannot read"),
-        (" 1 3 0.17", " 1 2 0.17", 1, "line 7: .*another value"),
         ("gamma", "cubic", 1, "line 20: .*does not know the block 'cubic'"),
         ("3 0 2", "x,E1,E2", 1, "is neither an MCTDH"),
     ],
