@@ -61,6 +61,8 @@ def power_law_rest(curves: Array, end: int, x: Array) -> LongTails:
     """
     rest = _rest_from_decay(curves, end)
     uncertainty = np.abs(rest) / 10
+    if x[end] == 0:
+        return LongTails(rest, uncertainty)  # The fits are in powers of x, which cannot end there.
     for share in (0.15, 0.3):
         nodes = int(share * len(x))
         window = slice(0, nodes) if end == LEFT else slice(-nodes, None)
