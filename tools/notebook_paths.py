@@ -7,18 +7,27 @@ from pathlib import Path
 
 def resolve(given: str) -> str:
     """Words are joined until they name a file, so that a path may hold spaces."""
-    own = {path.resolve(): path.as_posix() for path in Path("notebooks").glob("*.ipynb")}
+    notebooks = {path.resolve(): path.as_posix() for path in Path("notebooks").glob("*.ipynb")}
     found: list[str] = []
-    words: list[str] = []
+    pending_words: list[str] = []
     for word in given.split():
-        words.append(word)
-        pattern = str(Path(" ".join(words).strip('"')).expanduser())
-        paths = [Path(path).resolve() for path in sorted(glob.glob(pattern)) or [pattern]]
-        if all(path in own for path in paths):
-            found, words = found + [own[path] for path in paths], []
-    if words or not found:
-        return f"!names no notebook of notebooks/ in '{' '.join(words)}'. Give a path to one"
-    return " ".join(dict.fromkeys(found))
+        pending_words.append(word)
+        paths = _expand(" ".join(pending_words))
+        if all(path in notebooks for path in paths):
+            found.extend(notebooks[path] for path in paths)
+            pending_words = []
+    if pending_words or not found:
+        unknown = " ".join(pending_words)
+        return f"!names no notebook of notebooks/ in '{unknown}'. Give a path to one"
+    without_repeats = dict.fromkeys(found)
+    return " ".join(without_repeats)
+
+
+def _expand(text: str) -> list[Path]:
+    """The absolute paths that a pattern matches. One that matches nothing stands for itself."""
+    pattern = str(Path(text.strip('"')).expanduser())
+    matches = sorted(glob.glob(pattern)) or [pattern]
+    return [Path(match).resolve() for match in matches]
 
 
 if __name__ == "__main__":

@@ -15,8 +15,9 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-VALUE = re.compile(r"(<!-- value: (.*?) -->).*?(<!-- end -->)")
+BLOCK = re.compile(r"(?P<start><!-- table: (?P<pattern>\S+) -->\n).*?<!-- end -->", re.DOTALL)
+VALUE = re.compile(r"(?P<start><!-- value: (?P<address>.*?) -->).*?<!-- end -->")
+END = "<!-- end -->"
 # A value that has only indentation, or the marks of quotations and lists, before it on its line.
 LEADING_VALUE = re.compile(r"(?P<marks>(?:[\s>]|[-*+]\s|\d+[.)]\s)*)(?P<rest><!-- value:.*)")
 # A line that no sentence can run on from: it is blank, a heading, a table's row, a fence, a rule,
@@ -24,22 +25,35 @@ LEADING_VALUE = re.compile(r"(?P<marks>(?:[\s>]|[-*+]\s|\d+[.)]\s)*)(?P<rest><!-
 CLOSED_LINE = re.compile(r"[\s>]*($|#+\s|\||```|~~~|:::|<!--|[-=*_]{3,}\s*$)|.*(\$\$\s*|\\)$")
 
 
+def _read_csv(path: Path) -> list[list[str]]:
+    return list(csv.reader(path.read_text("utf-8").splitlines()))
+
+
 def markdown(pattern: str) -> str:
-    files = [
-        list(csv.reader(p.read_text("utf-8").splitlines())) for p in sorted(ROOT.glob(pattern))
-    ]
+    """One table of the rows of all the files that match, under the header of the first."""
+    files = [_read_csv(path) for path in sorted(ROOT.glob(pattern))]
     if not files:
         raise FileNotFoundError(f"No file matches {pattern}: run `make figures` or `make bench`.")
     header = files[0][0]
-    rows = [header, ["---"] * len(header), *(row for file in files for row in file[1:])]
-    if "Target" in header:  # a benchmark's targets are no part of the docs
+    rows = [header, ["---"] * len(header)]
+    for _, *body in files:
+        rows.extend(body)
+    if "Target" in header:  # A benchmark's targets are no part of the docs.
         rows = [row[: header.index("Target")] for row in rows]
-    return "".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |\n" for row in rows)
+    return "".join(_markdown_row(row) for row in rows)
+
+
+def _markdown_row(cells: list[str]) -> str:
+    escaped = [text.replace("|", r"\|") for text in cells]
+    return "| " + " | ".join(escaped) + " |\n"
 
 
 def cell(name: str, row: str, column: str = "") -> str:
-    header, *rows = csv.reader((ROOT / f"figures/{name}.csv").read_text("utf-8").splitlines())
-    return {cells[0]: cells for cells in rows}[row][header.index(column) if column else 1]
+    """One cell of a table in figures/. With no column it is the second of its row."""
+    header, *rows = _read_csv(ROOT / f"figures/{name}.csv")
+    rows_by_name = {cells[0]: cells for cells in rows}
+    index = header.index(column) if column else 1
+    return rows_by_name[row][index]
 
 
 def rejoined(text: str) -> str:
@@ -66,12 +80,24 @@ def rejoined(text: str) -> str:
 
 
 def filled(text: str) -> str:
+    """A page with its values and tables brought up to date."""
     text = rejoined(text)
-    text = VALUE.sub(lambda match: f"{match[1]}{cell(*match[2].split('; '))}{match[3]}", text)
-    return BLOCK.sub(lambda match: f"{match[1]}\n{markdown(match[2])}\n{match[3]}", text)
+    text = VALUE.sub(_filled_value, text)
+    return BLOCK.sub(_filled_table, text)
+
+
+def _filled_value(match: re.Match[str]) -> str:
+    value = cell(*match["address"].split("; "))
+    return f"{match['start']}{value}{END}"
+
+
+def _filled_table(match: re.Match[str]) -> str:
+    table = markdown(match["pattern"])
+    return f"{match['start']}\n{table}\n{END}"
 
 
 def source(notebook: Path) -> str:
+    """The text and the code of all of a notebook's cells."""
     cells = json.loads(notebook.read_bytes())["cells"]
     return "\n".join("".join(cell["source"]) for cell in cells)
 
@@ -85,8 +111,9 @@ def gallery() -> str:
     """Every figure under its notebook's title, with links to that notebook and to its data."""
     lines = ["# Figures", "`make figures` writes this page and every file beside it."]
     for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        title = re.search(r"^# (.*)", source(path))
-        lines.append(f"## {title[1] if title else path.stem}")
+        heading = re.search(r"^# (.*)", source(path))
+        title = heading[1] if heading else path.stem
+        lines.append(f"## {title}")
         for name in published(path):
             links = f"[notebook](../notebooks/{path.name}), [data]({name}.csv), [PDF]({name}.pdf)"
             lines += [f"![{name}]({name}.png)", f"`{name}`: {links}"]
@@ -116,6 +143,7 @@ def main() -> None:
         sys.exit(str(error))
     for page, text in texts.items():
         if not page.exists() or page.read_text("utf-8") != text:
+            # The page is replaced in one move, so that an interruption leaves it whole.
             partial = page.with_suffix(".partial")
             partial.write_text(text, "utf-8")
             partial.replace(page)

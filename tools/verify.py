@@ -11,59 +11,77 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_any_real_numeric_dtype
 
 from tools.execute import execute
 
-ABSOLUTE, RELATIVE, ERRORS = 1e-6, 1e-4, 4
+ABSOLUTE = 1e-6
+RELATIVE = 1e-4
+STANDARD_ERRORS = 4
 
 
 def differences(committed: Path, fresh: Path) -> Iterator[str]:
+    """A line for each way in which a fresh file differs. Of a picture, only its presence is checked."""
     if not committed.exists():
         yield f"{committed}: is not there, but a notebook makes it"
         return
     if committed.suffix != ".csv":
         return
-    old, new = pd.read_csv(committed), pd.read_csv(fresh)
+    old = pd.read_csv(committed)
+    new = pd.read_csv(fresh)
     if old.shape != new.shape or list(old) != list(new):
         yield f"{committed}: has {len(old)} rows of {list(old)}, now {len(new)} of {list(new)}"
         return
     for column in old.columns:
-        same = (old[column] == new[column]) | (old[column].isna() & new[column].isna())
-        if all(pd.api.types.is_any_real_numeric_dtype(frame[column]) for frame in (old, new)):
-            error = f"{column.removesuffix('_error')}_error"
-            noise = np.hypot(old[error], new[error]) if error in old else 0
-            same |= (old[column] - new[column]).abs() <= ABSOLUTE + RELATIVE * old[
-                column
-            ].abs() + ERRORS * noise
+        same = _matching_rows(old, new, column)
         if not same.all():
             row = same.idxmin()
-            first = f"line {row + 2} has {old[column][row]}, now {new[column][row]}"
+            line = row + 2  # Lines count from 1, and the first is the header.
+            first = f"line {line} has {old[column][row]}, now {new[column][row]}"
             yield f"{committed}: {column} differs in {(~same).sum()} rows; {first}"
 
 
+def _matching_rows(old: pd.DataFrame, new: pd.DataFrame, column: str) -> pd.Series:
+    before = old[column]
+    after = new[column]
+    equal = (before == after) | (before.isna() & after.isna())
+    if not (is_any_real_numeric_dtype(before) and is_any_real_numeric_dtype(after)):
+        return equal
+    tolerance = ABSOLUTE + RELATIVE * before.abs()
+    # A column of errors is its own measure of noise.
+    error_column = column if column.endswith("_error") else f"{column}_error"
+    if error_column in old:
+        tolerance += STANDARD_ERRORS * np.hypot(old[error_column], new[error_column])
+    return equal | ((before - after).abs() <= tolerance)
+
+
+def _orphans(made: set[str]) -> Iterator[str]:
+    """A line for each file in figures/ that is not among those that the notebooks `made`."""
+    for file in sorted(Path("figures").glob("*.*")):
+        if file.name not in made and file.suffix != ".md":
+            yield f"{file}: no notebook made it"
+
+
 def main() -> None:
-    notebooks, found, made = [Path(name) for name in sys.argv[1:]], [], set()
+    notebooks = [Path(name) for name in sys.argv[1:]]
+    problems: list[str] = []
+    made: set[str] = set()
     with tempfile.TemporaryDirectory() as scratch:
         for notebook in notebooks:
             try:
                 files = execute(notebook, {}, Path(scratch), strict=False)
             except RuntimeError as error:
-                found.append(str(error))
+                problems.append(str(error))
                 continue
-            made |= {file.name for file in files}
-            found += [
-                line for file in files for line in differences(Path("figures", file.name), file)
-            ]
+            for file in files:
+                made.add(file.name)
+                problems.extend(differences(Path("figures", file.name), file))
             print(f"{notebook}: {len(files)} files compared", flush=True)
-    if set(notebooks) == set(Path().glob("notebooks/*.ipynb")):
-        kept = sorted(Path("figures").glob("*.*"))
-        found += [
-            f"{file}: no notebook made it"
-            for file in kept
-            if file.name not in made and file.suffix != ".md"
-        ]
-    print("\n".join(found) or "Everything matches.")
-    sys.exit(bool(found))
+    ran_all = set(notebooks) == set(Path().glob("notebooks/*.ipynb"))
+    if ran_all:
+        problems.extend(_orphans(made))
+    print("\n".join(problems) or "Everything matches.")
+    sys.exit(1 if problems else 0)
 
 
 if __name__ == "__main__":
