@@ -20,9 +20,16 @@ def draw(
         plots.draw_population(axis, list(runs.values()), "diabatic", time_unit, list(runs), state)
         axis.set(title=title, ylabel="Population")
         axis.label_outer()
+        times = axis.lines[0].get_xdata()  # These are in the unit that is shown.
         for name, run in runs.items():
-            row = {"panel": title, "curve": name, "time": axis.lines[0].get_xdata()}
             values, errors = run.curve("diabatic", state)
-            frames.append(pd.DataFrame(row | {"population": values, "population_error": errors}))
+            columns = {
+                "panel": title,
+                "curve": name,
+                "time": times,
+                "population": values,
+                "population_error": errors,
+            }
+            frames.append(pd.DataFrame(columns))
     letter(figure)
     return figure, pd.concat(frames)

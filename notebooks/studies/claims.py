@@ -4,20 +4,24 @@ import math
 import os
 import string
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from studies import report
 
-REPRODUCED, CHANGED = "reproduced", "reproduced with changes"
-FAILED, UNTESTED = "not reproduced", "not tested"
+REPRODUCED = "reproduced"
+CHANGED = "reproduced with changes"
+FAILED = "not reproduced"
+UNTESTED = "not tested"
 NO_DATA = "(no data)"
 
 # The paper judges in words. Each of its phrases has one number, which docs/article.md explains.
 AGREES = 0.05
 QUANTITATIVE = 0.03
-QUALITATIVE, IN_PHASE = 0.11, 45
+QUALITATIVE = 0.11
+IN_PHASE = 45  # degrees
 
 
 class Claim(NamedTuple):
@@ -34,158 +38,166 @@ class Claim(NamedTuple):
 
 CLAIMS = {
     "balance": Claim(
-        1,
-        "Eqs. 48-52",
-        "The rates obey detailed balance",
-        "Boltzmann's ratio within a part in a million",
-        "within {miss:.0e}",
-        "Eq. 52 has a misprinted sign.",
+        notebook=1,
+        place="Eqs. 48-52",
+        text="The rates obey detailed balance",
+        criterion="Boltzmann's ratio within a part in a million",
+        measured="within {miss:.0e}",
+        note="Eq. 52 has a misprinted sign.",
     ),
     "shift": Claim(
-        1,
-        "after Eq. 52",
-        "The phase shift causes that balance",
-        "Boltzmann's population within 0.015 only with it",
-        "{shifted:.3f} with, {unshifted:.3f} without; Boltzmann {boltzmann:.3f}",
+        notebook=1,
+        place="after Eq. 52",
+        text="The phase shift causes that balance",
+        criterion="Boltzmann's population within 0.015 only with it",
+        measured="{shifted:.3f} with, {unshifted:.3f} without; Boltzmann {boltzmann:.3f}",
     ),
     "markov": Claim(
-        1,
-        "Eq. 47",
-        "Fast decoherence gives a rate equation",
-        "the difference falls steadily under 0.01",
-        "from {slow:.3f} to {fast:.3f}",
+        notebook=1,
+        place="Eq. 47",
+        text="Fast decoherence gives a rate equation",
+        criterion="the difference falls steadily under 0.01",
+        measured="from {slow:.3f} to {fast:.3f}",
     ),
     "modes": Claim(
-        1,
-        "Abstract, Sec. II C",
-        "Many modes are enough to bring that limit",
-        "a difference under 10% of the decay",
-        "{many:.0%} with 1,024 modes, {few:.0%} with four",
-        "It is {best:.0%} if the smallest gap grows too. We tested one model, under Eq. 43.",
-        FAILED,
+        notebook=1,
+        place="Abstract, Sec. II C",
+        text="Many modes are enough to bring that limit",
+        criterion="a difference under 10% of the decay",
+        measured="{many:.0%} with 1,024 modes, {few:.0%} with four",
+        note="It is {best:.0%} if the smallest gap grows too. We tested one model, under Eq. 43.",
+        expected=FAILED,
     ),
     "sac": Claim(
-        2,
-        "Fig. 2",
-        "FSSH and the method agree with exact SAC",
-        f"error under {AGREES}, p₀ 10-35",
-        "FSSH {fssh}; printed {printed}; replicated {replicated}",
-        "The printed error is at the criterion, so another seed can turn this.",
+        notebook=2,
+        place="Fig. 2",
+        text="FSSH and the method agree with exact SAC",
+        criterion=f"error under {AGREES}, p₀ 10-35",
+        measured="FSSH {fssh}; printed {printed}; replicated {replicated}",
+        note="The printed error is at the criterion, so another seed can turn this.",
     ),
     "fssh on dac": Claim(
-        3,
-        "Fig. 3",
-        "FSSH works above p₀ = 30, and is out of phase below",
-        f"error under {AGREES}; lag over {IN_PHASE}°",
-        "{fast}; {lag:.0f}°",
+        notebook=3,
+        place="Fig. 3",
+        text="FSSH works above p₀ = 30, and is out of phase below",
+        criterion=f"error under {AGREES}; lag over {IN_PHASE}°",
+        measured="{fast}; {lag:.0f}°",
     ),
     "fast dac": Claim(
-        3,
-        "Fig. 3",
-        "The method is quantitative above p₀ = 20",
-        f"error under {QUANTITATIVE}",
-        "printed {printed}; replicated {replicated}; FSSH {fssh}",
-        "With ζ = 0.001, the printed error is {smaller}.",
-        CHANGED,
+        notebook=3,
+        place="Fig. 3",
+        text="The method is quantitative above p₀ = 20",
+        criterion=f"error under {QUANTITATIVE}",
+        measured="printed {printed}; replicated {replicated}; FSSH {fssh}",
+        note="With ζ = 0.001, the printed error is {smaller}.",
+        expected=CHANGED,
     ),
     "slow dac": Claim(
-        3,
-        "Fig. 3",
-        "The method is qualitative below p₀ = 20",
-        f"error under {QUALITATIVE} and lag under {IN_PHASE}°, p₀ 12-19",
-        "printed {printed}, {printed_lag:.0f}°; replicated {replicated}, {lag:.0f}°",
+        notebook=3,
+        place="Fig. 3",
+        text="The method is qualitative below p₀ = 20",
+        criterion=f"error under {QUALITATIVE} and lag under {IN_PHASE}°, p₀ 12-19",
+        measured="printed {printed}, {printed_lag:.0f}°; replicated {replicated}, {lag:.0f}°",
     ),
     "zeta": Claim(
-        3,
-        "Sec. IV",
-        "ζ = 0.01 is optimal on DAC",
-        "no other power of ten is better by 0.01",
-        "an error of {papers}; a smaller ζ has {other}",
-        "A step of 20 a.u. narrows that to {long_papers} against {long_other}.",
-        FAILED,
+        notebook=3,
+        place="Sec. IV",
+        text="ζ = 0.01 is optimal on DAC",
+        criterion="no other power of ten is better by 0.01",
+        measured="an error of {papers}; a smaller ζ has {other}",
+        note="A step of 20 a.u. narrows that to {long_papers} against {long_other}.",
+        expected=FAILED,
     ),
     "fssh on ecr": Claim(
-        4, "Fig. 4", "FSSH fails on ECR below p₀ = 28", "error over 0.1", "{fssh}"
+        notebook=4,
+        place="Fig. 4",
+        text="FSSH fails on ECR below p₀ = 28",
+        criterion="error over 0.1",
+        measured="{fssh}",
     ),
     "ecr": Claim(
-        4,
-        "Fig. 4",
-        "The method reproduces ECR, through its resets",
-        f"error under {QUANTITATIVE} only with them, p₀ 5-26 and 31-36",
-        "printed {printed}; replicated {replicated}; no resets {unreset}",
-        "Between these ranges it needs a Wigner start: printed {edge}.",
+        notebook=4,
+        place="Fig. 4",
+        text="The method reproduces ECR, through its resets",
+        criterion=f"error under {QUANTITATIVE} only with them, p₀ 5-26 and 31-36",
+        measured="printed {printed}; replicated {replicated}; no resets {unreset}",
+        note="Between these ranges it needs a Wigner start: printed {edge}.",
     ),
     "series": Claim(
-        5,
-        "Eqs. 61-64",
-        "A series cut at five replaces the integral over the past",
-        "changes under 0.01",
-        "{integral:.3f} from the integral; {terms:.3f} from more terms",
+        notebook=5,
+        place="Eqs. 61-64",
+        text="A series cut at five replaces the integral over the past",
+        criterion="changes under 0.01",
+        measured="{integral:.3f} from the integral; {terms:.3f} from more terms",
     ),
     "cost": Claim(
-        5,
-        "Sec. IV",
-        "The cost is somewhat higher than FSSH's",
-        "under ten times",
-        "{least:.1f} to {most:.1f} times",
-        "The paper gives no number, so the criterion decides this.",
+        notebook=5,
+        place="Sec. IV",
+        text="The cost is somewhat higher than FSSH's",
+        criterion="under ten times",
+        measured="{least:.1f} to {most:.1f} times",
+        note="The paper gives no number, so the criterion decides this.",
     ),
     "phase": Claim(
-        6,
-        "Abstract",
-        "The phase shift improves the accuracy",
-        "it lowers the error on DAC by 0.01, p₀ 20-50",
-        "{none} without; {literal} with",
-        "This needs ζ = 0.001, to avoid the node. Slower packets gain more: {slow_none} to {slow_literal}.",
+        notebook=6,
+        place="Abstract",
+        text="The phase shift improves the accuracy",
+        criterion="it lowers the error on DAC by 0.01, p₀ 20-50",
+        measured="{none} without; {literal} with",
+        note="This needs ζ = 0.001, to avoid the node. "
+        "Slower packets gain more: {slow_none} to {slow_literal}.",
     ),
     "states": Claim(
-        6,
-        "Sec. III",
-        "The method suits more states, if crossings are well separated",
-        f"error under {AGREES} on three Morse states",
-        "printed {printed}",
-        "The start keeps its coherence. The replicated algorithm does worse, at {replicated}.",
+        notebook=6,
+        place="Sec. III",
+        text="The method suits more states, if crossings are well separated",
+        criterion=f"error under {AGREES} on three Morse states",
+        measured="printed {printed}",
+        note="The start keeps its coherence. The replicated algorithm does worse, at {replicated}.",
     ),
     "overlaps": Claim(
-        16,
-        "Eqs. 33, 34",
-        "These are the packets' overlaps",
-        "within 0.01 of wave functions on straight surfaces",
-        "{straight:.4f}",
-        "Curved surfaces give up to {curved}.",
+        notebook=16,
+        place="Eqs. 33, 34",
+        text="These are the packets' overlaps",
+        criterion="within 0.01 of wave functions on straight surfaces",
+        measured="{straight:.4f}",
+        note="Curved surfaces give up to {curved}.",
     ),
     "memory": Claim(
-        16,
-        "Eqs. 36-42",
-        "The simplified memory equation serves a narrow crossing",
-        f"error under {AGREES} on SAC",
-        "{sac}",
-        "DAC, which is not narrow, gives {dac}.",
+        notebook=16,
+        place="Eqs. 36-42",
+        text="The simplified memory equation serves a narrow crossing",
+        criterion=f"error under {AGREES} on SAC",
+        measured="{sac}",
+        note="DAC, which is not narrow, gives {dac}.",
     ),
     "one packet": Claim(
-        16,
-        "Eq. 44",
-        "One distance serves all past times, if the two momenta differ little",
-        f"error under {AGREES} where Δp/p < 5%",
-        "SAC {sac}; DAC {dac}",
-        "The crossing must be narrow too. Appendix B's form, which the algorithm uses, gives {mended}.",
-        FAILED,
+        notebook=16,
+        place="Eq. 44",
+        text="One distance serves all past times, if the two momenta differ little",
+        criterion=f"error under {AGREES} where Δp/p < 5%",
+        measured="SAC {sac}; DAC {dac}",
+        note="The crossing must be narrow too. "
+        "Appendix B's form, which the algorithm uses, gives {mended}.",
+        expected=FAILED,
     ),
     "nuclei": Claim(
-        16,
-        "Eqs. 53-56",
-        "Hops give the mean motion, and nearly conserve energy",
-        "both within 10% where Δp σ < 1",
-        "momentum {momentum:.0%}; energy {energy:.0%}",
-        "Outside that range, at p₀ = 12, they are {slow_momentum:.0%} and {slow_energy:.0%}.",
+        notebook=16,
+        place="Eqs. 53-56",
+        text="Hops give the mean motion, and nearly conserve energy",
+        criterion="both within 10% where Δp σ < 1",
+        measured="momentum {momentum:.0%}; energy {energy:.0%}",
+        note="Outside that range, at p₀ = 12, they are {slow_momentum:.0%} and {slow_energy:.0%}.",
     ),
 }
+
+# What the running notebook has found so far: a row for each claim, and each number as it is shown.
 _judged: dict[str, dict[str, str]] = {}
 _numbers: dict[str, str] = {}
 
 
-def _fill(key: str, template: str, numbers: dict[str, Any]) -> str:
-    """Each number is also recorded as it is shown, so that the docs can quote it."""
+def _fill(key: str, template: str, numbers: dict[str, float]) -> str:
+    """The template with its numbers. Each is also recorded as it is shown, so that the docs can quote it."""
     text = ""
     for literal, name, form, _ in string.Formatter().parse(template):
         text += literal
@@ -196,33 +208,47 @@ def _fill(key: str, template: str, numbers: dict[str, Any]) -> str:
     return text
 
 
-def verdict(key: str, as_printed: Any, with_changes: Any = False, **numbers: Any) -> None:
+def verdict(
+    key: str, as_printed: bool | np.bool_, with_changes: bool | np.bool_ = False, **numbers: float
+) -> None:
     """Show whether a claim holds as printed or, failing that, with the replication's two changes.
 
     A measured number is NaN if the notebook's parameters do not test it, and then neither is the claim.
     """
     claim = CLAIMS[key]
-    measured, note = _fill(key, claim.measured, numbers), _fill(key, claim.note, numbers)
-    found = REPRODUCED if as_printed else CHANGED if with_changes else FAILED
-    found = UNTESTED if NO_DATA in measured else found
-    note = note if found == claim.expected else ""  # it explains the expected verdict alone
+    measured = _fill(key, claim.measured, numbers)
+    note = _fill(key, claim.note, numbers)
+    if NO_DATA in measured:
+        found = UNTESTED
+    elif as_printed:
+        found = REPRODUCED
+    elif with_changes:
+        found = CHANGED
+    else:
+        found = FAILED
+    if found != claim.expected:
+        note = ""  # The note explains the expected verdict alone.
     report.markdown(
         f"> **{found.capitalize()}.** {claim.text} ({claim.place}).\n>\n"
         f"> Criterion: {claim.criterion}. Measured: {measured}. {note}".strip()
     )
-    (path,) = Path(__file__).parents[1].glob(f"{claim.notebook:02}_*.ipynb")
+    _record(key, measured, found, note)
+    if os.getenv("SHSIM_STRICT"):  # With other parameters a verdict may rightly differ.
+        assert found == claim.expected, f"The verdict on {key!r} is no longer {claim.expected!r}."
+
+
+def _record(key: str, measured: str, found: str, note: str) -> None:
+    """Add a verdict to its notebook's tables of claims and of numbers, and write both anew."""
+    claim = CLAIMS[key]
+    prefix = f"{claim.notebook:02}"
+    (notebook,) = Path(__file__).parents[1].glob(f"{prefix}_*.ipynb")
     _judged[key] = {
         "Claim": f"{claim.text} ({claim.place})",
         "Criterion": claim.criterion,
         "Measured": measured,
-        "Verdict": f"[**{found}**](../notebooks/{path.name}). {note}".strip(),
+        "Verdict": f"[**{found}**](../notebooks/{notebook.name}). {note}".strip(),
     }
-    report.write(
-        f"{claim.notebook:02}_claims", pd.DataFrame(_judged[k] for k in CLAIMS if k in _judged)
-    )
-    report.write(
-        f"{claim.notebook:02}_numbers",
-        pd.Series(_numbers).rename_axis("Name").reset_index(name="Value"),
-    )
-    if os.getenv("SHSIM_STRICT"):  # with other parameters a verdict may rightly differ
-        assert found == claim.expected, f"The verdict on {key!r} is no longer {claim.expected!r}."
+    rows = [_judged[name] for name in CLAIMS if name in _judged]
+    report.write(f"{prefix}_claims", pd.DataFrame(rows))
+    numbers = pd.DataFrame({"Name": list(_numbers), "Value": list(_numbers.values())})
+    report.write(f"{prefix}_numbers", numbers)

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from shsim import checks, plots
 from shsim.checks import Array
@@ -14,12 +16,13 @@ from shsim.results.scattering import Scattering
 from studies.report import Measured, largest
 
 Curves = Mapping[str, Scattering]
-Channel = tuple[str, int]
+Channel = tuple[str, int]  # "transmitted" or "reflected", and a state
 Scan = Mapping[str, Mapping[float, Measured]]  # each method's error at each value of a setting
 SURFACES = ("lower", "upper")
+THIN_LINE = {"linestyle": "-", "linewidth": 0.6}
 
 
-def grid(momenta: Any, first: float, last: float, step: float = 1) -> Array:
+def grid(momenta: ArrayLike | None, first: float, last: float, step: float = 1) -> Array:
     """A notebook's `momenta` parameter, or if that is None, an even grid."""
     if momenta is None:
         return np.arange(first, last + step / 2, step, dtype=float)
@@ -37,28 +40,35 @@ def channels(result: Scattering) -> pd.DataFrame:
 
 
 def standard_errors(result: Scattering) -> pd.DataFrame:
-    """Those of `channels`."""
-    return pd.DataFrame(
-        np.hstack([result.transmitted_error, result.reflected_error]), result.momenta
-    )
+    """The standard errors of `channels`, in the same layout."""
+    errors = np.hstack([result.transmitted_error, result.reflected_error])
+    return pd.DataFrame(errors, result.momenta)
 
 
 def error(run: Scattering, exact: Scattering, *spans: tuple[float, float]) -> Measured:
-    """The largest miss of any channel at the momenta within `spans`, or NaN if there are none."""
-    misses, momenta = channels(run) - channels(exact).loc[run.momenta], run.momenta
-    inside = np.any(
-        [(low <= momenta) & (momenta <= high) for low, high in spans or [(0, np.inf)]], 0
-    )
+    """The largest miss of any channel at the momenta within `spans`, or NaN if there are none.
+
+    With no spans, all positive momenta count.
+    """
+    misses = channels(run) - channels(exact).loc[run.momenta]
+    inside = np.zeros(len(run.momenta), dtype=bool)
+    for low, high in spans or [(0, np.inf)]:
+        inside |= (low <= run.momenta) & (run.momenta <= high)
     return largest(misses[inside], standard_errors(run)[inside])
 
 
 def data(curves: Mapping[str, Result]) -> pd.DataFrame:
-    frames = {name: result.to_frame() for name, result in curves.items()}
+    """The tables of several results, one under the other, with their names in a column "curve"."""
+    return stacked({name: result.to_frame() for name, result in curves.items()})
+
+
+def stacked(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """Several tables, one under the other, with their names in a column "curve"."""
     return pd.concat(frames, names=["curve"]).reset_index(level=0)
 
 
-def draw(axis: Any, curves: Curves, channel: Channel) -> None:
-    """Two surfaces are named, since the paper and the package number them differently."""
+def draw(axis: Axes, curves: Curves, channel: Channel) -> None:
+    """Draw one channel. Two surfaces are named, since the paper and the package number them differently."""
     results = list(curves.values())
     side, state = channel
     plots.draw_channel(axis, results, side, state, list(curves))
@@ -66,24 +76,31 @@ def draw(axis: Any, curves: Curves, channel: Channel) -> None:
         axis.set_ylabel(f"{side.capitalize()}, {SURFACES[state]} surface")
 
 
-def draw_errors(axis: Any, curves: Curves) -> None:
-    """The largest error of any channel against momentum. The first curve is the exact one."""
-    for name, result in list(curves.items())[1:]:
-        miss = (channels(result) - channels(curves["exact"])).dropna().abs().max(axis=1)
-        bar = standard_errors(result).max(axis=1)
-        plots.points(axis, result.momenta, miss, bar, name, style(name, joined=True))
+def draw_errors(axis: Axes, curves: Curves) -> None:
+    """The largest error of any channel against momentum. One of the curves is named "exact"."""
+    exact = channels(curves["exact"])
+    for name, result in curves.items():
+        if name == "exact":
+            continue
+        # The exact curve has more momenta, whose rows of the difference are empty.
+        misses = (channels(result) - exact).dropna()
+        largest_misses = misses.abs().max(axis=1)
+        bars = standard_errors(result).max(axis=1)
+        plots.points(axis, result.momenta, largest_misses, bars, name, style(name, joined=True))
     axis.set(xlabel=plots.MOMENTUM, ylabel="Largest error of any channel", ylim=(0, None))
 
 
 def style(method: str, joined: bool = False) -> dict[str, Any]:
     """A method's own colour and marker."""
-    return plots.looks([method])[0] | ({"linestyle": "-", "linewidth": 0.6} if joined else {})
+    (look,) = plots.looks([method])
+    return look | THIN_LINE if joined else look
 
 
 def shade(index: int, count: int) -> dict[str, Any]:
     """Series that are not methods are grey, so that a colour always means one method."""
     grey = str(0.65 * index / max(count - 1, 1))
-    return {"color": grey, "marker": "os^vD"[index % 5], "linewidth": 1}
+    markers = "os^vD"
+    return {"color": grey, "marker": markers[index % len(markers)], "linewidth": 1}
 
 
 def letter(figure: Figure, columns: int = 5) -> None:
@@ -95,8 +112,13 @@ def letter(figure: Figure, columns: int = 5) -> None:
             title = axis.get_title()
             axis.set_title("")
             axis.set_title(f"({mark}) {title}", loc="left", fontsize=10)
-    if any(axis.get_legend_handles_labels()[1] and not axis.get_legend() for axis in figure.axes):
+    if any(_needs_legend(axis) for axis in figure.axes):
         plots.legend(figure, columns)
+
+
+def _needs_legend(axis: Axes) -> bool:
+    _, labels = axis.get_legend_handles_labels()
+    return bool(labels) and axis.get_legend() is None
 
 
 def with_errors(
@@ -107,7 +129,8 @@ def with_errors(
     A `formula` for that channel has the momenta as its index.
     """
     figure, (left, right) = plots.panels(1, 2, height=3.1)
-    draw(left, {name: run for name, run in curves.items() if name != "as printed"}, channel)
+    as_in_the_paper = {name: run for name, run in curves.items() if name != "as printed"}
+    draw(left, as_in_the_paper, channel)
     draw_errors(right, curves)
     table = data(curves)
     if formula is not None:
@@ -131,13 +154,15 @@ def ecr_panels(curves: Curves) -> tuple[Figure, pd.DataFrame]:
 
 
 def side_by_side(panels: Mapping[str, Curves], channel: Channel) -> tuple[Figure, pd.DataFrame]:
+    """One channel, in a panel for each set of curves."""
     figure, axes = plots.panels(1, len(panels), sharey=True)
     for axis, (title, curves) in zip(axes, panels.items(), strict=True):
         draw(axis, curves, channel)
         axis.set_title(title)
         axis.label_outer()
     letter(figure)
-    return figure, pd.concat(data(curves).assign(panel=title) for title, curves in panels.items())
+    tables = [data(curves).assign(panel=title) for title, curves in panels.items()]
+    return figure, pd.concat(tables)
 
 
 def draw_changes(exact: Scattering, steps: Curves) -> tuple[Figure, pd.DataFrame]:
@@ -148,38 +173,44 @@ def draw_changes(exact: Scattering, steps: Curves) -> tuple[Figure, pd.DataFrame
         name = plots.title(run)
         if name == "virtual":
             name = "the phase alone changed"
-        lower = run.transmitted[:, 0]
-        plots.points(axis, run.momenta, lower, run.transmitted_error[:, 0], name, _look(name))
+        values = run.transmitted[:, 0]
+        bars = run.transmitted_error[:, 0]
+        plots.points(axis, run.momenta, values, bars, name, _style_of_variant(name))
         axis.set_title(title)
         axis.label_outer()
     letter(figure)
     return figure, data({"exact": exact, **steps})
 
 
-def _look(name: str) -> dict[str, Any]:
+def _style_of_variant(name: str) -> dict[str, Any]:
     """A variant that is no method of its own is grey."""
     return style(name) if name in plots.ORDER else shade(1, 3)
 
 
 def draw_scans(by_zeta: Scan, by_step: Scan, fssh: Measured) -> tuple[Figure, pd.DataFrame]:
     """The error against the threshold and against the time step, with FSSH's as a line."""
-    figure, axes = plots.panels(1, 2, height=3.1, sharey=True)
+    figure, (left, right) = plots.panels(1, 2, height=3.1, sharey=True)
     rows = [("fssh", "nothing", np.nan, float(fssh), fssh.error)]
-    for axis, varied, scan in zip(axes, ("zeta", "dt"), (by_zeta, by_step), strict=True):
-        axis.axhline(fssh, color=style("fssh")["color"], lw=1, linestyle="--", label="fssh")
+    for axis, varied, scan in ((left, "zeta", by_zeta), (right, "dt", by_step)):
+        _draw_scan(axis, scan, fssh)
         for name, misses in scan.items():
-            bars = [miss.error for miss in misses.values()]
-            look = _look(name) | {"linestyle": "-", "linewidth": 0.6}
-            plots.points(axis, list(misses), list(misses.values()), bars, name, look)
-            rows += [(name, varied, at, float(miss), miss.error) for at, miss in misses.items()]
-        axis.set_xscale("log")
-    left, right = axes
+            for value, miss in misses.items():
+                rows.append((name, varied, value, float(miss), miss.error))
     left.set(xlabel=r"Threshold $\zeta$", ylabel="Error from $p_0$ = 20 to 50", ylim=(0, None))
     steps = list(by_step["as printed"])
     right.set_xticks(steps, [f"{step:g}" for step in steps])
     right.set_xlabel("Time step (a.u.)")
     letter(figure)
     return figure, pd.DataFrame(rows, columns=["method", "varied", "value", "miss", "miss_error"])
+
+
+def _draw_scan(axis: Axes, scan: Scan, fssh: Measured) -> None:
+    axis.axhline(fssh, color=style("fssh")["color"], lw=1, linestyle="--", label="fssh")
+    for name, misses in scan.items():
+        bars = [miss.error for miss in misses.values()]
+        look = _style_of_variant(name) | THIN_LINE
+        plots.points(axis, list(misses), list(misses.values()), bars, name, look)
+    axis.set_xscale("log")
 
 
 def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataFrame]:
@@ -189,7 +220,9 @@ def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataF
         axis.plot(truth.momenta, truth.transmitted[:, 1], "k", lw=1.2, label="exact")
         groups = table[table.model == model].groupby("method", sort=False)
         for index, (name, rows) in enumerate(groups):
-            beside, look = rows.momentum + 0.4 * (index - 1), style(name) | {"markersize": 7}
+            # The methods are drawn a little apart, so that their points do not hide each other.
+            beside = rows.momentum + 0.4 * (index - 1)
+            look = style(name) | {"markersize": 7}
             plots.points(axis, beside, rows.numpy, rows.numpy_error, name, look)
             axis.plot(beside, rows.package, "k.", ms=4, label="the same by shsim", zorder=4)
         axis.set(title=model.upper(), xlabel=plots.MOMENTUM, ylabel="Final upper population")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from shsim import plots
 from shsim.results.relaxation import Relaxation
 from shsim.units import FEMTOSECOND
-from studies.curves import letter
+from studies.curves import letter, stacked
 
 Runs = Mapping[str, Relaxation]
 
@@ -21,15 +21,15 @@ MCTDH = pd.Series([
 
 
 def draw(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    figure, axes = plots.panels(1, 2, height=3.6)
-    for axis, basis in zip(axes, ("diabatic", "adiabatic"), strict=True):
+    """The population of S2 in both bases, with the published points beside the diabatic one."""
+    figure, (left, right) = plots.panels(1, 2, height=3.6)
+    for axis, basis in ((left, "diabatic"), (right, "adiabatic")):
         plots.draw_population(axis, list(runs.values()), basis, "fs", list(runs))
         axis.set(ylabel=f"Population of {basis} S$_2$", ylim=(0, 1.02))
-    axes[0].plot(MCTDH.index, MCTDH, "k*", mfc="white", ms=7, label="MCTDH", zorder=4)
+    left.plot(MCTDH.index, MCTDH, "k*", mfc="white", ms=7, label="MCTDH", zorder=4)
     letter(figure)
-    frames = {
-        name: run.to_frame().assign(time=run.times / FEMTOSECOND) for name, run in runs.items()
-    }
-    return figure, pd.concat(frames, names=["curve"]).reset_index(level=0).rename(
-        columns={"time": "time_fs"}
-    )
+    frames = {}
+    for name, run in runs.items():
+        in_femtoseconds = run.to_frame().assign(time=run.times / FEMTOSECOND)
+        frames[name] = in_femtoseconds.rename(columns={"time": "time_fs"})
+    return figure, stacked(frames)

@@ -12,6 +12,8 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from shsim.results.relaxation import Relaxation
+
 
 class Measured(float):
     """A number that shows its standard error, if it has one."""
@@ -29,22 +31,33 @@ class Measured(float):
             return "not tested"
         if not self.error:
             return format(float(self), form)
-        least = 10.0 ** -(int(form[1:-1]) + 2 * (form[-1] == "%"))  # an error is never shown as 0
-        return f"{float(self):{form}} ± {max(self.error, least):{form}}"
+        error = max(self.error, _last_digit(form))  # An error is never shown as 0.
+        return f"{float(self):{form}} ± {error:{form}}"
 
     def __str__(self) -> str:
         return format(self)
 
 
+def _last_digit(form: str) -> float:
+    """The value of the last digit that a format such as ".3f" or ".1%" shows."""
+    decimals = int(form[1:-1])
+    if form.endswith("%"):
+        decimals += 2
+    return 10.0**-decimals
+
+
 def largest(misses: ArrayLike, errors: ArrayLike) -> Measured:
     """The largest of some differences in size, with the standard error of that one."""
     sizes = np.abs(np.asarray(misses))
-    if not sizes.size:
+    if sizes.size == 0:
         return Measured(np.nan, np.nan)
-    return Measured(sizes.max(), np.broadcast_to(errors, sizes.shape).flat[sizes.argmax()])
+    all_errors = np.broadcast_to(errors, sizes.shape)
+    return Measured(sizes.max(), all_errors.flat[sizes.argmax()])
 
 
-def population_errors(runs: Mapping[str, Any], basis: str = "diabatic") -> dict[str, Measured]:
+def population_errors(
+    runs: Mapping[str, Relaxation], basis: str = "diabatic"
+) -> dict[str, Measured]:
     """Each relaxation's largest miss of a population, against the one that is named "exact"."""
     exact = getattr(runs["exact"], basis)
     return {
@@ -55,17 +68,19 @@ def population_errors(runs: Mapping[str, Any], basis: str = "diabatic") -> dict[
 
 
 def mean(values: ArrayLike) -> Measured:
-    """Of independent values."""
+    """The mean of independent values, with its standard error."""
     series = pd.Series(values)
     return Measured(series.mean(), series.sem())
 
 
 def _target(name: str) -> Path | None:
+    """Where a file is to be written, or None if this run writes none."""
     folder = os.getenv("SHSIM_FIGURES")
     return Path(folder, name) if folder else None
 
 
 def write(name: str, data: pd.DataFrame) -> None:
+    """Under `make figures`, save a table as a CSV file."""
     target = _target(f"{name}.csv")
     if target:
         data.to_csv(target, index=False, float_format="%.6g", lineterminator="\n")
@@ -79,11 +94,7 @@ def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
     write(name, data)
     target = _target(name)
     if target:
-        figure.savefig(f"{target}.png", dpi=200, metadata={"Software": None})
-        figure.set_layout_engine(None)  # the PDF and the notebook keep the layout just found
-        with plt.rc_context({"pdf.fonttype": 42}):
-            blank = dict.fromkeys(("CreationDate", "Creator", "Producer"))
-            figure.savefig(f"{target}.pdf", metadata=blank)
+        _save(figure, target)
     plt.show()
     if target or os.getenv("SHSIM_REPLAY"):
         kinds = ("PNG", "PDF", "CSV")
@@ -96,6 +107,15 @@ def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
         )
 
 
+def _save(figure: Figure, stem: Path) -> None:
+    """Write a PNG and a PDF, with no date or version in them that would change from run to run."""
+    figure.savefig(f"{stem}.png", dpi=200, metadata={"Software": None})
+    figure.set_layout_engine(None)  # The PDF and the notebook keep the layout that was just found.
+    with plt.rc_context({"pdf.fonttype": 42}):  # Type 42 embeds the fonts as TrueType.
+        metadata = {"CreationDate": None, "Creator": None, "Producer": None}
+        figure.savefig(f"{stem}.pdf", metadata=metadata)
+
+
 def markdown(text: str) -> None:
     display({"text/markdown": text, "text/plain": text}, raw=True)
 
@@ -104,12 +124,24 @@ def table(name: str, data: pd.DataFrame) -> None:
     """A table of text, which the docs can quote and the tests can read."""
     text = data.astype(str)
     write(name, text)
-    rows = [list(data.columns), ["---"] * data.shape[1], *text.to_numpy().tolist()]
-    markdown("\n".join("| " + " | ".join(c.replace("|", r"\|") for c in r) + " |" for r in rows))
+    header = list(data.columns)
+    rule = ["---"] * len(header)
+    rows = [header, rule, *text.to_numpy().tolist()]
+    markdown("\n".join(_markdown_row(row) for row in rows))
+
+
+def _markdown_row(cells: list[str]) -> str:
+    escaped = [cell.replace("|", r"\|") for cell in cells]
+    return "| " + " | ".join(escaped) + " |"
 
 
 def cross_table(name: str, corner: str, cells: Mapping[str, Mapping[Any, Any]]) -> None:
-    """A `table` with a column for each key of `cells`, which keeps every number's error."""
+    """A `table` with a column for each key of `cells`, which keeps every number's error.
+
+    The keys of the columns name the rows, in the order in which they first appear.
+    """
     rows = list(dict.fromkeys(row for column in cells.values() for row in column))
-    text = {title: [format(column.get(row, "")) for row in rows] for title, column in cells.items()}
-    table(name, pd.DataFrame({corner: list(map(str, rows))} | text))
+    text = {corner: [str(row) for row in rows]}
+    for title, column in cells.items():
+        text[title] = [format(column.get(row, "")) for row in rows]
+    table(name, pd.DataFrame(text))

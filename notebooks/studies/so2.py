@@ -19,6 +19,7 @@ from shsim.units import FEMTOSECOND
 from studies.curves import letter
 from studies.report import Measured
 
+# The modes are the bend, the symmetric stretch and the antisymmetric stretch.
 FREQUENCIES = np.array([0.0023635993, 0.0053089059, 0.0064027455])
 # Each state's vertical energy, and its slopes along the bend and the symmetric stretch.
 STATES = {
@@ -31,9 +32,14 @@ STATES = {
     "T3": (0.1600894729, -7.98845e-3, 1.62033e-2),
 }
 LABELS = ["S0", "S1", "S2", "S3", *3 * ["T1", "T2", "T3"]]
-# By the antisymmetric stretch. This table and the next count the entries of LABELS from 0.
-COUPLINGS = {(0, 3): 1.65920e-2, (1, 2): -5.55909e-3} | {
-    (t, t + 2): -3.66103e-3 for t in (4, 7, 10)
+# The slopes of the couplings along the antisymmetric stretch. This table and the next count the
+# entries of LABELS from 0, in which each triplet has three components.
+COUPLINGS = {
+    (0, 3): 1.65920e-2,
+    (1, 2): -5.55909e-3,
+    (4, 6): -3.66103e-3,
+    (7, 9): -3.66103e-3,
+    (10, 12): -3.66103e-3,
 }
 SPIN_ORBIT = {
     (0, 6): -2.0899909e-4, (0, 7): -6.6636399e-4, (1, 5): 1.2270210e-4, (1, 12): -2.5014279e-4,
@@ -44,34 +50,56 @@ SPIN_ORBIT = {
 
 
 def model(states: Sequence[int] = range(13)) -> shsim.VibronicModel:
-    matrices = np.zeros((4, len(LABELS), len(LABELS)))
-    matrices[:3] = [np.diag(column) for column in np.transpose([STATES[name] for name in LABELS])]
-    for matrix, elements in ((matrices[0], SPIN_ORBIT), (matrices[3], COUPLINGS)):
-        for (m, n), value in elements.items():
-            matrix[m, n] = matrix[n, m] = value
-    matrices, labels = matrices[:, states][:, :, states], [LABELS[state] for state in states]
-    linear = matrices[1:] * np.sqrt(FREQUENCIES)[:, None, None]
-    return shsim.VibronicModel(FREQUENCIES, matrices[0], linear, name="SO2", labels=labels)
+    """The model of some of the entries of LABELS, by default all of them."""
+    energies, bend, stretch = np.transpose([STATES[label] for label in LABELS])
+    constant = np.diag(energies) + _symmetric(SPIN_ORBIT)
+    slopes = np.array([np.diag(bend), np.diag(stretch), _symmetric(COUPLINGS)])
+    linear = slopes * np.sqrt(FREQUENCIES)[:, None, None]  # for mass-weighted modes
+    return shsim.VibronicModel(
+        FREQUENCIES,
+        constant[states, :][:, states],
+        linear[:, states, :][:, :, states],
+        name="SO2",
+        labels=[LABELS[state] for state in states],
+    )
+
+
+def _symmetric(elements: Mapping[tuple[int, int], float]) -> Array:
+    """The matrix that has these elements and their mirror images, and zeros elsewhere."""
+    matrix = np.zeros((len(LABELS), len(LABELS)))
+    for (m, n), value in elements.items():
+        matrix[m, n] = matrix[n, m] = value
+    return matrix
 
 
 def triplets(run: Relaxation) -> tuple[Array, Array]:
     """What the singlets have lost, and an upper bound on its standard error."""
-    left, error = np.sum([run.curve("diabatic", n) for n in run.labels if n[0] == "S"], axis=0)
-    return 1 - left, error
+    singlets = [run.curve("diabatic", label) for label in run.labels if label.startswith("S")]
+    population, error = np.sum(singlets, axis=0)
+    return 1 - population, error
 
 
 def final_yields(runs: Mapping[str, Relaxation]) -> dict[str, Measured]:
-    return {name: Measured(*np.array(triplets(run))[:, -1]) for name, run in runs.items()}
+    """The population of the triplets at the end of each run."""
+    yields = {}
+    for name, run in runs.items():
+        population, error = triplets(run)
+        yields[name] = Measured(population[-1], error[-1])
+    return yields
 
 
 def draw(runs: Mapping[str, Relaxation]) -> tuple[Figure, pd.DataFrame]:
+    """The population of the triplets against time."""
     figure, (axis,) = plots.panels(height=3.8)
     frames = []
     for name, run in runs.items():
-        (style,) = plots.looks([plots.title(run)])
-        if name != plots.title(run):  # a variant of the method
+        method = plots.title(run)
+        (style,) = plots.looks([method])
+        is_variant = name != method
+        if is_variant:
             style |= {"linestyle": "--", "marker": ""}
-        time, (values, error) = run.times / FEMTOSECOND, triplets(run)
+        time = run.times / FEMTOSECOND
+        values, error = triplets(run)
         plots.band(axis, time, values, error, name, style)
         columns = {"curve": name, "time_fs": time, "triplets": values, "triplets_error": error}
         frames.append(pd.DataFrame(columns))
