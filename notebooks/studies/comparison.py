@@ -3,15 +3,17 @@
 Its tables have a row for each model, method and momentum, with the columns `miss` and `miss_error`.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import shsim
 from shsim import plots
+from shsim.methods.base import Method
 from studies import curves
 from studies.curves import channels, standard_errors
 from studies.report import Measured, largest, mean
@@ -19,12 +21,14 @@ from studies.report import Measured, largest, mean
 Case = tuple[shsim.Model | str, pd.DataFrame]
 
 
-def case(model: shsim.Model | str, momenta: Any) -> Case:
+def case(model: shsim.Model | str, momenta: ArrayLike) -> Case:
     """A model, and its exact channels."""
     return model, channels(shsim.scatter(model, momenta, "exact"))
 
 
-def measure(cases: Iterable[Case], methods: Mapping[Any, Any], **options: Any) -> pd.DataFrame:
+def measure(
+    cases: Iterable[Case], methods: Mapping[str, Method | str], **options: Any
+) -> pd.DataFrame:
     """Run every method on every case, from a Wigner start unless `options` name another."""
     rows = []
     options.setdefault("initial", "wigner")
@@ -52,7 +56,9 @@ def average(rows: pd.DataFrame) -> Measured:
     return mean(rows.groupby("model").miss.mean())
 
 
-def by_method(table: pd.DataFrame, statistic: Any) -> dict[Any, Measured]:
+def by_method(
+    table: pd.DataFrame, statistic: Callable[[pd.DataFrame], Measured]
+) -> dict[str, Measured]:
     return {name: statistic(rows) for name, rows in table.groupby("method", sort=False)}
 
 

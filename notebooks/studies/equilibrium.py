@@ -1,13 +1,13 @@
 """Notebooks 9 and 12: drawings of end points, of rates, and of what brings equilibrium."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from shsim import plots
+from shsim.checks import Array
 from studies.curves import letter, shade, style
 from studies.report import Measured
 
@@ -30,7 +30,7 @@ def draw_end_points(
 
 
 def draw_rates(
-    table: pd.DataFrame, marcus: Callable[[Any, float], Any]
+    table: pd.DataFrame, marcus: Callable[[Array, float], Array]
 ) -> tuple[Figure, pd.DataFrame]:
     """A panel for each tunnelling."""
     groups = table.groupby("tunnelling", sort=False)
@@ -39,8 +39,7 @@ def draw_rates(
         drives = np.linspace(part.drive.min(), part.drive.max(), 100)
         axis.plot(drives, marcus(drives, tunnelling), "k", lw=1.2, label="Marcus")
         for name, rows in part.groupby("method", sort=False):
-            look = style(name) | {"linestyle": ":"}
-            plots.points(axis, rows.drive, rows.rate, rows.rate_error, name, look)
+            plots.points(axis, rows.drive, rows.rate, rows.rate_error, name, style(name))
         axis.set(
             yscale="log",
             xlabel=r"Driving force $-\Delta G / T$",
