@@ -34,7 +34,7 @@ SLOWEST := $(foreach n,09 08 15 10 12 03 06 13 17 16,$(filter notebooks/$(n)_%,$
 OTHERS := $(filter-out $(SLOWEST),$(NOTEBOOKS))
 STAMPS := $(patsubst notebooks/%.ipynb,build/stamps/%,$(SLOWEST) $(OTHERS))
 
-.PHONY: help setup figures stamps paper verify site test test-install test-browser lint bench lab clean
+.PHONY: help setup figures stamps paper verify site check test test-install test-browser lint bench lab clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' Makefile | awk -F'|' '{printf "  %-13s %s\n", $$1, $$2}'
@@ -82,12 +82,15 @@ site: | $(ENV) ## Build the docs and notebooks into build/site/index.html
 	$(PY) -m sphinx --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 	cp build/site/README.html build/site/index.html
 
-test: | $(ENV) ## Run the tests, and check every notebook against its committed outputs
+check: | $(ENV) ## Run the quick tests, which guard the code: about a minute once the methods are compiled
+	$(PY) -m pytest -q --numprocesses $(JOBS) -m 'not (slow or browser or install)'
+
+test: | $(ENV) ## Run all the tests, and check every notebook against its committed outputs
 	$(PY) -m pytest -q --numprocesses $(JOBS) --dist loadfile --no-loadscope-reorder \
 	  --nbval --nbval-current-env $(SLOWEST) tests $(OTHERS)
 
 test-install: | $(ENV) ## Install a wheel and a git URL in clean environments, and try the oldest dependencies
-	$(PY) -m pytest -q -m install
+	$(PY) -m pytest -q -rfEs -m install
 
 test-browser: site ## Drive JupyterLab and the site in Chromium; screenshots go to build/screenshots/
 	$(PY) -m pytest -q -m browser

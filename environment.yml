@@ -19,7 +19,6 @@ dependencies:
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - papermill>=2.6
-  - qutip>=5.2
   - editables>=0.5
   - hatchling>=1.27
   - hypothesis>=6.100
@@ -29,7 +28,8 @@ dependencies:
   - pytest>=8
   - pytest-xdist>=3.8
   - pyyaml>=6
-  - ruff>=0.6
+  - qutip>=5.2.1
+  - ruff>=0.10
   - sphinx-book-theme>=1.1
   - pip:
       - playwright>=1.45

@@ -1,5 +1,7 @@
 import functools
 import json
+import signal
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -44,20 +46,36 @@ def published(name):
     return text.map(lambda cell: float(cell.split()[0]), na_action="ignore")
 
 
-def run_cells(notebook, until=None):
+def run_cells(notebook, until=None, **parameters):
     """The names that a notebook's code defines, up to the cell that holds the text `until`."""
-    (path,), names = ROOT.glob(f"notebooks/{notebook}_*.ipynb"), {}
+    (path,) = ROOT.glob(f"notebooks/{notebook}_*.ipynb")
+    names = {}
     for cell in json.loads(path.read_bytes())["cells"]:
-        if cell["cell_type"] == "code":
-            if until and until in "".join(cell["source"]):
-                break
-            exec("".join(cell["source"]), names)
+        if cell["cell_type"] != "code":
+            continue
+        source = "".join(cell["source"])
+        if until and until in source:
+            break
+        exec(source, names)
+        if "parameters" in cell["metadata"].get("tags", []):
+            names.update(parameters)
     return names
 
 
-def missed(reason):
-    """A target that is known not to be met. The test fails if it ever is."""
-    return pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError)
+def requirements():
+    """What pyproject.toml asks for, with every extra."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"].values()
+    return project["dependencies"] + [requirement for extra in extras for requirement in extra]
+
+
+def hear_ctrl_c():
+    """The `preexec_fn` of a child that a test interrupts.
+
+    A child inherits an ignored or a blocked SIGINT, and a script's background job ignores it.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
 
 
 def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):

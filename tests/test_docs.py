@@ -26,6 +26,7 @@ def test_the_readme_example_runs(tmp_path, monkeypatch):
     assert np.abs(names["hopping"].transmitted - names["exact"].transmitted).max() < 0.03
 
 
+@pytest.mark.slow
 def test_the_example_of_a_new_method_runs():
     try:
         names = run_example("docs/adding-a-method.md")
@@ -74,7 +75,7 @@ def imports(path):
 
 def test_imports_run_one_way():
     graph = {path: imports(path) for path in (ROOT / "shsim").rglob("*.py")}
-    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50  # it raises on a circle
+    graphlib.TopologicalSorter(graph).prepare()  # It raises on a circle.
     layers = ["readers", "models", "kernels", "quantum", "methods", "results", "ensembles"]
     for level, layer in enumerate(layers):
         for path in (ROOT / "shsim" / layer).rglob("*.py"):

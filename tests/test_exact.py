@@ -103,6 +103,7 @@ def test_the_two_solvers_agree(name, momentum, options):
     assert channels(split) == pytest.approx(channels(stationary), abs=4e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("padding", [1, 3.5])
 def test_a_packet_that_speeds_up_neither_aliases_nor_wraps_around(padding):
     result = shsim.scatter("ecr", 30, shsim.Exact("split-operator", padding=padding), dt=4)
@@ -131,6 +132,7 @@ def test_a_free_packet_moves_and_spreads_as_it_should():
     )
 
 
+@pytest.mark.slow
 def test_a_very_fast_or_very_narrow_packet_needs_few_plane_waves():
     """Fast, it keeps its diabat. Narrow, it is nearly two fast halves, of which one flies away."""
     assert shsim.scatter("sac", 3000, "exact").transmitted[0, 1] == pytest.approx(1, abs=1e-3)
@@ -139,6 +141,7 @@ def test_a_very_fast_or_very_narrow_packet_needs_few_plane_waves():
     assert result.reflected[0, 0] == pytest.approx(away + 4.5 * 3e-3 / math.sqrt(math.pi), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_too_many_times_are_refused_before_their_memory_is_taken():
     tracemalloc.start()
     with pytest.raises(ValueError, match="ask for fewer times"):
@@ -148,6 +151,7 @@ def test_too_many_times_are_refused_before_their_memory_is_taken():
     assert peak < 2**29
 
 
+@pytest.mark.slow
 def test_a_long_wait_is_announced_before_it_begins():
     two_modes = shsim.models.spin_boson(2, strength=0.1)
     with (

@@ -23,6 +23,7 @@ seeded = settings(
     derandomize=True, deadline=None, database=None, max_examples=5, phases=[Phase.generate]
 )
 seeds = st.integers(0, 10**6)
+two_problems = pytest.mark.parametrize("seed", [0, 1])
 Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
 
 
@@ -31,8 +32,8 @@ def scatter_all(model, momentum, **options):
     return {method: shsim.scatter(model, momentum, method, **options) for method in SCATTER}
 
 
-@seeded
-@given(seeds)
+@pytest.mark.slow
+@two_problems
 def test_scatter_ignores_an_offset_a_rotation_and_a_change_of_units(seed):
     model, momenta = random_models.problem(seed, seed % 2)
     turn, one = ortho_group.rvs(model.states, random_state=seed), np.eye(model.states)
@@ -52,9 +53,9 @@ def test_scatter_ignores_an_offset_a_rotation_and_a_change_of_units(seed):
         assert_within(result, expected[method], 1e-4)
 
 
+@pytest.mark.slow
 @allow_idle
-@seeded
-@given(seeds)
+@two_problems
 def test_scatter_ignores_an_uncoupled_state_that_crosses_the_others(seed):
     model, momenta = random_models.problem(seed, 0)
     level = model.energies(-13)[0] + 1e-3 + 0.01 * np.random.default_rng(seed).random()
@@ -96,6 +97,7 @@ def degenerate(x):
     return matrix
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, -76.3])
 def test_degenerate_channels_are_the_diabats(offset):
     """State 0 couples to one combination of the rest, which share its flux as their couplings squared."""
@@ -156,11 +158,9 @@ def assert_same_relaxation(first, second, method, basis, scale=1):
     ).all(), method
 
 
-@seeded
-@given(seeds)
 @pytest.mark.parametrize("method", RELAX)
-def test_relax_ignores_an_offset_a_basis_and_a_change_of_units(method, seed):
-    frequencies, constant, linear = vibronic(seed)
+def test_relax_ignores_an_offset_a_basis_and_a_change_of_units(method):
+    frequencies, constant, linear = vibronic(0)
     model = VibronicModel(frequencies, constant, linear)
     offset = VibronicModel(frequencies, constant + 460 * np.eye(2), linear)
     flipped = VibronicModel(frequencies, Z @ constant @ Z, Z @ linear @ Z)
@@ -169,8 +169,8 @@ def test_relax_ignores_an_offset_a_basis_and_a_change_of_units(method, seed):
         assert_same_relaxation(model, other, method, "diabatic", scale)
 
 
-@seeded
-@given(seeds)
+@pytest.mark.slow
+@two_problems
 @pytest.mark.parametrize("method", [name for name in RELAX if name != "ehrenfest"])
 def test_relax_from_both_diabats_together_ignores_a_rotation(method, seed):
     """An even mixture of the two diabats is the same state in every basis.
@@ -192,8 +192,8 @@ def test_relax_from_both_diabats_together_ignores_a_rotation(method, seed):
     assert abs(sums[0] - sums[1]) < 0.005 + 5 * math.sqrt(noise)
 
 
-@seeded
-@given(seeds)
+@pytest.mark.slow
+@two_problems
 @pytest.mark.parametrize("method", [name for name in RELAX if name != "edc"])
 def test_relax_ignores_a_mode_that_couples_to_nothing(method, seed):
     """edc is left out: by its definition, its decay depends on the whole kinetic energy."""

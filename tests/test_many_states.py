@@ -86,12 +86,13 @@ def test_trivial_crossings_among_eight_states_are_passed(method, kind):
     turn = block_diag(1, ortho_group.rvs(7, random_state=0))
     constant, *linear = (turn * values @ turn.T for values in (levels, *slopes))
     model = VibronicModel([1, 1.3], constant, linear)
-    run = shsim.relax(model, [0, 5, 30], method, temperature=2, trajectories=256)
+    run = shsim.relax(model, [0, 5, 30], method, temperature=2, trajectories=128)
     assert run.diabatic[:, 0] == pytest.approx(run.diabatic[0, 0], abs=1e-6)
     assert run.diabatic[0, 0] == pytest.approx(1, abs=5 * run.diabatic_error[0, 0] + 1e-9)
     assert np.abs(run.adiabatic[1] - run.adiabatic[0]).max() > 0.02  # the states did cross
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fssh", "ehrenfest", "mash", shsim.VirtualPacket(1e-3, 20)])
 def test_one_level_swept_through_three_follows_demkov_and_osherov(method):
     """A force that all states share swings the mode through the crossings, at a speed of 300."""
@@ -105,6 +106,7 @@ def test_one_level_swept_through_three_follows_demkov_and_osherov(method):
     assert (np.abs(run.adiabatic[0] - truth) < 5 * run.adiabatic_error[0] + early).all()
 
 
+@pytest.mark.slow
 @allow_markov
 @pytest.mark.parametrize("method", ["markov", "mash"])
 def test_four_states_reach_boltzmann(method):

@@ -20,6 +20,7 @@ def fan(slopes, coupling, offset=0.0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coupling", [0, 1e-7, 3e-5, 3e-4])
 @pytest.mark.parametrize(
     ("slopes", "offset"), [([1, 0.3, -1], 0), ([1, 0.4, -0.2, -1], 0), ([1, 0.3, -1], 0.01)]
@@ -27,9 +28,10 @@ def fan(slopes, coupling, offset=0.0):
 def test_a_diabat_through_a_crossing_of_several_survives_as_it_does_exactly(
     slopes, offset, coupling
 ):
-    stays = shsim.scatter(fan(slopes, coupling, offset), 20, "exact").transmitted[0, -1]
+    model = fan(slopes, coupling, offset)
+    stays = shsim.scatter(model, 20, "exact").transmitted[0, -1]
     for method in ("fssh", "virtual", "ehrenfest"):
-        run = shsim.scatter(fan(slopes, coupling, offset), 20, method, trajectories=512)
+        run = shsim.scatter(model, 20, method, trajectories=512)
         allowed = 0.005 + 5 * run.transmitted_error[0, -1]
         assert run.transmitted[0, -1] == pytest.approx(stays, abs=allowed), method
 

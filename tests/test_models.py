@@ -39,11 +39,11 @@ def test_parameters_are_arguments():
     assert model.mass == 900
 
 
+@pytest.mark.slow
 @allow_trapped
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", ["dac", "model_x"])
-def test_the_order_signs_and_offset_of_the_diabats_do_not_matter(name, method):
-    model = BUILT_IN[name]()
+def test_the_order_signs_and_offset_of_the_diabats_do_not_matter(method):
+    model = shsim.models.model_x()
     one, expected = np.eye(model.states), channels(shsim.scatter(model, 26, method))
     flip = np.diag([-1] + [1] * (model.states - 1))
     for change in (lambda h: h[::-1, ::-1], lambda h: flip @ h @ flip, lambda h: h + 100 * one):

@@ -1,8 +1,6 @@
 """`relax` on a one-dimensional model."""
 
 import math
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -34,6 +32,7 @@ def test_morse_populations_match_published_values(method, allowed):
     assert run.diabatic == pytest.approx(np.array(list(PUBLISHED.values())), abs=allowed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ALL)
 def test_an_uncoupled_packet_swings_through_a_crossing_as_a_coherent_state(method):
     """State 0 is a harmonic well, and the upper adiabat for x > 0. A third state crosses there too."""
@@ -81,6 +80,7 @@ def test_reaching_a_sloping_bound_is_reported(method):
     shsim.relax(model(flat_outside=True), [100, 2000], method, **start)
 
 
+@pytest.mark.slow
 def test_sodium_iodide_leaks_by_landau_and_zener_on_its_first_pass():
     model, start = shsim.models.nai(), 2.67 * ANGSTROM
     x = np.linspace(12, 14.5, 2001)
@@ -99,12 +99,10 @@ def test_sodium_iodide_leaks_by_landau_and_zener_on_its_first_pass():
     )
 
 
-def test_a_run_repeats_on_any_workers_and_from_its_file(tmp_path):
+def test_a_run_repeats_from_its_file(tmp_path):
     own = Model(shsim.models.morse1().hamiltonian, 20_000, (2, 25))
     options = {"model": own, "times": [0, 900, 2000], "method": "fssh", "trajectories": 600} | MORSE
     run = shsim.relax(**options, workers=1)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
-        assert shsim.relax(**options, executor=processes).to_frame().equals(run.to_frame())
     run.save(tmp_path / "run.json")
     loaded = shsim.load(tmp_path / "run.json")
     assert shsim.relax(**loaded.settings).to_frame().equals(run.to_frame())

@@ -88,6 +88,7 @@ def crowded():
     return explorer.picture(**SETTINGS | changes)
 
 
+@pytest.mark.slow
 def test_the_explorer_shows_the_unfinished_part_of_every_method(crowded):
     figure, data = crowded
     panel, strip, _ = figure.axes
@@ -99,6 +100,7 @@ def test_the_explorer_shows_the_unfinished_part_of_every_method(crowded):
     assert strip.get_ylim()[1] > data.unfinished.max()
 
 
+@pytest.mark.slow
 def test_the_explorer_says_when_the_traced_trajectory_has_not_finished(monkeypatch):
     figure, _ = explorer.picture(**SETTINGS)
     assert "not finished" not in figure.axes[-1].get_title()
@@ -108,6 +110,7 @@ def test_the_explorer_says_when_the_traced_trajectory_has_not_finished(monkeypat
     assert "not finished" in figure.axes[-1].get_title()
 
 
+@pytest.mark.slow
 def test_the_explorers_legends_overprint_nothing(crowded):
     figure, _ = crowded
     figure.draw_without_rendering()
@@ -120,6 +123,7 @@ def test_the_explorers_legends_overprint_nothing(crowded):
         assert figure.bbox.contains(*box.max)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", explorer.MODELS)
 def test_the_explorers_packet_stays_within_its_panel(model):
     momentum = explorer.MODELS[model].lowest
@@ -136,6 +140,7 @@ def test_the_explorers_packet_stays_within_its_panel(model):
         assert passage.dataLim.ymax <= passage.get_ylim()[1]
 
 
+@pytest.mark.slow
 def test_the_explorer_says_that_it_is_computing_and_shows_no_stale_picture(monkeypatch):
     live = explorer.Explorer(**SETTINGS)
     said = []
@@ -167,6 +172,7 @@ def wall_on_the_right(x):
     return [[wall, coupling], [coupling, 0.005 + wall / 2]]
 
 
+@pytest.mark.slow
 @allow_trapped
 @pytest.mark.parametrize(
     ("hamiltonian", "momenta"),

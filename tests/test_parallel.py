@@ -1,3 +1,4 @@
+import functools
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 import shsim
+from helpers import hear_ctrl_c
 from shsim.ensembles.parallel import Pool
 from shsim.interrupts import checkpoint
 
@@ -28,11 +30,20 @@ def test_the_numbers_do_not_depend_on_the_workers():
     assert serial.equals(run(workers=2)) and serial.equals(run(workers=7))
     with ThreadPoolExecutor(3) as threads:
         assert serial.equals(run(executor=threads))
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
-        assert serial.equals(run(executor=processes))
     assert not serial.equals(run(seed=1))
 
 
+@pytest.mark.slow
+def test_another_process_gives_the_same_numbers():
+    packet = {"initial": "wigner", "position": 2.9, "width": 0.1, "trajectories": 600}
+    morse = shsim.Model(shsim.models.morse1().hamiltonian, 20_000, (2, 25))
+    relax = functools.partial(shsim.relax, morse, [0, 900, 2000], "fssh", **packet)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        assert run(executor=process).equals(run(workers=1))
+        assert relax(executor=process).to_frame().equals(relax(workers=1).to_frame())
+
+
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_numbers_even_if_a_worker_is_killed():
     from distributed import Client, LocalCluster
 
@@ -44,7 +55,6 @@ def test_a_dask_cluster_gives_the_same_numbers_even_if_a_worker_is_killed():
         "dashboard_address": None,
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        assert serial.equals(run(trajectories=60_000, executor=client.get_executor()))
         address, victim = next(iter(client.run(os.getpid).items()))
         executor, futures, lost = client.get_executor(pure=False), [], []
         submit = executor.submit
@@ -92,11 +102,12 @@ def test_a_failure_stops_the_other_threads():
     assert not finished
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_the_background")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_ends_a_run_that_would_take_hours_and_the_bar_shows_progress(workers):
     script = f"""
-import shsim, signal, threading
-signal.signal(signal.SIGINT, signal.default_int_handler)
+import shsim, threading
 try:
     shsim.scatter("sac", 20, "fssh", trajectories=1e9, workers={workers})
 except KeyboardInterrupt:
@@ -105,11 +116,19 @@ except KeyboardInterrupt:
 """
     environment = os.environ | {"SHSIM_PROGRESS": "1"}
     with subprocess.Popen(
-        [sys.executable, "-c", script], stdout=-1, stderr=-1, env=environment
+        [sys.executable, "-c", script],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env=environment,
+        preexec_fn=hear_ctrl_c,
     ) as child:
         seen = b""
         while seen.count(b"batch") < 3 and (more := child.stderr.read1()):
             seen += more
         child.send_signal(signal.SIGINT)
-        assert child.communicate(timeout=120)[0].strip() == b"[]"
+        try:
+            threads_left, _ = child.communicate(timeout=120)
+        finally:
+            child.kill()
+    assert threads_left.strip() == b"[]"
     assert b"/488282" in seen

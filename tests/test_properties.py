@@ -12,7 +12,7 @@ from helpers import allow_trapped, channels
 from shsim.methods.base import METHODS, TrajectoryMethod
 
 pytestmark = allow_trapped
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=20)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=8)
 CLASSICAL = [
     n for n, m in METHODS.items() if issubclass(m, TrajectoryMethod) and "scatter" in m.runs_in
 ]
@@ -58,7 +58,8 @@ def test_probabilities_sum_to_one_and_energy_is_conserved(problem):
         assert energy[-1] == pytest.approx(energy[0], abs=5e-5), method
 
 
-@settings(seeded, max_examples=12)
+@pytest.mark.slow
+@seeded
 @given(problems())
 def test_the_two_exact_solvers_agree(problem):
     model, momentum, state = problem

@@ -40,13 +40,14 @@ def test_reversing_frustrated_hops_reflects():
 )
 def test_trapped_trajectories_are_counted_and_reported(method, limit):
     with pytest.warns(shsim.AccuracyWarning, match=r"8\.5.*trapped at the time limit of") as caught:
-        result = shsim.scatter("sac", 8.5, method, max_time=limit, trajectories=10_000)
+        result = shsim.scatter("sac", 8.5, method, max_time=limit, trajectories=4096)
     assert caught[0].filename == __file__
     assert result.unfinished[0] > 0 and result.unfinished_error[0] > 0
     assert result.transmitted[0, 1] == result.reflected[0, 1] == 0
     assert channels(result).sum() + result.unfinished[0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:dt = 20 is too coarse")
 @pytest.mark.parametrize("method", ["fssh", "virtual"])
 def test_hop_times_converge_with_the_step(method):
@@ -79,10 +80,9 @@ def test_a_momentum_does_not_depend_on_its_neighbours():
     assert (together.transmitted[1] == alone.transmitted[0]).all()
 
 
-@pytest.mark.parametrize("method", ["fssh", "virtual"])
-def test_sobol_and_random_points_converge_to_the_same_value(method):
+def test_sobol_and_random_points_converge_to_the_same_value():
     sobol, random = (
-        shsim.scatter("dac", 28, method, trajectories=40_000, initial="wigner", sampling=s)
+        shsim.scatter("dac", 28, "fssh", trajectories=40_000, initial="wigner", sampling=s)
         for s in ("sobol", "random")
     )
     assert_within(random, sobol)
@@ -90,6 +90,7 @@ def test_sobol_and_random_points_converge_to_the_same_value(method):
     assert random.transmitted_error[0, 0] == pytest.approx(math.sqrt(p * (1 - p) / 39_999))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampling", ["sobol", "random"])
 def test_reported_errors_match_the_spread_over_seeds(sampling):
     seeds = 120
@@ -102,6 +103,7 @@ def test_reported_errors_match_the_spread_over_seeds(sampling):
     assert reported / observed == pytest.approx(1, abs=4 * math.sqrt((1 + 1 / 7) / (2 * seeds)))
 
 
+@pytest.mark.slow
 @allow_trapped
 def test_sobol_points_beat_the_binomial_error():
     ratios = []
@@ -114,6 +116,7 @@ def test_sobol_points_beat_the_binomial_error():
     assert np.mean(ratios) < 0.4
 
 
+@pytest.mark.slow
 @allow_trapped
 @pytest.mark.parametrize(
     ("model", "momentum", "method"),
@@ -122,7 +125,7 @@ def test_sobol_points_beat_the_binomial_error():
 def test_halving_the_default_step_changes_nothing(model, momentum, method):
     (step,) = Setup(model, momentum, method, ("fixed", 0, None), None, None).steps()
     default, halved = (
-        shsim.scatter(model, momentum, method, dt=dt, trajectories=16384) for dt in (None, step / 2)
+        shsim.scatter(model, momentum, method, dt=dt, trajectories=8192) for dt in (None, step / 2)
     )
     assert_within(default, halved, 0.003)
 

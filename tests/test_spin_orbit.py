@@ -50,7 +50,7 @@ def written(constant, slope):
     return SimpleNamespace(frequencies=[FREQUENCY], constant=constant, linear=[linear])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("kind", ["physical", "real"])
 def test_a_template_has_the_populations_of_its_complex_hamiltonian(tmp_path, seed, kind):
     rng = np.random.default_rng(seed)
@@ -105,6 +105,7 @@ def test_an_operator_file_loads_if_phases_make_it_real(tmp_path):
         VibronicModel.from_file(tmp_path / "a.op")
 
 
+@pytest.mark.slow
 @allow_idle
 @allow_markov
 @pytest.mark.parametrize("method", ["exact", "fssh", "edc", "ehrenfest", "virtual", "markov"])

@@ -147,6 +147,7 @@ def adiabatic_scan(model, x, flips):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flips", [False, True])
 @pytest.mark.parametrize("rows", [160, 161, 300])
 @pytest.mark.parametrize("name", ["sac", "dac", "ecr"])

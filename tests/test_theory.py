@@ -47,6 +47,7 @@ def test_series_equals_the_direct_integral(frequencies):
     assert theory.memory_series(*path, terms=40)[0] == pytest.approx(direct, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "phase", ["midpoint", "active", "printed", "literal", "gap", "semiclassical"]
 )

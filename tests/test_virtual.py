@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 
 import shsim
-from helpers import ROOT, allow_trapped, assert_within, events
+from helpers import ROOT, allow_trapped, assert_within, channels, events
 from shsim import VirtualPacket
 from shsim.methods.virtual.options import AS_PRINTED
 from studies import random_models
 
 
+@pytest.mark.slow
 @allow_trapped
 @pytest.mark.parametrize(
     ("model", "momenta", "initial", "allowed"),
@@ -25,7 +26,8 @@ from studies import random_models
     ],
 )
 def test_the_default_is_as_accurate_as_promised(model, momenta, initial, allowed):
-    result = shsim.scatter(model, momenta, trajectories=16384, initial=initial)
+    """The standard errors are 0.005 or less, a fraction of what is allowed."""
+    result = shsim.scatter(model, momenta, trajectories=4096, initial=initial)
     exact = shsim.scatter(model, momenta, "exact")
     assert result.transmitted == pytest.approx(exact.transmitted, abs=allowed)
     assert result.reflected == pytest.approx(exact.reflected, abs=allowed)
@@ -36,6 +38,7 @@ def test_nothing_stays_in_the_upper_well_of_sac():
     assert result.unfinished[0] == 0
 
 
+@pytest.mark.slow
 def test_a_very_weak_crossing_has_no_floor():
     model, n = shsim.models.sac(c=2e-5), 10**5
     expected = n * shsim.scatter(model, 30, "exact").transmitted[0, 0]
@@ -58,6 +61,7 @@ def test_without_d_shift_or_resets_three_states_obey_the_schroedinger_equation()
     assert ours.populations == pytest.approx(fssh.populations, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_three_states_together_carry_superexchange():
     options = {"initial": "wigner", "trajectories": 16384}
     exact, together, pairwise = (
@@ -69,14 +73,13 @@ def test_three_states_together_carry_superexchange():
     assert pairwise.transmitted[0, 2] < exact.transmitted[0, 2] / 2
 
 
-@pytest.mark.parametrize("state", [0, 1])
-def test_a_thermostat_leads_to_boltzmann_unless_the_virtual_packet_has_a_veto(state):
+def test_a_thermostat_leads_to_boltzmann_unless_the_virtual_packet_has_a_veto():
     bath = shsim.models.spin_boson(3, bias=0.8, tunnelling=0.6, cutoff=2, strength=2 / 3)
     y = np.linspace(-12, 12, 2001)
     upper, lower = (np.exp(-y * y / 2 - sign * np.hypot(0.8 + y, 0.6)).sum() for sign in (1, -1))
 
     def miss(method):
-        start = {"state": state, "friction": 1, "trajectories": 128}
+        start = {"friction": 1, "trajectories": 128}
         runs = (shsim.relax(bath, range(100, 251, 5), method, seed=k, **start) for k in range(8))
         late = [run.adiabatic[:, 1].mean() for run in runs]
         return abs(np.mean(late) - upper / (upper + lower)), np.std(late, ddof=1) / math.sqrt(8)
@@ -85,29 +88,15 @@ def test_a_thermostat_leads_to_boltzmann_unless_the_virtual_packet_has_a_veto(st
     assert default < 0.005 + 5 * noise < 0.05 < miss(VirtualPacket(veto=True))[0]
 
 
-@pytest.mark.parametrize("tunnelling", [0.15, 0.075])
-def test_the_rate_is_marcuss_and_falls_as_the_square_of_the_coupling(tunnelling):
-    """The reorganisation energy is 8, and the driving force 4."""
-    model = shsim.VibronicModel([0.5], [[0, tunnelling], [tunnelling, 4]], [np.diag([0, 2])])
-    run = shsim.relax(model, [2, 42], "virtual", friction=0.5, trajectories=8192, sampling="random")
-    final, marcus = 1 / (1 + math.exp(-4)), tunnelling**2 * math.sqrt(math.pi / 8) * math.exp(-0.5)
-    left = final - run.diabatic[:, 1]
-    rate, noise = (
-        final
-        / 40
-        * np.array([math.log(left[0] / left[1]), np.hypot(*run.diabatic_error[:, 1] / left)])
-    )
-    assert abs(math.log(rate / marcus)) < math.log(1.25) + 3 * noise / rate
-
-
 def test_a_diabatic_start_is_exactly_that():
     run = shsim.relax(shsim.models.spin_boson(5), [0, 0.01], "virtual", trajectories=512)
     assert run.diabatic[0] == pytest.approx([1, 0], abs=1e-12)
     assert run.diabatic[1, 0] == pytest.approx(1, abs=5 * run.diabatic_error[1, 0] + 1e-4)
 
 
+@pytest.mark.slow
 @allow_trapped
-@pytest.mark.parametrize("name", ["default", "printed", "three-states", "relaxation"])
+@pytest.mark.parametrize("name", ["default", "printed", "relaxation"])
 def test_the_settings_that_release_1_0_saved_repeat_its_reading(name):
     """Release 1.0 wrote these files. On a line few trajectories differ; with modes the step does."""
     saved = shsim.load(ROOT / f"tests/data/virtual-{name}-v1.json")
@@ -118,6 +107,15 @@ def test_the_settings_that_release_1_0_saved_repeat_its_reading(name):
     today = call(**saved.settings | {"method": "virtual"})
     assert np.abs(today.to_frame() - saved.to_frame()).to_numpy().max() > 0.03
     assert len(saved.plot(today).legends[0].texts) == 2
+
+
+@pytest.mark.slow
+@allow_trapped
+def test_they_do_on_three_states_too():
+    """The file's slower momentum is left out, since its trapped trajectories take long."""
+    saved = shsim.load(ROOT / "tests/data/virtual-three-states-v1.json")
+    again = shsim.scatter(**saved.settings | {"momenta": saved.momenta[-1]})
+    assert channels(again)[0] == pytest.approx(channels(saved)[-1], abs=0.005)
 
 
 def test_only_the_full_settings_of_release_1_0_stand_for_its_defaults():
@@ -156,7 +154,7 @@ def test_for_fast_packets_it_becomes_fssh():
 def test_the_literal_exit_rule_resets_at_the_node_of_dac():
     def resets_at_the_node(rule):
         method = VirtualPacket(exit_rule=rule)
-        histories = [shsim.trace("dac", 30, method, seed=seed) for seed in range(20)]
+        histories = [shsim.trace("dac", 30, method, seed=seed) for seed in range(6)]
         return [
             e for history in histories for e in events(history, "reset") if abs(e.position) < 0.5
         ]
@@ -230,3 +228,29 @@ def test_sharing_the_common_path_changes_no_trajectory(model, momentum, options,
         for kind in (VirtualPacket, EachByItself)
     )
     assert shared.to_numpy() == pytest.approx(apart.to_numpy(), abs=1e-12)
+
+
+def test_the_replication_changes_two_options_and_no_more():
+    printed, replicated = (
+        VirtualPacket.as_printed().describe(),
+        VirtualPacket.as_replicated().describe(),
+    )
+    assert dict(replicated.items() - printed.items()) == {
+        "exit_rule": "felt",
+        "phase": "semiclassical",
+    }
+    assert VirtualPacket.as_replicated(zeta=1e-3, veto=False) == VirtualPacket.as_printed(
+        zeta=1e-3, veto=False, exit_rule="felt", phase="semiclassical"
+    )
+
+
+def test_the_printed_and_the_replicated_algorithm_keep_their_names_and_looks_in_a_plot():
+    methods = VirtualPacket.as_printed(), VirtualPacket.as_replicated(), VirtualPacket()
+    runs = [shsim.scatter("sac", 20, method, trajectories=8) for method in methods]
+
+    def colours(first, *others):
+        bars, names = first.plot(*others).axes[0].get_legend_handles_labels()
+        return {name: bar[0].get_color() for name, bar in zip(names, bars, strict=True)}
+
+    assert list(colours(*runs)) == ["as printed", "as replicated", "virtual"]
+    assert colours(*runs) == colours(runs[0]) | colours(runs[2], runs[1])

@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-import tomllib
 
 import nbformat
 import papermill
@@ -13,7 +12,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from helpers import ROOT
+from helpers import ROOT, hear_ctrl_c, requirements
 from tools import execute, tables, verify
 
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -25,11 +24,6 @@ plt.plot([0, size])
 publish("toy", figure, pd.DataFrame({"size": [size]}))
 assert size < 100
 """
-
-
-def requirements():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    return project["dependencies"] + sum(project["optional-dependencies"].values(), [])
 
 
 def test_the_conda_file_asks_for_what_pyproject_does():
@@ -88,6 +82,14 @@ def test_parameters_are_read_as_people_type_them():
             execute.parse(text)
 
 
+def write_notebook(path, *sources):
+    cells = [nbformat.v4.new_code_cell("size = 1", metadata={"tags": ["parameters"]})]
+    cells += [nbformat.v4.new_code_cell(source) for source in sources]
+    notebook = nbformat.v4.new_notebook(cells=cells)
+    execute.scrub(notebook)
+    nbformat.write(notebook, path)
+
+
 @pytest.fixture
 def project(tmp_path):
     """The real Makefile and tools around one toy notebook, in a folder with a space in its name."""
@@ -97,29 +99,8 @@ def project(tmp_path):
     for file in ("Makefile", "requirements.lock"):
         shutil.copy(ROOT / file, root)
     (root / "README.md").write_text("<!-- table: figures/toy.csv -->\n<!-- end -->\n")
-    cells = [
-        nbformat.v4.new_code_cell("size = 1", metadata={"tags": ["parameters"]}),
-        nbformat.v4.new_code_cell(TOY),
-    ]
-    notebook = nbformat.v4.new_notebook(cells=cells)
-    execute.scrub(notebook)
-    nbformat.write(notebook, root / "notebooks/toy.ipynb")
+    write_notebook(root / "notebooks/toy.ipynb", TOY)
     return root
-
-
-def test_a_long_temporary_folder_does_not_stop_a_notebook(project, monkeypatch):
-    (folder := project / ("long" * 25)).mkdir()
-    monkeypatch.setenv("TMPDIR", str(folder))
-    assert start_make(project, "figures").wait(timeout=300) == 0
-    assert (project / "figures/toy.csv").exists()
-
-
-def only_print(root):
-    """A notebook that draws nothing starts in half the time."""
-    notebook = nbformat.read(root / "notebooks/toy.ipynb", 4)
-    notebook.cells[1].source = "print(6 * 7)"
-    nbformat.write(notebook, root / "notebooks/toy.ipynb")
-    (root / "README.md").write_text("")
 
 
 def start_make(root, *arguments):
@@ -138,10 +119,11 @@ def start_make(root, *arguments):
         ["make", *arguments],
         cwd=root,
         env=environment,
-        stdout=-1,
-        stderr=-1,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        preexec_fn=hear_ctrl_c,
     )
 
 
@@ -156,7 +138,11 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def test_make_figures_rebuilds_what_is_stale_and_no_more(project):
+@pytest.mark.slow
+def test_make_figures_rebuilds_what_is_stale_and_no_more(project, monkeypatch):
+    too_long_for_a_socket = project / ("long" * 25)
+    too_long_for_a_socket.mkdir()
+    monkeypatch.setenv("TMPDIR", str(too_long_for_a_socket))
     assert "toy.ipynb: 3 files" in make(project, "figures").stdout
     assert "| 1 |" in (project / "README.md").read_text()
     products = [*project.glob("figures/toy.*"), project / "notebooks/toy.ipynb"]
@@ -178,6 +164,7 @@ def test_make_figures_rebuilds_what_is_stale_and_no_more(project):
     assert not (project / ".venv").exists()
 
 
+@pytest.mark.slow
 def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone(project):
     mistyped = make(project, "figures", "PARAMS=sise=5")
     assert mistyped.returncode != 0 and "Did you mean 'size'" in mistyped.stderr
@@ -195,18 +182,25 @@ def test_a_copy_of_a_notebook_cannot_overwrite_the_figures_of_the_original(proje
         execute.execute(copy, {}, project, strict=False)
 
 
+@pytest.mark.slow
 def test_make_test_fails_on_a_corrupted_output(project):
     (project / "tests").mkdir()
     without_a_slow_import = "[pytest]\naddopts = -p no:hypothesispytest"
     (project / "pytest.ini").write_text(without_a_slow_import)
-    only_print(project)
-    make(project, "figures")
-    assert make(project, "test").returncode == 0
-    edit(project / "notebooks/toy.ipynb", '"42\\n"', '"43\\n"')
+    notebook = project / "notebooks/toy.ipynb"
+    write_notebook(notebook, "print(6 * 7)", "print(7 * 8)")
+    before = dict(os.environ)
+    execute.execute(notebook, {}, project, strict=False)
+    assert dict(os.environ) == before  # or the notebooks that nbval runs next would inherit it
+    edit(notebook, '"42\\n"', '"43\\n"')
     corrupted = make(project, "test")
-    assert corrupted.returncode != 0 and "Cell outputs differ" in corrupted.stdout
+    assert corrupted.returncode != 0
+    assert "Cell outputs differ" in corrupted.stdout
+    assert "1 failed, 2 passed" in corrupted.stdout
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_the_background")
 def test_an_interrupted_run_leaves_nothing_that_counts_as_done(project):
     edit(
         project / "notebooks/toy.ipynb",
@@ -217,11 +211,16 @@ def test_an_interrupted_run_leaves_nothing_that_counts_as_done(project):
         while not (project / "notebooks/drawn").exists() and process.poll() is None:
             time.sleep(0.05)
         os.killpg(process.pid, signal.SIGINT)
-        process.communicate()
+        try:
+            process.communicate(timeout=120)
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
     assert process.returncode != 0 and not list(project.glob("figures/*"))
     assert "tools.execute" in make(project, "-n", "figures").stdout
 
 
+@pytest.mark.slow
 def test_make_verify_names_what_differs_and_changes_nothing(project):
     (project / "figures").mkdir()
     for name, content in {"toy.csv": "size\n2\n", "toy.png": "", "old.png": ""}.items():
@@ -251,6 +250,7 @@ def test_verify_allows_noise_and_no_more(row, differs, tmp_path):
     assert [re.search(r"csv: (\w+) differs", line)[1] for line in found] == differs
 
 
+@pytest.mark.slow
 def test_a_notebook_may_be_named_by_any_path_to_it(project):
     (project / "link").symlink_to("notebooks")
     paths = "./notebooks/toy.ipynb", project / "notebooks/toy.ipynb", "link/../notebooks/t*.ipynb"
