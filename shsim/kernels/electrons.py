@@ -1,75 +1,21 @@
 """The electronic step, dc_n/dt = -i E_n c_n - sum_m (v . d_nm) c_m, split into its two terms.
 
-Each term is solved exactly, so the norm is kept. The coupling enters as the angle by which the
-adiabatic states turned during the step, so a crossing narrower than a step is never missed.
-Amplitudes have the shape (states, 2, n): real parts, then imaginary parts.
+`precess` solves the first term exactly and `mix` the second, so the norm is kept. The coupling enters
+as the angle by which the adiabatic states turned during the step, so a crossing that is narrower than a
+step is never missed. The amplitudes c have the shape (states, 2, n), with the parts REAL and IMAG.
 """
-
-import math
 
 import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels.arithmetic import cos_sin
+from shsim.kernels.arithmetic import cos_sin, rotate
 from shsim.kernels.jit import inline, piece
+from shsim.kernels.pairs import pair_in_sweep
 from shsim.kernels.rows import any_above
 
-UNTURNED = 1e-10  # far from a crossing no states turn by more in a step, and none need mixing
-
-
-@inline
-def population(amplitude: Array, i: int) -> float:
-    return amplitude[0, i] * amplitude[0, i] + amplitude[1, i] * amplitude[1, i]
-
-
-@piece
-def _precess_state(real: Array, imaginary: Array, level: Array, dt: float) -> None:
-    for i in range(level.size):
-        cos, sin = cos_sin(level[i] * dt)
-        x, y = real[i], imaginary[i]
-        real[i], imaginary[i] = cos * x + sin * y, cos * y - sin * x
-
-
-@piece
-def precess(c: Array, levels: Array, dt: float) -> None:
-    """c_n <- exp(-i E_n dt) c_n, with E_0 = 0."""
-    for state in range(1, len(c)):
-        _precess_state(c[state, 0], c[state, 1], levels[state], dt)
-
-
-@inline
-def pair_in_sweep(count: int, index: int, step: int) -> tuple[int, int, int]:
-    """The `index`-th of `count` pairs to mix, as (pair, low, high).
-
-    The order is reversed at every other step, which cancels the leading error of mixing the
-    pairs one after another.
-    """
-    pair = count - 1 - index if step % 2 else index
-    high = int(0.5 + math.sqrt(2 * pair + 1))
-    return pair, pair - high * (high - 1) // 2, high
-
-
-@inline
-def rotate(low: Array, high: Array, i: int, angle: float) -> None:
-    """Turn the amplitudes of two states, each (2, n), into one another."""
-    cos, sin = cos_sin(angle)
-    low_re, low_im, high_re, high_im = low[0, i], low[1, i], high[0, i], high[1, i]
-    low[0, i], high[0, i] = cos * low_re - sin * high_re, cos * high_re + sin * low_re
-    low[1, i], high[1, i] = cos * low_im - sin * high_im, cos * high_im + sin * low_im
-
-
-@piece
-def _mix_pair(low: Array, high: Array, angle: Array) -> None:
-    for i in range(angle.size):
-        rotate(low, high, i, angle[i])
-
-
-@piece
-def mix(c: Array, turn: Array, step: int) -> None:
-    for index in range(len(turn)):
-        pair, low, high = pair_in_sweep(len(turn), index, step)
-        if any_above(turn[pair], UNTURNED):
-            _mix_pair(c[low], c[high], turn[pair])
+REAL = 0
+IMAG = 1
+NEGLIGIBLE_TURN = 1e-10  # States that turn by less than this angle in a step are not mixed.
 
 
 def pack(amplitudes: Array) -> Array:
@@ -77,6 +23,70 @@ def pack(amplitudes: Array) -> Array:
     return np.ascontiguousarray(np.stack([amplitudes.real, amplitudes.imag], axis=1))
 
 
+def populations_of(c: Array) -> Array:
+    """|c_n|^2, with the shape (states, n)."""
+    return c[:, REAL] ** 2 + c[:, IMAG] ** 2
+
+
 def density_of(c: Array) -> Array:
     """The real part of the density matrix, (states, states, n)."""
     return np.einsum("mpi,npi->mni", c, c)
+
+
+@inline
+def population(amplitude: Array, i: int) -> float:
+    """|c|^2 of trajectory i, from one state's amplitudes (2, n)."""
+    return amplitude[REAL, i] * amplitude[REAL, i] + amplitude[IMAG, i] * amplitude[IMAG, i]
+
+
+@inline
+def real_coherence(c: Array, m: int, n: int, i: int) -> float:
+    """Re(c_m conj(c_n)) of trajectory i."""
+    return c[m, REAL, i] * c[n, REAL, i] + c[m, IMAG, i] * c[n, IMAG, i]
+
+
+@inline
+def scale_amplitude(amplitude: Array, i: int, factor: float) -> None:
+    """Multiply trajectory i of one state's amplitudes (2, n) by a real factor."""
+    amplitude[REAL, i] *= factor
+    amplitude[IMAG, i] *= factor
+
+
+@piece
+def precess(c: Array, levels: Array, dt: float) -> None:
+    """Multiply each c_n by exp(-i E_n dt). The lowest level is zero, and is skipped."""
+    for state in range(1, len(c)):
+        _precess_state(c[state, REAL], c[state, IMAG], levels[state], dt)
+
+
+@piece
+def _precess_state(real: Array, imaginary: Array, level: Array, dt: float) -> None:
+    for i in range(level.size):
+        cos, sin = cos_sin(level[i] * dt)
+        # The factor exp(-i angle) turns the imaginary axis towards the real one.
+        imaginary[i], real[i] = rotate(cos, sin, imaginary[i], real[i])
+
+
+@piece
+def mix(c: Array, turn: Array, step: int) -> None:
+    """Turn the amplitudes of each pair of states by its angle in `turn`, which is v . d_mn dt."""
+    for index in range(len(turn)):
+        pair, low, high = pair_in_sweep(len(turn), index, step)
+        if any_above(turn[pair], NEGLIGIBLE_TURN):
+            _mix_pair(c[low], c[high], turn[pair])
+
+
+@piece
+def _mix_pair(low: Array, high: Array, angle: Array) -> None:
+    for i in range(angle.size):
+        mix_amplitudes(low, high, i, angle[i])
+
+
+@inline
+def mix_amplitudes(low: Array, high: Array, i: int, angle: float) -> None:
+    """Turn trajectory i of two states' amplitudes, each (2, n), into one another."""
+    cos, sin = cos_sin(angle)
+    real_parts = rotate(cos, sin, low[REAL, i], high[REAL, i])
+    imaginary_parts = rotate(cos, sin, low[IMAG, i], high[IMAG, i])
+    low[REAL, i], high[REAL, i] = real_parts
+    low[IMAG, i], high[IMAG, i] = imaginary_parts

@@ -7,32 +7,34 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from filelock import FileLock
-from numba.extending import overload_method, register_jitable
+from numba.extending import models, overload_method, register_jitable, register_model, typeof_impl
 
 from shsim import checks
 
-F = TypeVar("F", bound=Callable[..., Any])
-OPTIONS: Any = {
-    "fastmath": {"contract"},  # fused multiply-adds alone: NaN and infinity keep their meaning
-    "error_model": "numpy",  # no test for division by zero, which would keep a loop scalar
+Function = TypeVar("Function", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
+
+OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract"},  # Allow fused multiply-adds alone, so that NaN keeps its meaning.
+    "error_model": "numpy",  # A test for division by zero would keep a loop scalar.
 }
 # The package's own loops never allocate, and counting references to their arrays can double their time.
-OWN = OPTIONS | {"_nrt": False}
+OWN_OPTIONS = OPTIONS | {"_nrt": False}
 
-# An ordinary numba function, for a method of your own. It releases the GIL, so workers gain.
-kernel: Callable[[F], F] = numba.njit(nogil=True, **OPTIONS)
-# A function that kernels call. From Python it runs uncompiled.
-piece: Callable[[F], F] = register_jitable(**OWN)
-# A scalar formula that dissolves into the loop that calls it, so that the loop still vectorises.
-inline: Callable[[F], F] = register_jitable(forceinline=True, **OWN)
-# A function that mainly calls others. numba optimises a callee again within each of its callers, so
-# pasting this one into its caller saves a whole round of that.
-pasted: Callable[[F], F] = numba.njit(inline="always", **OPTIONS)
+# This makes an ordinary numba function, for a method of your own. It releases the GIL for the workers.
+kernel: Callable[[Function], Function] = numba.njit(nogil=True, **OPTIONS)
+# This marks a function that kernels call. From Python it runs uncompiled.
+piece: Callable[[Function], Function] = register_jitable(**OWN_OPTIONS)
+# This marks a scalar formula. It dissolves into the loop that calls it, which can then vectorise.
+inline: Callable[[Function], Function] = register_jitable(forceinline=True, **OWN_OPTIONS)
+# This marks a function that mainly calls others. numba optimises a callee again within each of its
+# callers, so pasting such a function into its caller saves a whole round of that.
+pasted: Callable[[Function], Function] = numba.njit(inline="always", **OPTIONS)
 
 
 def kernel_files(package: Path) -> list[Path]:
@@ -44,7 +46,7 @@ def kernel_files(package: Path) -> list[Path]:
 def cache_folder(package: Path) -> Path | None:
     """A writable folder named after the kernels' source, or None if there is none to be had.
 
-    numba refreshes a cached kernel only when its own file changes, not when a callee's does.
+    numba refreshes a cached kernel only when its own file changes, and not when a callee's does.
     With a folder for each version of the kernels, a stale one can never be loaded.
     """
     digest = hashlib.sha256(f"{package}{sys.version}{numba.__version__}".encode())
@@ -61,42 +63,56 @@ def cache_folder(package: Path) -> Path | None:
 
 
 CACHE = cache_folder(Path(__file__).parents[1])
+_config: Any = numba.config  # Its settings are made at run time, where mypy cannot see them.
 
 
-def entry(title: str) -> Callable[[F], F]:
-    """Make one of the package's kernels that Python calls. It is compiled once, and kept on disk."""
+def entry(title: str) -> Callable[[Function], Function]:
+    """Make one of the package's kernels that Python calls. It is compiled once, and kept on disk.
 
-    def decorate(function: Any) -> Any:
-        config: Any = numba.config
-        if config.DISABLE_JIT:
+    `title` names it in the message that a user sees while it compiles.
+    """
+
+    def decorate(function: Function) -> Function:
+        if _config.DISABLE_JIT:
             return np.errstate(all="ignore")(function)
-        before, config.CACHE_DIR = config.CACHE_DIR, str(CACHE)
-        compiled = numba.njit(cache=CACHE is not None, nogil=True, **OWN)(function)
-        config.CACHE_DIR, ready = before, set()
+        dispatcher = _cached_dispatcher(function)
+        compiled_for: set[tuple[str, ...]] = set()
 
         @functools.wraps(function)
-        def call(*arguments: Any) -> Any:
-            if (kinds := tuple(type(value).__name__ for value in arguments)) not in ready:
-                _compile(compiled, arguments, title, "-".join(kinds))
-                ready.add(kinds)
-            return compiled(*arguments)
+        def call(*arguments: object) -> object:
+            kinds = tuple(type(value).__name__ for value in arguments)
+            if kinds not in compiled_for:
+                _compile(dispatcher, arguments, title, "-".join(kinds))
+                compiled_for.add(kinds)
+            return dispatcher(*arguments)
 
-        return call
+        return cast(Function, call)
 
     return decorate
 
 
-def _compile(compiled: Any, arguments: tuple[Any, ...], title: str, kinds: str) -> None:
+def _cached_dispatcher(function: Callable[..., Any]) -> Any:
+    """numba's wrapper of `function`. numba reads where to cache it from its settings, at this moment."""
+    users_folder = _config.CACHE_DIR
+    _config.CACHE_DIR = str(CACHE)
+    try:
+        return numba.njit(cache=CACHE is not None, nogil=True, **OWN_OPTIONS)(function)
+    finally:
+        _config.CACHE_DIR = users_folder
+
+
+def _compile(dispatcher: Any, arguments: tuple[object, ...], title: str, kinds: str) -> None:
     """numba does not lock its cache. Here a second process waits, and then loads the first one's work."""
     if CACHE is None:
-        return _announce(title)
-    name = f"{compiled.__module__}.{compiled.__name__}"
+        _announce(title)
+        return
+    name = f"{dispatcher.__module__}.{dispatcher.__name__}"
     done = CACHE / f"{name}-{kinds}.done"
-    CACHE.mkdir(parents=True, exist_ok=True)  # a user may delete it at any time
+    CACHE.mkdir(parents=True, exist_ok=True)  # A user may delete it at any time.
     with FileLock(CACHE / f"{name}.lock"):
         if not done.exists():
             _announce(title)
-        compiled.compile(tuple(map(numba.typeof, arguments)))
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
         done.touch()
 
 
@@ -106,18 +122,36 @@ def _announce(title: str) -> None:
         print(message, file=sys.stdout if checks.in_notebook() else sys.stderr, flush=True)
 
 
-def methods_in_kernels(protocol: Any) -> Any:
-    """Let kernels call the methods that `protocol` declares, on any named tuple that defines them."""
+class TupleWithMethods(numba.types.NamedTuple):
+    """numba's type for the classes under `methods_in_kernels`.
 
-    how: Any = {"jit_options": OWN | {"forceinline": True}, "strict": False}
+    Their methods are registered for this type alone, so no named tuple of a user's is touched.
+    """
 
-    def declare(name: str) -> None:
-        @overload_method(numba.types.BaseNamedTuple, name, **how)
-        @functools.wraps(getattr(protocol, name))  # numba reads the arguments off its signature
-        def version(self: Any, *_: Any) -> Any:
-            return getattr(self.instance_class, name)
 
-    for name, member in vars(protocol).items():
-        if callable(member) and not name.startswith("_"):
-            declare(name)
-    return protocol
+register_model(TupleWithMethods)(models.TupleModel)
+_declared_methods: set[str] = set()
+
+
+def methods_in_kernels(cls: Class) -> Class:
+    """Let kernels call the public methods of a named tuple."""
+
+    @typeof_impl.register(cls)
+    def type_in_numba(value: tuple[object, ...], context: object) -> TupleWithMethods:
+        return TupleWithMethods([typeof_impl(field, context) for field in value], type(value))
+
+    for name, member in vars(cls).items():
+        if callable(member) and not name.startswith("_") and name not in _declared_methods:
+            _declare_method(name, member)
+            _declared_methods.add(name)
+    return cls
+
+
+def _declare_method(name: str, example: Callable[..., Any]) -> None:
+    """Have numba compile the method `name` of whichever class it meets. All have `example`'s arguments."""
+    options = OWN_OPTIONS | {"forceinline": True}
+
+    @overload_method(TupleWithMethods, name, jit_options=options, strict=False)
+    @functools.wraps(example)
+    def implementation(self: TupleWithMethods, *_: object) -> Callable[..., Any]:
+        return getattr(self.instance_class, name)

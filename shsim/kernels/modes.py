@@ -7,241 +7,347 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import jacobi, nuclei, operators, rows
-from shsim.kernels.arithmetic import cos_sin, square, uniform
-from shsim.kernels.electrons import pair_in_sweep
-from shsim.kernels.jit import inline, piece
+from shsim.kernels.arithmetic import cos_sin, rotate, square, uniform
+from shsim.kernels.electrons import IMAG, REAL, real_coherence
+from shsim.kernels.jit import inline, methods_in_kernels, piece
 from shsim.kernels.nuclei import Packets
 from shsim.kernels.operators import Operators, negative_gradient, negative_gradient_at
+from shsim.kernels.pairs import pair_in_sweep, pair_of
 from shsim.models.vibronic import VibronicModel
 
-# The share of the gap's gradient in a direction. It is above rounding, and under any coupling.
-FAINT = 1e-10
+# So much of the gap's gradient is mixed into a coupling vector, to give it a direction where it
+# vanishes, as at a trivial crossing. The share is above rounding, and under any true coupling.
+GAP_SHARE = 1e-10
+TINY_LENGTH = 1e-150  # This is added to the length of a vector before dividing by it.
+ROUNDING = 1e-13  # Energies that differ by this share of the model's scale count as equal.
+
+
+class Scratch(NamedTuple):
+    """Room for intermediate results. Nothing in it outlives a call."""
+
+    diabatic: Array  # (states, states, n) the Hamiltonian
+    adiabatic: Array  # (states, states, n) the Hamiltonian in the basis of the step before
+    u: Array  # (states, n) an electronic vector
+    v: Array  # (states, n) a second one
+    rotation: Array  # (2, n) the cosine and the sine of a Jacobi rotation
+    sums: Array  # (operators, n) the sum of each operator's terms
+    density: Array  # (states^2, n) the weight of each element of the Hamiltonian in a gradient
+    total: Array  # (n,) a sum that is being formed
 
 
 class Frame(NamedTuple):
     """The adiabatic states that each packet carries along."""
 
     basis: Array  # (adiabatic, diabatic, n)
-    previous: Array  # (states, n) the levels of the step before
+    previous_levels: Array  # (states, n) the levels of the step before
     partner: Array  # (n,) the state whose coupling to the active one `update_couplings` finds
-    strength: Array  # (n,) and the size of <active|grad H|partner>
+    strength: Array  # (n,) the length of <active|grad H|partner>
     step: Array  # (n,) the number of the last step, which sets the order of its sweep
-    matrices: Array  # (2, states, states, n) scratch for H in both bases
-    vectors: Array  # (2, states, n) scratch for two electronic states
-    work: Array  # (rows, n) and for `operators.py`
+    scratch: Scratch
 
 
+@methods_in_kernels
 class Modes(NamedTuple):
-    """`nuclei.Surfaces` says what its methods do."""
+    """The surfaces of a `VibronicModel`. `nuclei.Surfaces` says what its methods do."""
 
     frequencies: Array  # (modes,)
     hamiltonian: Operators
-    resolution: float  # energies closer than this differ by rounding alone
+    resolution: float  # Energies that are closer than this differ by rounding alone.
     temperature: float
     friction: float
     states: int
     idle_energy: float = 0.0  # the kinetic energy of modes that are left out
     mass: float = 1.0
-    first_sweeps: int = 16  # enough to diagonalise any matrix of up to 32 states
+    first_sweeps: int = 16  # That is enough to diagonalise any matrix of up to 32 states.
     # By the end of a step, fast modes have lost some of the speed that caused a hop. Too many upward
-    # hops would then be frustrated, and a bath would seem too cold.
+    # hops would then be frustrated, and a bath would seem too cold. So a hop is made at mid-step.
     hop_lag: float = 0.5
 
-    def new_place(self, n: int) -> Frame:
-        basis = np.eye(self.states)[..., None] * np.ones(n)
-        levels, steps = np.zeros((self.states, n)), np.zeros(n, dtype=np.int64)
-        work = np.zeros((max(len(self.hamiltonian.terms.starts), self.states**2 + 1), n))
-        scratch = np.zeros((2, *basis.shape)), np.zeros((2, self.states, n)), work
-        return Frame(basis, levels, steps.copy(), np.zeros(n), steps, *scratch)
+    def drift(self, packets: Packets[Frame], dt: float, step: int) -> None:
+        """The harmonic motion is exact, and the thermostat acts at mid-step (the BAOAB order).
 
-    def copy_place(self, source: Frame, target: Frame, i: int) -> None:
-        target.step[i] = source.step[i]
-        nuclei.copy_column(source.previous, target.previous, i)
-        for state in range(self.states):
-            nuclei.copy_column(source.basis[state], target.basis[state], i)
-
-    def place_in_slot(self, f: Frame, k: int) -> Frame:
-        scratch = f.matrices[0], f.vectors[0], f.work[0]  # shared, so that it stays in the cache
-        return Frame(f.basis[k], f.previous[k], f.partner[k], f.strength[k], f.step[k], *scratch)
-
-    def drift(self, packets: Packets, dt: float, step: int) -> None:
-        """Exact harmonic motion, with the thermostat at mid-step (the BAOAB order).
-
-        The noise takes the values 0 and +-sqrt(3), which have a Gaussian's first five moments and
-        need no logarithm. A virtual packet shares the real one's key, and so its noise.
+        A virtual packet shares the real one's random stream, and so its noise.
         """
         packets.place.step[:] = step
-        kept, count = math.exp(-self.friction * dt), len(self.frequencies)
-        noise = math.sqrt(3 * self.temperature * (1 - kept * kept))
+        count = len(self.frequencies)
+        damping = math.exp(-self.friction * dt)
+        noise = math.sqrt(3 * self.temperature * (1 - damping * damping))
         for mode in range(count):
-            q, p, frequency = packets.position[mode], packets.momentum[mode], self.frequencies[mode]
-            _oscillate(q, p, frequency, dt / 2 if self.friction else dt)
+            q = packets.position[mode]
+            p = packets.momentum[mode]
+            frequency = self.frequencies[mode]
             if self.friction:
-                _thermostat(p, packets.key, step * count + mode, kept, noise)
                 _oscillate(q, p, frequency, dt / 2)
+                _thermostat(p, packets.key, step * count + mode, damping, noise)
+                _oscillate(q, p, frequency, dt / 2)
+            else:
+                _oscillate(q, p, frequency, dt)
 
-    def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
+    def earlier_momentum(self, packets: Packets[Frame], i: int, ago: float) -> float:
         total = 0.0
         for mode in range(len(self.frequencies)):
-            frequency, kick = self.frequencies[mode], ago / 2 * packets.force[mode, i]
-            cos, sin = cos_sin(frequency * ago)
-            q, p = packets.position[mode, i], packets.momentum[mode, i] - kick
-            total += (cos * p + sin * frequency * q - kick) * packets.direction[mode, i]
+            q = packets.position[mode, i]
+            p = packets.momentum[mode, i]
+            momentum = _momentum_ago(q, p, packets.force[mode, i], self.frequencies[mode], ago)
+            total += momentum * packets.direction[mode, i]
         return total
 
-    def push(self, packets: Packets, i: int, impulse: float, gap: float, ago: float) -> None:
-        if impulse == 0:  # as after most frustrated hops
+    def push(self, packets: Packets[Frame], i: int, impulse: float, gap: float, ago: float) -> None:
+        if impulse == 0:  # This is so after most frustrated hops.
             return
         for mode in range(len(self.frequencies)):
-            frequency, share = self.frequencies[mode], impulse * packets.direction[mode, i]
+            frequency = self.frequencies[mode]
+            share = impulse * packets.direction[mode, i]
             cos, sin = cos_sin(frequency * ago)
             packets.position[mode, i] += share * sin / frequency
             packets.momentum[mode, i] += share * cos
 
-    def update_surfaces(self, packets: Packets) -> None:
-        frame, levels = packets.place, packets.levels
-        diabatic, adiabatic, work = frame.matrices[0], frame.matrices[1], frame.vectors[0]
-        operators.evaluate(self.hamiltonian, packets.position, diabatic, frame.work)
-        jacobi.transform(diabatic, frame.basis, adiabatic, work)
-        jacobi.sweep(adiabatic, frame.basis, packets.turn, work, frame.step[0], self.resolution)
+    def update_surfaces(self, packets: Packets[Frame]) -> None:
+        frame = packets.place
+        scratch = frame.scratch
+        adiabatic = scratch.adiabatic
+        step = frame.step[0]
+        operators.evaluate(self.hamiltonian, packets.position, scratch.diabatic, scratch.sums)
+        jacobi.transform(scratch.diabatic, frame.basis, adiabatic, scratch.u)
+        jacobi.sweep(adiabatic, frame.basis, packets.turn, scratch.rotation, step, self.resolution)
         for state in range(1, self.states):
-            energy = adiabatic[state, state]
-            _take_level(levels[state], frame.previous[state], energy, adiabatic[0, 0])
+            previous = frame.previous_levels[state]
+            _renew_level(packets.levels[state], previous, adiabatic[state, state], adiabatic[0, 0])
         for pair in range(len(packets.turn)):
             rows.add_scaled(packets.angle[pair], 1.0, packets.turn[pair])
 
-    def update_force(self, packets: Packets) -> None:
-        q, frame = packets.position, packets.place
-        _take_state(frame.basis, packets.state, frame.vectors[0])
+    def update_force(self, packets: Packets[Frame]) -> None:
+        scratch = packets.place.scratch
+        _take_state(packets.place.basis, packets.state, scratch.u)
         for m in range(self.states):
-            rows.fill(frame.vectors[1, m], 0.0)
-        negative_gradient(self.hamiltonian, q, frame.vectors, True, packets.force, frame.work)
+            rows.fill(scratch.v[m], 0.0)  # An adiabatic state has no imaginary part.
+        _force_of_state(self.hamiltonian, packets.position, scratch, packets.force)
 
-    def update_mean_force(self, packets: Packets, amplitudes: Array) -> None:
-        """The two vectors are the real and the imaginary part of the electronic state."""
-        q, frame = packets.position, packets.place
-        for part in range(2):
-            for m in range(self.states):
-                u = frame.vectors[part, m]
-                rows.fill(u, 0.0)
-                for state in range(self.states):
-                    rows.add_product(u, 1.0, amplitudes[state, part], frame.basis[state, m])
-        negative_gradient(self.hamiltonian, q, frame.vectors, True, packets.force, frame.work)
+    def update_mean_force(self, packets: Packets[Frame], amplitudes: Array) -> None:
+        scratch = packets.place.scratch
+        _to_diabatic(amplitudes, REAL, packets.place.basis, scratch.u)
+        _to_diabatic(amplitudes, IMAG, packets.place.basis, scratch.v)
+        _force_of_state(self.hamiltonian, packets.position, scratch, packets.force)
 
-    def restore_energy(self, packets: Packets) -> None:
-        """With many modes, the energy does not say which momentum is in error."""
+    def restore_energy(self, packets: Packets[Frame]) -> None:
+        """With many modes the energy does not say which momentum is in error, so nothing is done."""
 
-    def update_directions(self, packets: Packets) -> None:
+    def update_directions(self, packets: Packets[Frame]) -> None:
         partner = packets.place.partner
-        for i in range(partner.size):
-            partner[i] = 1 - packets.state[i]
-        for i in range(partner.size if self.states > 2 else 0):
-            partner[i] = _most_coupled(packets.turn, self.states, packets.state[i], i)
+        if self.states == 2:
+            for i in range(partner.size):
+                partner[i] = 1 - packets.state[i]
+        else:
+            for i in range(partner.size):
+                partner[i] = _most_coupled(packets.turn, self.states, packets.state[i], i)
         update_couplings(self.hamiltonian, packets)
 
-    def update_direction(self, packets: Packets, other: int, i: int) -> None:
+    def update_direction(self, packets: Packets[Frame], other: int, i: int) -> None:
         _update_coupling(self.hamiltonian, packets, packets.state[i], other, i)
 
-    def update_transfer(self, packets: Packets, amplitudes: Array, other: int, i: int) -> None:
-        """grad P_a = 2 <v|grad H|a>, with v = sum_k Re(c_a* c_k) |k> / (E_a - E_k).
-
-        For two states, the difference of two such gradients lies along the coupling vector.
-        """
-        if self.states == 2:
-            return self.update_direction(packets, other, i)
-        basis, work, levels, c = packets.place.basis, packets.place.work, packets.levels, amplitudes
-        u, v, q = packets.place.vectors[0], packets.place.vectors[1], packets.position
-        faint = FAINT / (levels[self.states - 1, i] + self.resolution)
-        for a, out in ((other, packets.force), (packets.state[i], packets.direction)):
-            for m in range(self.states):
-                u[m, i], v[m, i] = basis[a, m, i], faint * basis[a, m, i]
-            for k in range(self.states):
-                gap = levels[a, i] - levels[k, i]
-                if abs(gap) > self.resolution:
-                    weight = (c[a, 0, i] * c[k, 0, i] + c[a, 1, i] * c[k, 1, i]) / gap
-                    for m in range(self.states):
-                        v[m, i] += weight * basis[k, m, i]
-            negative_gradient_at(self.hamiltonian, q, u, v, out, work, i)
-        for mode in range(len(packets.force)):
-            packets.direction[mode, i] -= packets.force[mode, i]
+    def update_transfer(
+        self, packets: Packets[Frame], amplitudes: Array, other: int, i: int
+    ) -> None:
+        """The gradient of a population P_a is 2 <v|grad H|a>, with the v of `_response`."""
+        if self.states == 2:  # The difference of the two gradients lies along the coupling vector.
+            self.update_direction(packets, other, i)
+            return
+        h = self.hamiltonian
+        q = packets.position
+        basis = packets.place.basis
+        active = packets.state[i]
+        v = packets.place.scratch.v
+        density = packets.place.scratch.density
+        # The force is the only spare array of the right shape. It is computed afresh at the end.
+        of_other = packets.force
+        _response(basis, packets.levels, amplitudes, other, self.resolution, v, i)
+        negative_gradient_at(h, q, basis[other], v, of_other, density, i)
+        _response(basis, packets.levels, amplitudes, active, self.resolution, v, i)
+        negative_gradient_at(h, q, basis[active], v, packets.direction, density, i)
+        _add_to_column(packets.direction, -1.0, of_other, i)
         _normalise(packets.direction, i)
-        negative_gradient_at(self.hamiltonian, q, u, u, packets.force, work, i)
+        negative_gradient_at(h, q, basis[active], basis[active], packets.force, density, i)
 
-    def enter_surface(self, packets: Packets, i: int, target: int, dt: float) -> float:
+    def point_along_velocity(self, packets: Packets[Frame], i: int, ago: float) -> bool:
+        for mode in range(len(self.frequencies)):
+            q = packets.position[mode, i]
+            p = packets.momentum[mode, i]
+            momentum = _momentum_ago(q, p, packets.force[mode, i], self.frequencies[mode], ago)
+            packets.direction[mode, i] = momentum
+        return _normalise(packets.direction, i) > 0
+
+    def enter_surface(self, packets: Packets[Frame], i: int, target: int, dt: float) -> float:
         """The step's second kick is taken again on the new surface.
 
         The work of the two kicks then falls short of the change in potential energy; for two states,
         by the step's mean gap times cos^2 of its turn. That is the gap itself at a broad crossing. At
         a trivial one it is zero, and the step is Verlet's on the diabat, however far it went past.
         """
-        state, frame, levels = packets.state[i], packets.place, packets.levels
-        gap = levels[target, i] - levels[state, i]
+        state = packets.state[i]
         if target == state:
             return 0.0
+        frame = packets.place
+        levels = packets.levels
+        previous = frame.previous_levels
+        gap = levels[target, i] - levels[state, i]
         if dt > 0 and self.states == 2:
-            mean = (gap + (target - state) * frame.previous[1, i]) / 2
-            gap = mean * square(cos_sin(packets.turn[0, i])[0])
+            previous_gap = previous[target, i] - previous[state, i]
+            cos, _ = cos_sin(packets.turn[0, i])
+            gap = (gap + previous_gap) / 2 * square(cos)
         elif dt > 0:
-            now = _climb(frame, packets.turn, i, state, target, levels, 1.0)
-            gap = (now - _climb(frame, packets.turn, i, target, state, frame.previous, -1.0)) / 2
-        _kick_one(packets.momentum, packets.force, i, -dt / 2)
+            u = frame.scratch.u
+            step = frame.step[i]
+            forwards = _climb(packets.turn, levels, u, i, state, target, step, 1.0)
+            backwards = _climb(packets.turn, previous, u, i, target, state, step + 1, -1.0)
+            gap = (forwards - backwards) / 2
+
+        _add_to_column(packets.momentum, -dt / 2, packets.force, i)
         packets.state[i] = target
-        u = frame.basis[target]
-        negative_gradient_at(self.hamiltonian, packets.position, u, u, packets.force, frame.work, i)
-        _kick_one(packets.momentum, packets.force, i, dt / 2)
+        vector = frame.basis[target]
+        density = frame.scratch.density
+        q = packets.position
+        negative_gradient_at(self.hamiltonian, q, vector, vector, packets.force, density, i)
+        _add_to_column(packets.momentum, dt / 2, packets.force, i)
         return gap
 
-    def felt_coupling(self, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
-        """The root mean square of v . A over the packet's momenta: here nodes come from v, not A."""
+    def felt_coupling(self, packets: Packets[Frame], i: int, m: int, n: int, width: Array) -> float:
+        """The root mean square of v . A over the packet's momenta. Here nodes come from v, not from A."""
         strength = _update_coupling(self.hamiltonian, packets, m, n, i)
-        squared = square(nuclei.along(packets.momentum, packets.direction, i))
+        mean_square_speed = square(nuclei.along(packets.momentum, packets.direction, i))
         for mode in range(width.size):
-            squared += square(packets.direction[mode, i] / width[mode]) / 2
+            mean_square_speed += square(packets.direction[mode, i] / width[mode]) / 2
         gap = abs(packets.levels[m, i] - packets.levels[n, i]) + self.resolution
-        return strength / gap * math.sqrt(squared)
+        return strength / gap * math.sqrt(mean_square_speed)
+
+    def new_place(self, n: int) -> Frame:
+        states = self.states
+        scratch = Scratch(
+            diabatic=np.zeros((states, states, n)),
+            adiabatic=np.zeros((states, states, n)),
+            u=np.zeros((states, n)),
+            v=np.zeros((states, n)),
+            rotation=np.zeros((2, n)),
+            sums=np.zeros((len(self.hamiltonian.terms.starts) - 1, n)),
+            density=np.zeros((states * states, n)),
+            total=np.zeros(n),
+        )
+        return Frame(
+            basis=np.eye(states)[..., None] * np.ones(n),
+            previous_levels=np.zeros((states, n)),
+            partner=np.zeros(n, dtype=np.int64),
+            strength=np.zeros(n),
+            step=np.zeros(n, dtype=np.int64),
+            scratch=scratch,
+        )
+
+    def copy_place(self, source: Frame, target: Frame, i: int) -> None:
+        target.step[i] = source.step[i]
+        nuclei.copy_column(source.previous_levels, target.previous_levels, i)
+        for state in range(self.states):
+            nuclei.copy_column(source.basis[state], target.basis[state], i)
+
+    def place_in_slot(self, places: Frame, slot: int) -> Frame:
+        """All slots use the scratch of the first, which then stays in the processor's cache."""
+        shared = Scratch(
+            diabatic=places.scratch.diabatic[0],
+            adiabatic=places.scratch.adiabatic[0],
+            u=places.scratch.u[0],
+            v=places.scratch.v[0],
+            rotation=places.scratch.rotation[0],
+            sums=places.scratch.sums[0],
+            density=places.scratch.density[0],
+            total=places.scratch.total[0],
+        )
+        return Frame(
+            basis=places.basis[slot],
+            previous_levels=places.previous_levels[slot],
+            partner=places.partner[slot],
+            strength=places.strength[slot],
+            step=places.step[slot],
+            scratch=shared,
+        )
 
 
 def modes(model: VibronicModel, temperature: float, friction: float) -> Modes:
-    terms, frequencies = operators.operators(model), model.frequencies.copy()
-    shifts = np.sum((np.abs(model.linear).max(axis=(1, 2)) / frequencies) ** 2)
-    scale = float(np.abs(terms.constant).max() + shifts + frequencies.max() + temperature)
-    return Modes(frequencies, terms, 1e-13 * scale, temperature, friction, model.states)
+    """The surfaces of a vibronic model, with a Langevin thermostat if there is `friction`."""
+    hamiltonian = operators.operators(model)
+    frequencies = model.frequencies.copy()
+    largest_couplings = np.abs(model.linear).max(axis=(1, 2))
+    shifts = np.sum((largest_couplings / frequencies) ** 2)
+    scale = float(np.abs(hamiltonian.constant).max() + shifts + frequencies.max() + temperature)
+    return Modes(frequencies, hamiltonian, ROUNDING * scale, temperature, friction, model.states)
+
+
+# The motion of the modes.
 
 
 @piece
 def _oscillate(q: Array, p: Array, frequency: float, time: float) -> None:
     cos, sin = cos_sin(frequency * time)
-    forward, back = sin / frequency, sin * frequency
+    q_per_p = sin / frequency
+    p_per_q = sin * frequency
     for i in range(q.size):
-        q[i], p[i] = cos * q[i] + forward * p[i], cos * p[i] - back * q[i]
+        old_q = q[i]
+        old_p = p[i]
+        q[i] = cos * old_q + q_per_p * old_p
+        p[i] = cos * old_p - p_per_q * old_q
 
 
 @piece
-def _thermostat(p: Array, keys: Array, index: int, kept: float, noise: float) -> None:
+def _thermostat(p: Array, keys: Array, index: int, damping: float, noise: float) -> None:
+    """Damp the momenta, and kick one in six of them up by `noise` and one in six down.
+
+    Such kicks have the first five moments of a Gaussian, and need no logarithm.
+    """
     for i in range(p.size):
-        u = uniform(keys[i], index)
-        p[i] = kept * p[i] + (noise if u < 1 / 6 else 0.0) - (noise if u > 5 / 6 else 0.0)
+        chance = uniform(keys[i], index)
+        up = noise if chance < 1 / 6 else 0.0
+        down = noise if chance > 5 / 6 else 0.0
+        p[i] = damping * p[i] + up - down
+
+
+@inline
+def _momentum_ago(q: float, p: float, force: float, frequency: float, ago: float) -> float:
+    """The momentum of one mode at an earlier time, by a Verlet step backwards."""
+    half_kick = ago / 2 * force
+    cos, sin = cos_sin(frequency * ago)
+    return cos * (p - half_kick) + sin * frequency * q - half_kick
 
 
 @piece
-def _take_level(level: Array, previous: Array, energy: Array, lowest: Array) -> None:
+def _add_to_column(total: Array, factor: float, vectors: Array, i: int) -> None:
+    for mode in range(len(total)):
+        total[mode, i] += factor * vectors[mode, i]
+
+
+@piece
+def _normalise(vectors: Array, i: int) -> float:
+    """Make trajectory i of `vectors` (modes, n) a unit vector, and return the length that it had."""
+    length = math.sqrt(nuclei.along(vectors, vectors, i))
+    inverse = 1 / (length + TINY_LENGTH)
+    for mode in range(len(vectors)):
+        vectors[mode, i] *= inverse
+    return length
+
+
+# The electronic states, and their forces.
+
+
+@piece
+def _renew_level(level: Array, previous: Array, energy: Array, lowest: Array) -> None:
     for i in range(level.size):
-        previous[i], level[i] = level[i], energy[i] - lowest[i]
-
-
-@piece
-def _kick_one(momentum: Array, force: Array, i: int, dt: float) -> None:
-    for mode in range(len(momentum)):
-        momentum[mode, i] += dt * force[mode, i]
+        previous[i] = level[i]
+        level[i] = energy[i] - lowest[i]
 
 
 @piece
 def _take_state(basis: Array, states: Array, out: Array) -> None:
-    """Each trajectory's adiabatic state of the number `states`."""
+    """Set `out` (diabatic, n) to the adiabatic state that `states` names for each trajectory."""
     for m in range(len(out)):
-        if len(out) == 2:  # a choice vectorises, and a lookup does not
+        if len(out) == 2:  # A choice between two values vectorises, and a lookup does not.
             for i in range(states.size):
-                lower, upper = basis[0, m, i], basis[1, m, i]
+                lower = basis[0, m, i]
+                upper = basis[1, m, i]
                 out[m, i] = upper if states[i] else lower
         else:
             for i in range(states.size):
@@ -249,76 +355,128 @@ def _take_state(basis: Array, states: Array, out: Array) -> None:
 
 
 @piece
-def update_couplings(hamiltonian: Operators, packets: Packets) -> None:
-    """Set `direction` and `strength` for the active state and each trajectory's `partner`.
+def _to_diabatic(amplitudes: Array, part: int, basis: Array, out: Array) -> None:
+    """Set `out` (diabatic, n) to the real or the imaginary `part` of the electronic state."""
+    for m in range(len(out)):
+        rows.fill(out[m], 0.0)
+        for state in range(len(basis)):
+            rows.add_product(out[m], 1.0, amplitudes[state, part], basis[state, m])
 
-    Where there is no coupling vector, as at a trivial crossing, the gap's gradient serves.
-    """
-    frame, direction = packets.place, packets.direction
-    u, v, total = frame.vectors[0], frame.vectors[1], frame.work[0]
+
+@inline
+def _force_of_state(h: Operators, q: Array, scratch: Scratch, force: Array) -> None:
+    """Set `force` to its mean in the electronic state u + i v, which is in the scratch."""
+    negative_gradient(h, q, scratch.u, scratch.v, True, force, scratch.density, scratch.total)
+
+
+# The couplings between the states.
+
+
+@inline
+def _bra_and_ket(first: float, second: float) -> tuple[float, float]:
+    """From a component of two states, that of u and v such that -grad <u|H|v> is their coupling."""
+    return first + GAP_SHARE * second, GAP_SHARE * first - second
+
+
+@piece
+def update_couplings(hamiltonian: Operators, packets: Packets[Frame]) -> None:
+    """Set `direction` and `strength` for the active state and each trajectory's `partner`."""
+    frame = packets.place
+    direction = packets.direction
+    u = frame.scratch.u
+    v = frame.scratch.v
+    total = frame.scratch.total
     _take_state(frame.basis, packets.state, u)
     _take_state(frame.basis, frame.partner, v)
     for m in range(len(u)):
         for i in range(total.size):
-            u[m, i], v[m, i] = u[m, i] + FAINT * v[m, i], FAINT * u[m, i] - v[m, i]
-    negative_gradient(hamiltonian, packets.position, frame.vectors, False, direction, frame.work)
-    rows.dot(total, direction, direction)
-    for i in range(total.size):
-        frame.strength[i] = math.sqrt(total[i])
-        total[i] = 1 / (frame.strength[i] + 1e-150)
-    for mode in range(len(direction)):
-        for i in range(total.size):
-            direction[mode, i] *= total[i]
+            u[m, i], v[m, i] = _bra_and_ket(u[m, i], v[m, i])
+    density = frame.scratch.density
+    negative_gradient(hamiltonian, packets.position, u, v, False, direction, density, total)
+    _normalise_all(direction, frame.strength, total)
 
 
 @piece
-def _update_coupling(hamiltonian: Operators, packets: Packets, m: int, n: int, i: int) -> float:
-    """The same for one trajectory and any two states. It returns the strength."""
-    frame, u, v = packets.place, packets.place.vectors[0], packets.place.vectors[1]
-    for k in range(len(u)):
-        first, second = frame.basis[m, k, i], frame.basis[n, k, i]
-        u[k, i], v[k, i] = first + FAINT * second, FAINT * first - second
-    negative_gradient_at(hamiltonian, packets.position, u, v, packets.direction, frame.work, i)
-    return _normalise(packets.direction, i)
-
-
-@piece
-def _normalise(vectors: Array, i: int) -> float:
-    size = math.sqrt(nuclei.along(vectors, vectors, i))
-    inverse = 1 / (size + 1e-150)
+def _normalise_all(vectors: Array, length: Array, inverse: Array) -> None:
+    """Make unit vectors of `vectors` (modes, n), and record each one's `length` and its `inverse`."""
+    rows.dot(length, vectors, vectors)
+    for i in range(length.size):
+        length[i] = math.sqrt(length[i])
+        inverse[i] = 1 / (length[i] + TINY_LENGTH)
     for mode in range(len(vectors)):
-        vectors[mode, i] *= inverse
-    return size
+        for i in range(length.size):
+            vectors[mode, i] *= inverse[i]
+
+
+@piece
+def _update_coupling(
+    hamiltonian: Operators, packets: Packets[Frame], m: int, n: int, i: int
+) -> float:
+    """Set trajectory i's `direction` along the coupling of two states, and return its strength."""
+    basis = packets.place.basis
+    scratch = packets.place.scratch
+    u = scratch.u
+    v = scratch.v
+    for k in range(len(u)):
+        u[k, i], v[k, i] = _bra_and_ket(basis[m, k, i], basis[n, k, i])
+    negative_gradient_at(hamiltonian, packets.position, u, v, packets.direction, scratch.density, i)
+    return _normalise(packets.direction, i)
 
 
 @inline
 def _most_coupled(turn: Array, states: int, active: int, i: int) -> int:
-    best, largest = 0, -1.0
+    """The state that turned the most against the active one in the last step."""
+    best = 0
+    largest = -1.0
     for state in range(states):
-        size = abs(turn[nuclei.pair_of(state, active), i]) if state != active else -1.0
-        best, largest = (state, size) if size > largest else (best, largest)
+        if state != active:
+            size = abs(turn[pair_of(state, active), i])
+            if size > largest:
+                best = state
+                largest = size
     return best
 
 
 @piece
-def _climb(
-    frame: Frame, turn: Array, i: int, state: int, target: int, levels: Array, way: float
-) -> float:
-    """How far `target` lies above `state`, once that is carried through the step, on (1) or back (-1).
+def _response(
+    basis: Array, levels: Array, c: Array, a: int, resolution: float, v: Array, i: int
+) -> None:
+    """Set trajectory i of v to the sum over k of Re(conj(c_a) c_k) |k> / (E_a - E_k).
 
-    Mixing with a third state is Verlet's own error, with or without a hop, so its share is counted
-    at the level that holds the most.
+    A trace of |a> itself is added, for the reason that is given at `GAP_SHARE`.
     """
-    u, main, total = frame.vectors[0, :, i], state, 0.0
-    for k in range(len(u)):
-        u[k] = k == state
+    states = len(basis)
+    trace = GAP_SHARE / (levels[states - 1, i] + resolution)
+    for m in range(states):
+        v[m, i] = trace * basis[a, m, i]
+    for k in range(states):
+        gap = levels[a, i] - levels[k, i]
+        if abs(gap) > resolution:
+            _add_to_column(v, real_coherence(c, a, k, i) / gap, basis[k], i)
+
+
+@piece
+def _climb(
+    turn: Array, levels: Array, u: Array, i: int, state: int, target: int, step: int, sense: float
+) -> float:
+    """How far `target` lies above `state`, once that state has been carried through the step.
+
+    A `sense` of -1 carries it backwards, and u is scratch for it. Mixing with a third state is
+    Verlet's own error, with or without a hop, so its share is counted at the level that holds the most.
+    """
+    carried = u[:, i]
+    for k in range(len(carried)):
+        carried[k] = 1.0 if k == state else 0.0
     for index in range(len(turn)):
-        pair, low, high = pair_in_sweep(len(turn), index, frame.step[i] + (way < 0))
-        cos, sin = cos_sin(way * turn[pair, i])
-        u[low], u[high] = cos * u[low] - sin * u[high], cos * u[high] + sin * u[low]
-    for k in range(len(u)):
-        main = k if abs(u[k]) > abs(u[main]) else main
-    for k in range(len(u)):
-        level = levels[k if k == state or k == target else main, i]
-        total += square(u[k]) * (levels[target, i] - level)
-    return total
+        pair, low, high = pair_in_sweep(len(turn), index, step)
+        cos, sin = cos_sin(sense * turn[pair, i])
+        carried[low], carried[high] = rotate(cos, sin, carried[low], carried[high])
+    fullest = state
+    for k in range(len(carried)):
+        if abs(carried[k]) > abs(carried[fullest]):
+            fullest = k
+    climb = 0.0
+    for k in range(len(carried)):
+        counted_at = k if k == state or k == target else fullest
+        climb += square(carried[k]) * (levels[target, i] - levels[counted_at, i])
+    return climb

@@ -1,56 +1,65 @@
 """Classical packets, what they ask of the surfaces that they move on, and the Verlet step."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels import rows
-from shsim.kernels.jit import entry, inline, methods_in_kernels, piece
+from shsim.kernels.jit import entry, inline, piece
 
 NO_STATE = -1
+RESTORING_PERIOD = 4  # The energy is restored at the last of every so many steps.
+LEAST_INVERSE_WIDTH = 1e-100  # This is left where there is no coupling, and so no direction.
+
+Place = TypeVar("Place")  # What a geometry keeps of each packet: `line.Cell` or `modes.Frame`.
 
 
-class Packets(NamedTuple):
+class Packets(NamedTuple, Generic[Place]):
     """The centres of n nuclear packets, and the electronic structure where each one is."""
 
     position: Array  # (modes, n)
     momentum: Array  # (modes, n)
     force: Array  # (modes, n)
-    direction: Array  # (modes, n) unit vector along the coupling, as of the last `update_direction`
+    direction: Array  # (modes, n) the unit vector along which a hop is paid for, as it was last set
     state: Array  # (n,) the active surface
     energy: Array  # (n,) the total energy that `restore_energy` keeps; NaN until it first looks
-    levels: Array  # (states, n) adiabatic energies above the lowest
-    angle: Array  # (pairs, n) the coupling d_mn = <m|grad n> integrated along the path
-    turn: Array  # (pairs, n) its change since the previous `update_surfaces`: v . d_mn dt
+    levels: Array  # (states, n) the adiabatic energies above the lowest
+    angle: Array  # (pairs, n) the coupling d_mn = <m|grad n>, integrated along the path
+    turn: Array  # (pairs, n) its change since the previous `update_surfaces`, v . d_mn dt
     key: Array  # (n,) the trajectory's random stream
-    place: Any  # what the geometry keeps: `line.Cell` or `modes.Frame`
+    place: Place
 
 
-@methods_in_kernels
 class Surfaces(Protocol):
     """A geometry, which is `line.Line` or `modes.Modes`. A method is written once for both.
 
-    Those with an index `i` act on one trajectory, and the others on all.
+    A function with an index `i` acts on that one trajectory, and the others act on all.
     """
 
     @property
     def mass(self) -> float: ...
+
     @property
     def states(self) -> int: ...
+
     @property
     def hop_lag(self) -> float:
         """How long before the end of its step a random hop is made, in steps."""
 
+    @property
+    def first_sweeps(self) -> int:
+        """How often `update_surfaces` must look at a new position before it has found the states."""
+
     def drift(self, packets: Packets, dt: float, step: int) -> None:
-        """Move for dt under everything but `force`."""
+        """Move for the time dt under everything but `force`."""
 
     def earlier_momentum(self, packets: Packets, i: int, ago: float) -> float:
-        """One packet's momentum along its `direction`, a part of a step `ago`."""
+        """A packet's momentum along its `direction` at the time `ago`, which is within the last step."""
 
     def push(self, packets: Packets, i: int, impulse: float, gap: float, ago: float) -> None:
-        """Change that momentum, and with it the motion since, of a packet that then climbed by `gap`."""
+        """Change that momentum, and the motion since, for a packet that then climbed by `gap`."""
 
     def update_surfaces(self, packets: Packets) -> None:
         """Bring `levels`, `angle` and `turn` up to date with the positions."""
@@ -65,13 +74,16 @@ class Surfaces(Protocol):
         """Undo the integrator's error in the total energy, where there is just one way to do so."""
 
     def update_directions(self, packets: Packets) -> None:
-        """Set `direction` for the active state and the one that is most strongly coupled to it."""
+        """Set `direction` along the strongest of the active state's couplings."""
 
     def update_direction(self, packets: Packets, other: int, i: int) -> None:
-        """Set `direction` for the active state and `other`."""
+        """Set `direction` along the coupling between the active state and `other`."""
 
     def update_transfer(self, packets: Packets, amplitudes: Array, other: int, i: int) -> None:
         """Set `direction` to that in which motion changes P_other - P_active fastest."""
+
+    def point_along_velocity(self, packets: Packets, i: int, ago: float) -> bool:
+        """Set `direction` along the velocity at the time `ago`. Returns False if there was none."""
 
     def enter_surface(self, packets: Packets, i: int, target: int, dt: float) -> float:
         """Put a packet on `target`, and return the energy that its momentum has yet to pay for that.
@@ -82,6 +94,9 @@ class Surfaces(Protocol):
     def felt_coupling(self, packets: Packets, i: int, m: int, n: int, width: Array) -> float:
         """The size of v . d_mn as a packet of finite width feels it: a node does not make it zero."""
 
+    def new_place(self, n: int) -> Any:
+        """The geometry's part of `new_packets`."""
+
     def copy_place(self, source: Any, target: Any, i: int) -> None:
         """The geometry's part of `copy_packet`."""
 
@@ -89,16 +104,7 @@ class Surfaces(Protocol):
         """The geometry's part of `in_slot`."""
 
 
-@inline
-def pair_index(low: int, high: int) -> int:
-    """Pairs of states count (0, 1), (0, 2), (1, 2), (0, 3), ..."""
-    return high * (high - 1) // 2 + low
-
-
-@inline
-def pair_of(m: int, n: int) -> int:
-    """The same for two states in any order."""
-    return pair_index(m, n) if m < n else pair_index(n, m)
+# The classical step.
 
 
 @piece
@@ -109,39 +115,33 @@ def kick(momentum: Array, force: Array, dt: float) -> None:
 
 @piece
 def verlet(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
-    """One velocity-Verlet step on the active surfaces."""
+    """Make one velocity-Verlet step on the active surfaces."""
     kick(packets.momentum, packets.force, dt / 2)
     surfaces.drift(packets, dt, step)
     surfaces.update_surfaces(packets)
     surfaces.update_force(packets)
     kick(packets.momentum, packets.force, dt / 2)
-    if step % 4 == 3:
+    if (step + 1) % RESTORING_PERIOD == 0:
         surfaces.restore_energy(packets)
 
 
 @piece
 def coast(surfaces: Surfaces, packets: Packets, dt: float, step: int) -> None:
-    """The same step, with no new look at the surfaces."""
+    """Make a Verlet step with the old force, which spares a look at the surfaces."""
     kick(packets.momentum, packets.force, dt / 2)
     surfaces.drift(packets, dt, step)
     kick(packets.momentum, packets.force, dt / 2)
 
 
-@entry("the classical step")
-def _stand_still(surfaces: Surfaces, packets: Packets, step: int) -> None:
-    verlet(surfaces, packets, 0.0, step)
+# New packets.
 
 
-def initialise(surfaces: Surfaces, packets: Packets) -> Packets:
-    """Compute all that follows from the positions and states, by a step that takes no time."""
-    packets.energy.fill(np.nan)
-    _stand_still(surfaces, packets, 3)
-    return packets
-
-
-def new_packets(surfaces: Any, position: Array, momentum: Array, state: int, key: Array) -> Packets:
-    """Packets at the given phase-space points, each of shape (modes, n)."""
-    n, pairs = position.shape[1], surfaces.states * (surfaces.states - 1) // 2
+def new_packets(
+    surfaces: Surfaces, position: Array, momentum: Array, state: int, key: Array
+) -> Packets:
+    """Packets on one state, at the given positions and momenta, each of shape (modes, n)."""
+    n = position.shape[1]
+    pairs = surfaces.states * (surfaces.states - 1) // 2
     packets = Packets(
         position=np.array(position, dtype=float, order="C"),
         momentum=np.array(momentum, dtype=float, order="C"),
@@ -160,6 +160,22 @@ def new_packets(surfaces: Any, position: Array, momentum: Array, state: int, key
     return initialise(surfaces, packets)
 
 
+def initialise(surfaces: Surfaces, packets: Packets) -> Packets:
+    """Compute all that follows from the positions and the states, the total energy included."""
+    packets.energy.fill(np.nan)
+    _stand_still(surfaces, packets, RESTORING_PERIOD - 1)
+    return packets
+
+
+@entry("the classical step")
+def _stand_still(surfaces: Surfaces, packets: Packets, step: int) -> None:
+    """A step that takes no time only looks at the surfaces."""
+    verlet(surfaces, packets, 0.0, step)
+
+
+# What methods read from packets.
+
+
 @piece
 def along(vectors: Array, direction: Array, i: int) -> float:
     """One trajectory's component of `vectors` (modes, n) along its `direction`."""
@@ -171,16 +187,20 @@ def along(vectors: Array, direction: Array, i: int) -> float:
 
 @piece
 def inverse_squared_width(direction: Array, width: Array, out: Array) -> None:
-    """1 / sigma^2 along the coupling."""
-    rows.fill(out, 1e-100)  # with no coupling there is no direction
+    """Set `out` to 1 / sigma^2 along `direction`, from the `width` sigma of each mode."""
+    rows.fill(out, LEAST_INVERSE_WIDTH)
     for mode in range(width.size):
         rows.add_product(out, 1 / (width[mode] * width[mode]), direction[mode], direction[mode])
 
 
 @piece
-def active_level(levels: Array, state: Array, out: Array) -> None:
+def take_active(values: Array, active: Array, out: Array) -> None:
+    """Set `out` to the active state's row of `values` (states, n), for each trajectory."""
     for i in range(out.size):
-        out[i] = levels[np.uint64(state[i]), i]
+        out[i] = values[np.uint64(active[i]), i]  # An index with no sign needs no test.
+
+
+# Copies and selections.
 
 
 @piece
@@ -192,31 +212,53 @@ def copy_column(source: Array, target: Array, i: int) -> None:
 @piece
 def copy_packet(surfaces: Surfaces, source: Packets, target: Packets, i: int) -> None:
     """Make trajectory i of `target` the same packet as trajectory i of `source`."""
-    target.state[i], target.energy[i] = source.state[i], source.energy[i]
-    sources, targets = source[:4] + source[6:9], target[:4] + target[6:9]  # those with rows
-    for field in range(len(sources)):
-        copy_column(sources[field], targets[field], i)
+    copy_column(source.position, target.position, i)
+    copy_column(source.momentum, target.momentum, i)
+    copy_column(source.force, target.force, i)
+    copy_column(source.direction, target.direction, i)
+    target.state[i] = source.state[i]
+    target.energy[i] = source.energy[i]
+    copy_column(source.levels, target.levels, i)
+    copy_column(source.angle, target.angle, i)
+    copy_column(source.turn, target.turn, i)
     surfaces.copy_place(source.place, target.place, i)
 
 
 @inline
-def in_slot(surfaces: Surfaces, p: Packets, k: int) -> Packets:
-    """One layer of packets whose arrays all have a further, first axis."""
-    motion = p.position[k], p.momentum[k], p.force[k], p.direction[k], p.state[k], p.energy[k]
-    place = surfaces.place_in_slot(p.place, k)
-    return Packets(*motion, p.levels[k], p.angle[k], p.turn[k], p.key[k], place)
+def in_slot(surfaces: Surfaces, slots: Packets, slot: int) -> Packets:
+    """A view of one layer of `slots`, which are packets whose arrays all have a further, first axis."""
+    return Packets(
+        position=slots.position[slot],
+        momentum=slots.momentum[slot],
+        force=slots.force[slot],
+        direction=slots.direction[slot],
+        state=slots.state[slot],
+        energy=slots.energy[slot],
+        levels=slots.levels[slot],
+        angle=slots.angle[slot],
+        turn=slots.turn[slot],
+        key=slots.key[slot],
+        place=surfaces.place_in_slot(slots.place, slot),
+    )
 
 
 def each_array(change: Callable[..., Array], *swarms: Any) -> Any:
-    """A swarm of what `change` makes of each array of the given ones. Named tuples may nest."""
-    if swarms[0] is None:
+    """Apply `change` to the matching arrays of the swarms, and return a swarm of the results.
+
+    A swarm is a named tuple whose fields are arrays, further swarms, or None.
+    """
+    first = swarms[0]
+    if first is None:
         return None
-    if isinstance(swarms[0], np.ndarray):
+    if isinstance(first, np.ndarray):
         return change(*swarms)
-    fields = (each_array(change, *parts) for parts in zip(*swarms, strict=True))
-    return swarms[0]._make(fields)
+    fields = (each_array(change, *matching) for matching in zip(*swarms, strict=True))
+    return first._make(fields)
 
 
-def select(swarm: Any, which: Array) -> Any:
-    """A copy of the trajectories `which`."""
+AnySwarm = TypeVar("AnySwarm")
+
+
+def select(swarm: AnySwarm, which: Array) -> AnySwarm:
+    """A copy of the trajectories with the numbers `which`."""
     return each_array(lambda array: array.take(which, axis=-1), swarm)
