@@ -6,14 +6,15 @@ the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phas
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.arithmetic import square
+from shsim.kernels.electrons import IMAG, REAL
 from shsim.kernels.jit import entry
 from shsim.methods.virtual import memory
+from shsim.methods.virtual.memory import HIGH_SIDE, LOW_SIDE, Memory, Reading
 
 
 def decoherence_series(eta: Array, terms: int) -> Array:
@@ -28,73 +29,99 @@ def memory_direct(dt: float, coupling: Array, eta: Array, phases: Array) -> tupl
     It starts from P_low = 1. It shares nothing with the series, and costs O(steps^2).
     """
     coupling, eta, phases = _checked_path(coupling, eta, phases)
-    both = np.broadcast_to(phases, (2, len(eta)))
-    low, rotors = np.ones(len(eta)), np.ascontiguousarray(np.vstack([np.cos(both), np.sin(both)]))
-    return low, _integrate(float(dt), coupling, eta, rotors, np.empty_like(rotors), low)
-
-
-def _checked_path(coupling: Array, eta: Array, phases: Array) -> tuple[Array, Array, Array]:
-    """A kernel checks no index, so the lengths must agree."""
-    if any(map(np.iscomplexobj, (coupling, eta, phases))):
-        raise ValueError("coupling, eta and phases must be real. Give Phi, and not exp(i Phi).")
-    coupling, eta, phases = (np.array(values, dtype=float) for values in (coupling, eta, phases))
-    steps = (eta.size,)
-    if phases.shape[-1:] in ((), (1,)):  # constant in time
-        phases = phases + np.zeros(steps)
-    allowed = steps, (1, *steps), (2, *steps)
-    if not coupling.shape == eta.shape == steps or phases.shape not in allowed:
-        raise ValueError(
-            f"coupling, eta and phases have the shapes {coupling.shape}, {eta.shape} and "
-            f"{phases.shape}. Give each one value for every step, or phases two rows of them."
-        )
-    return coupling, eta, np.atleast_2d(phases)
+    of_both_sides = np.broadcast_to(phases, (2, len(eta)))
+    rotors = np.array([np.cos(of_both_sides), np.sin(of_both_sides)], order="C")
+    sources = np.empty_like(rotors)
+    low = np.ones(len(eta))
+    terms_summed = _integrate(float(dt), coupling, eta, rotors, sources, low)
+    return low, terms_summed
 
 
 @entry("the direct integral")
 def _integrate(
     dt: float, coupling: Array, eta: Array, rotors: Array, sources: Array, low: Array
 ) -> int:
-    """`rotors` are cos Phi of both sides, then sin Phi. `sources` keeps their products with d P."""
-    rate, work = 0.0, 0
-    for n in range(len(eta)):
-        past = 0.0
-        for k in range(n):
-            oscillation = 0.0  # Re sum over the sides of d_k P_k exp(i Phi_n - i Phi_k)
-            for row in range(4):
-                oscillation += rotors[row, n] * sources[row, k]
-            past -= 2 * coupling[n] * dt * math.exp(-square(eta[n] - eta[k])) * oscillation
-            work += 1
-        if n:
-            now = square(coupling[n]) * dt  # the end point adds -now (2 P_low - 1) to the rate
-            low[n] = (low[n - 1] + dt / 2 * (rate + past + now)) / (1 + dt * now)
-            rate = past - now * (2 * low[n] - 1)
-        for row in range(4):
-            weight = 1.0 if n else 0.5
-            sources[row, n] = weight * coupling[n] * (low[n] - row % 2) * rotors[row, n]
-    return work
+    """Fill `low` with P_low, and return the number of terms that were summed.
+
+    `rotors` (2, sides, steps) are the REAL and IMAG parts of exp(i Phi). `sources` is scratch for their
+    products with d P_low on the one side, and with -d P_high on the other.
+    """
+    rate = 0.0
+    terms_summed = 0
+    for now in range(len(eta)):
+        from_the_past = 0.0
+        for then in range(now):
+            oscillation = 0.0  # This sums Re[d P exp(i Phi_now - i Phi_then)] over the sides.
+            for part in (REAL, IMAG):
+                for side in (LOW_SIDE, HIGH_SIDE):
+                    oscillation += rotors[part, side, now] * sources[part, side, then]
+            overlap = math.exp(-square(eta[now] - eta[then]))
+            from_the_past -= 2 * coupling[now] * dt * overlap * oscillation
+            terms_summed += 1
+        if now > 0:
+            # The integral's end point adds -end (2 P_low - 1) to the rate, so the step is implicit.
+            end = square(coupling[now]) * dt
+            low[now] = (low[now - 1] + dt / 2 * (rate + from_the_past + end)) / (1 + dt * end)
+            rate = from_the_past - end * (2 * low[now] - 1)
+        weight = (
+            coupling[now] if now > 0 else coupling[now] / 2
+        )  # A trapezoid halves its first point.
+        for part in (REAL, IMAG):
+            sources[part, LOW_SIDE, now] = weight * low[now] * rotors[part, LOW_SIDE, now]
+            sources[part, HIGH_SIDE, now] = weight * (low[now] - 1) * rotors[part, HIGH_SIDE, now]
+    return terms_summed
 
 
 def memory_series(
     dt: float, coupling: Array, eta: Array, phases: Array, terms: int
 ) -> tuple[Array, int]:
-    """The same by the kernel that the trajectories use. It costs O(steps)."""
-
-    def at_midsteps(values: Array) -> Array:
-        middle = ((values[..., 1:] + values[..., :-1]) / 2).T
-        return np.ascontiguousarray(middle[:, None, ..., None])
-
+    """The same as `memory_direct`, by the kernel that the trajectories use. It costs O(steps)."""
     coupling, eta, phases = _checked_path(coupling, eta, phases)
-    low, past = np.ones(len(eta)), memory.new_memory(np.eye(2, 1), len(phases), terms)
-    path = at_midsteps(dt * coupling), at_midsteps(eta), at_midsteps(phases)
-    _follow(past, memory.new_reading(past), *path, low)
+    all_on_low = np.array([[1.0], [0.0]])
+    past = memory.new_memory(all_on_low, sides=len(phases), terms=terms)
+    reading = memory.new_reading(past)
+    low = np.ones(len(eta))
+    turn = _at_midsteps(dt * coupling)
+    _follow(past, reading, turn, _at_midsteps(eta), _at_midsteps(phases), low)
     return low, (len(eta) - 1) * (terms + 1)
 
 
+def _at_midsteps(values: Array) -> Array:
+    """The means of neighbours in time, with the steps first, and axes for one pair and one trajectory."""
+    middle = (values[..., 1:] + values[..., :-1]) / 2
+    return np.ascontiguousarray(middle.T[:, None, ..., None])
+
+
 @entry("the series")
-def _follow(past: Any, reading: Any, turn: Array, eta: Array, phases: Array, low: Array) -> None:
-    for n in range(len(turn)):
-        memory.read_coherences(past.integrals, reading, eta[n], phases[n])
-        reading.angle[0, 0] = turn[n, 0, 0]
-        memory.mix_pair(past.populations, reading, 0, 1, False)
-        memory.write_coherences(past, reading)
-        low[n + 1] = past.populations[0, 0]
+def _follow(
+    past: Memory, reading: Reading, turn: Array, eta: Array, phases: Array, low: Array
+) -> None:
+    for step in range(len(turn)):
+        memory.read_coherences(past.integrals, reading, eta[step], phases[step])
+        reading.angle[0, 0] = turn[step, 0, 0]
+        memory.advance_populations(past.populations, reading, low=0, high=1, normalise=False)
+        memory.advance_integrals(past, reading)
+        low[step + 1] = past.populations[0, 0]
+
+
+def _checked_path(coupling: Array, eta: Array, phases: Array) -> tuple[Array, Array, Array]:
+    """The path as real arrays, with a row of phases for each side.
+
+    A kernel checks no index, so the lengths must agree.
+    """
+    if any(np.iscomplexobj(values) for values in (coupling, eta, phases)):
+        raise ValueError("coupling, eta and phases must be real. Give Phi, and not exp(i Phi).")
+    coupling = np.array(coupling, dtype=float)
+    eta = np.array(eta, dtype=float)
+    phases = np.array(phases, dtype=float)
+    steps = eta.size
+    is_constant = phases.ndim == 0 or phases.shape[-1] == 1
+    if is_constant:
+        phases = phases + np.zeros(steps)
+    phases_fit = phases.shape in ((steps,), (1, steps), (2, steps))
+    if coupling.shape != (steps,) or eta.shape != (steps,) or not phases_fit:
+        raise ValueError(
+            f"coupling, eta and phases have the shapes {coupling.shape}, {eta.shape} and "
+            f"{phases.shape}. Give each one value for every step, or phases two rows of them."
+        )
+    return coupling, eta, np.atleast_2d(phases)

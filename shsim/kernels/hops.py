@@ -56,41 +56,57 @@ def hop_along_direction(
 
 
 @pasted
-def attempt_hop(
-    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, reverse: bool
+def _aim(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, along_velocity: bool
 ) -> None:
-    """Attempt a hop that is paid for along the coupling vector."""
+    """Set the `direction` that pays for a hop: the coupling vector, or if asked the velocity."""
+    if along_velocity and surfaces.point_along_velocity(packets, i, surfaces.hop_lag * dt):
+        return
     surfaces.update_direction(packets, target, i)
+
+
+@pasted
+def attempt_hop(
+    surfaces: Surfaces,
+    packets: Packets,
+    i: int,
+    target: int,
+    dt: float,
+    reverse: bool,
+    along_velocity: bool = False,
+) -> None:
+    """Attempt a hop that is paid for along the coupling vector, or along the whole velocity."""
+    _aim(surfaces, packets, i, target, dt, along_velocity)
     hop_along_direction(surfaces, packets, i, target, dt, surfaces.hop_lag * dt, reverse)
 
 
 @pasted
 def settle_target(
-    surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float, step: int
+    surfaces: Surfaces,
+    packets: Packets,
+    i: int,
+    target: int,
+    dt: float,
+    step: int,
+    along_velocity: bool = False,
 ) -> int:
-    """Where a hop towards `target` goes, if it is paid for along the coupling vector.
+    """Where a hop towards `target` goes.
 
     That is `target`, unless it is out of reach and the same step held a trivial crossing. The
     frustrated hop must not hold the packet back from that crossing, so it then goes to the far side.
     """
-    far_side = past_trivial_crossings(packets.turn, i, packets.state[i], target, step)
-    if far_side == target:
+    active = packets.state[i]
+    far_side = _past_trivial_crossings(packets.turn, i, active, step)
+    if far_side == active or far_side == target:
         return target
-    surfaces.update_direction(packets, target, i)
-    return target if can_pay(surfaces, packets, i, target, dt) else far_side
-
-
-@pasted
-def can_pay(surfaces: Surfaces, packets: Packets, i: int, target: int, dt: float) -> bool:
-    """Whether the momentum along `direction` can pay for a hop to `target`."""
+    _aim(surfaces, packets, i, target, dt, along_velocity)
     momentum, gap = hop_budget(surfaces, packets, i, target, dt)
-    return not is_frustrated(impulse_to_pay(momentum, surfaces.mass, gap))
+    return far_side if is_frustrated(impulse_to_pay(momentum, surfaces.mass, gap)) else target
 
 
 @piece
-def past_trivial_crossings(turn: Array, i: int, active: int, target: int, step: int) -> int:
-    """The state to which trivial crossings took the active diabat in this step, or else `target`."""
-    state = active
+def _past_trivial_crossings(turn: Array, i: int, state: int, step: int) -> int:
+    """Where the trivial crossings of the last step have taken the diabat of `state`."""
     for index in range(len(turn)):
         pair, low, high = pair_in_sweep(len(turn), index, step)
         if abs(turn[pair, i]) > TRIVIAL_TURN:
@@ -98,4 +114,4 @@ def past_trivial_crossings(turn: Array, i: int, active: int, target: int, step: 
                 state = high
             elif state == high:
                 state = low
-    return target if state == active else state
+    return state

@@ -24,7 +24,9 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # A test for division by zero would keep a loop scalar.
 }
 # The package's own loops never allocate, and counting references to their arrays can double their time.
-OWN_OPTIONS = OPTIONS | {"_nrt": False}
+OWN_OPTIONS: dict[str, Any] = OPTIONS | {"_nrt": False}
+# A kernel that Python calls releases the GIL. No C code calls it, so it needs no wrapper for that.
+ENTRY_OPTIONS: dict[str, Any] = OWN_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
 
 # This makes an ordinary numba function, for a method of your own. It releases the GIL for the workers.
 kernel: Callable[[Function], Function] = numba.njit(nogil=True, **OPTIONS)
@@ -96,7 +98,7 @@ def _cached_dispatcher(function: Callable[..., Any]) -> Any:
     users_folder = _config.CACHE_DIR
     _config.CACHE_DIR = str(CACHE)
     try:
-        return numba.njit(cache=CACHE is not None, nogil=True, **OWN_OPTIONS)(function)
+        return numba.njit(cache=CACHE is not None, **ENTRY_OPTIONS)(function)
     finally:
         _config.CACHE_DIR = users_folder
 
@@ -149,9 +151,9 @@ def methods_in_kernels(cls: Class) -> Class:
 
 def _declare_method(name: str, example: Callable[..., Any]) -> None:
     """Have numba compile the method `name` of whichever class it meets. All have `example`'s arguments."""
-    options = OWN_OPTIONS | {"forceinline": True}
+    how: dict[str, Any] = {"jit_options": OWN_OPTIONS, "strict": False}
 
-    @overload_method(TupleWithMethods, name, jit_options=options, strict=False)
+    @overload_method(TupleWithMethods, name, **how)
     @functools.wraps(example)
     def implementation(self: TupleWithMethods, *_: object) -> Callable[..., Any]:
         return getattr(self.instance_class, name)

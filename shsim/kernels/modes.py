@@ -9,7 +9,7 @@ from shsim.checks import Array
 from shsim.kernels import jacobi, nuclei, operators, rows
 from shsim.kernels.arithmetic import cos_sin, rotate, square, uniform
 from shsim.kernels.electrons import IMAG, REAL, real_coherence
-from shsim.kernels.jit import inline, methods_in_kernels, piece
+from shsim.kernels.jit import inline, methods_in_kernels, pasted, piece
 from shsim.kernels.nuclei import Packets
 from shsim.kernels.operators import Operators, negative_gradient, negative_gradient_at
 from shsim.kernels.pairs import pair_in_sweep, pair_of
@@ -363,7 +363,7 @@ def _to_diabatic(amplitudes: Array, part: int, basis: Array, out: Array) -> None
             rows.add_product(out[m], 1.0, amplitudes[state, part], basis[state, m])
 
 
-@inline
+@pasted
 def _force_of_state(h: Operators, q: Array, scratch: Scratch, force: Array) -> None:
     """Set `force` to its mean in the electronic state u + i v, which is in the scratch."""
     negative_gradient(h, q, scratch.u, scratch.v, True, force, scratch.density, scratch.total)

@@ -171,8 +171,10 @@ def negative_gradient_at(
     weights = density[:, 0]  # One column of the scratch serves all, and so stays in the cache.
     for n in range(states):
         for m in range(n + 1):
-            mirrored = u[n, i] * v[m, i] if m != n else 0.0
-            weights[m * states + n] = u[m, i] * v[n, i] + mirrored
+            weight = u[m, i] * v[n, i]
+            if m != n:  # The element (n, m) is not stored.
+                weight += u[n, i] * v[m, i]
+            weights[m * states + n] = weight
     terms = h.terms
     elements = h.elements
     for operator in range(len(terms.starts) - 1):

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -10,13 +10,26 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.jit import inline
 from shsim.kernels.nuclei import Packets, Surfaces, initialise
+from shsim.models.packet import Placed
 
 METHODS: dict[str, type["Method"]] = {}
 
+# A swarm is all that a method keeps of its trajectories. It is a named tuple of the method's own, whose
+# fields are arrays or further such tuples. Each array's last axis counts the trajectories, and the
+# field `packets` holds their nuclei.
+Swarm: TypeAlias = Any
+Observation: TypeAlias = dict[str, Array]
 
-def option(default: Any, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """A field of a method that is passed through `check(name, value, ...)`."""
+
+def option(default: object, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """A field of a method, whose value is passed through `check(name, value, *arguments, **keywords)`."""
     return dataclasses.field(default=default, metadata={"check": (check, arguments, keywords)})
+
+
+def keyword_option(default: object, check: Callable[..., Any], *arguments: Any) -> Any:
+    """An `option` that can only be given by name, so that those of subclasses keep their positions."""
+    metadata = option(default, check, *arguments).metadata
+    return dataclasses.field(default=default, metadata=metadata, kw_only=True)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,9 +43,11 @@ class Method:
         if "name" in vars(cls):
             METHODS[cls.name] = cls
 
-    def __new__(cls, *_: Any, **options: Any) -> Any:
-        for key in options:
-            checks.choice(f"{cls.__name__} option", key, [f.name for f in dataclasses.fields(cls)])
+    def __new__(cls, *_: object, **options: object) -> Self:
+        """Refuse an unknown option with a list of the known ones, which a dataclass would not give."""
+        known = [field.name for field in dataclasses.fields(cls)]
+        for name in options:
+            checks.choice(f"{cls.__name__} option", name, known)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
@@ -40,7 +55,7 @@ class Method:
             if "check" in field.metadata:
                 check, arguments, keywords = field.metadata["check"]
                 value = check(field.name, getattr(self, field.name), *arguments, **keywords)
-                object.__setattr__(self, field.name, value)
+                object.__setattr__(self, field.name, value)  # Plain assignment is frozen.
 
     @classmethod
     def from_settings(cls, options: dict[str, Any]) -> Self:
@@ -48,6 +63,7 @@ class Method:
         return cls(**options)
 
     def describe(self) -> dict[str, Any]:
+        """The name and the options, as a result's settings hold them."""
         return {"name": self.name, **dataclasses.asdict(self)}
 
 
@@ -55,24 +71,38 @@ class Start(NamedTuple):
     """What n trajectories begin with."""
 
     packets: Packets
-    basis: Array  # (states, states, n); column k is prepared state k in the adiabatic basis
+    basis: (
+        Array  # (adiabatic, prepared, n) unitary, real or complex; each column is a prepared state
+    )
     state: int  # the prepared state that is occupied
     draws: Array  # (method.draws(states), n) uniform in (0, 1), the most evenly spread first
 
     @property
     def amplitudes(self) -> Array:
-        """The occupied state in the adiabatic basis, (states, n)."""
+        """The occupied state in the adiabatic basis, (states, n). It may be complex."""
         return self.basis[:, self.state]
+
+    @property
+    def populations(self) -> Array:
+        """The squared sizes of `amplitudes`."""
+        return self.amplitudes.real**2 + self.amplitudes.imag**2
 
     @property
     def adiabatic(self) -> bool:
         """Whether the prepared states are the adiabatic ones."""
-        return bool((self.basis == np.eye(len(self.basis))[..., None]).all())
+        identity = np.eye(len(self.basis))[..., None]
+        return bool((self.basis == identity).all())
+
+    @property
+    def threshold_draws(self) -> Array:
+        """The draws that are left for hops, since `occupy` takes the last."""
+        return self.draws[:-1]
 
     def occupy(self, surfaces: Surfaces, active: Array | None = None) -> Packets:
-        """The packets on `active` surfaces; by default drawn, by the last draw, from |c|^2."""
+        """The packets on the `active` surfaces. By default the last draw picks those from |c|^2."""
         if active is None:
-            active = (np.cumsum(self.amplitudes**2, axis=0)[:-1] < self.draws[-1]).sum(axis=0)
+            boundaries = np.cumsum(self.populations, axis=0)[:-1]
+            active = np.count_nonzero(boundaries < self.draws[-1], axis=0)
         self.packets.state[:] = active
         return initialise(surfaces, self.packets)
 
@@ -92,22 +122,21 @@ def until_next_move(clock: Clock, step: int) -> float:
 
 
 class TrajectoryMethod(Method):
-    """A method whose nuclei are classical.
-
-    Its "swarm" is any named tuple of arrays, nested or not, whose last axis counts trajectories
-    and which has a field `packets`.
+    """A method whose nuclei are classical. docs/adding-a-method.md says how to write one.
 
     With `shares_common_path`, the trajectories of a fixed start are run as one until each first hops.
     That needs nothing to be random but `swarm.thresholds`, which are the first draws, so a subclass
-    does not inherit it. It pays only if a step is dear: its bookkeeping cannot run in parallel.
+    does not inherit it. It pays only if a step is dear, since its bookkeeping cannot run in parallel.
 
     With `merges_modes`, which is not inherited either, `relax` merges the modes of a bath that it could
     not tell apart. That needs a method that feels no uncoupled mode, or reads `Modes.idle_energy`.
+
+    With modes, the time step that hops call for is multiplied by `room`.
     """
 
     shares_common_path: ClassVar[bool] = False
     merges_modes: ClassVar[bool] = False
-    room: ClassVar[float] = 1.0  # with modes, its factor on the time step that hops call for
+    room: ClassVar[float] = 1.0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -120,43 +149,50 @@ class TrajectoryMethod(Method):
         return False
 
     def draws(self, states: int) -> int:
-        """How many uniform numbers a trajectory takes in advance."""
+        """How many uniform numbers a trajectory takes in advance: six for hops, and one for its start."""
         return 7
 
-    def check(self, matrices: Array, duration: float, packet: Any = None) -> None:
-        """Warn of a limit of the method, from a sample of diabatic matrices and any placed packet."""
+    def check(self, matrices: Array, duration: float, packet: Placed | None = None) -> None:
+        """Warn of a limit of the method, from a sample of diabatic matrices and any packet on a line."""
 
-    def start(self, surfaces: Surfaces, start: Start) -> Any:
+    def start(self, surfaces: Surfaces, start: Start) -> Swarm:
         """A new swarm."""
         raise NotImplementedError
 
-    def advance(self, surfaces: Surfaces, swarm: Any, clock: Clock, width: Array) -> None:
+    def advance(self, surfaces: Surfaces, swarm: Swarm, clock: Clock, width: Array) -> None:
         """Move the swarm on, in place. `width` is the packet's sigma in each mode."""
         raise NotImplementedError
 
-    def occupation(self, swarm: Any) -> Array:
+    def occupation(self, swarm: Swarm) -> Array:
         """The weight of each surface in the force on each trajectory, (states, n)."""
-        return 1.0 * (np.arange(len(swarm.packets.levels))[:, None] == swarm.packets.state)
+        states = np.arange(len(swarm.packets.levels))
+        is_active = states[:, None] == swarm.packets.state
+        return is_active.astype(float)
 
-    def density(self, swarm: Any) -> Array:
+    def density(self, swarm: Swarm) -> Array:
         """Each trajectory's estimate of the real adiabatic density matrix, (states, states, n)."""
         active = self.occupation(swarm)
         return active[:, None] * active[None]
 
-    def populations(self, swarm: Any) -> Array:
+    def populations(self, swarm: Swarm) -> Array:
         """The diagonal of `density`, (states, n)."""
-        return np.einsum("nni->ni", self.density(swarm))
+        return np.einsum("nni->ni", self.density(swarm)).real
 
-    def observe(self, swarm: Any) -> dict[str, Any]:
+    def observe(self, swarm: Swarm) -> Observation:
         """What `trace` records of the first trajectory, besides its position, momentum and state."""
         raise NotImplementedError
 
 
-def resolve(method: Any, task: str, problem: str = "") -> Method:
-    """The method for a name, an object, or the description in a result's settings."""
+def resolve(
+    method: Method | type[Method] | str | dict[str, Any], task: str, problem: str = ""
+) -> Method:
+    """The method for a name, a class, an object, or the description in a result's settings.
+
+    It must run in the `task`, "scatter" or "relax". `problem` says what it was wanted for, if it does not.
+    """
+    usable = [name for name, kind in METHODS.items() if task in kind.runs_in]
     if isinstance(method, type) and issubclass(method, Method):
         method = method()
-    usable = [name for name, kind in METHODS.items() if task in kind.runs_in]
     if not isinstance(method, Method):
         options = dict(method) if isinstance(method, dict) else {"name": method}
         kind = _named(options.pop("name", None), usable)
@@ -167,11 +203,11 @@ def resolve(method: Any, task: str, problem: str = "") -> Method:
     return method
 
 
-def _named(name: Any, usable: list[str]) -> type[Method]:
+def _named(name: object, usable: list[str]) -> type[Method]:
     """The class that has a name. An unknown name is offered only the methods that are `usable`."""
     if isinstance(name, str) and name in METHODS:
         return METHODS[name]
-    for reading in ("printed", "replicated"):  # plots label them so, but they are sets of options
+    for reading in ("printed", "replicated"):  # Plots label them so, but they are sets of options.
         if reading in str(name).lower():
             raise ValueError(
                 f"Unknown method {name!r}. For the paper's algorithm as {reading}, pass "

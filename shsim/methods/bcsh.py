@@ -8,31 +8,53 @@ The amplitudes precess with the phase correction.
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels.electrons import population
-from shsim.kernels.hops import HopThresholds
-from shsim.kernels.jit import entry, methods_in_kernels, piece
+from shsim.kernels.electrons import REAL, population, scale_amplitude
+from shsim.kernels.jit import entry, piece
 from shsim.kernels.line import Line, interpolate
-from shsim.kernels.nuclei import Packets
-from shsim.kernels.rows import fill
-from shsim.methods.base import Clock, Start, until_next_move
+from shsim.kernels.nuclei import Packets, Surfaces
+from shsim.kernels.switches import HopThresholds
+from shsim.methods.base import Clock, Observation, Start, Swarm, until_next_move
 from shsim.methods.fssh import move_and_hop
-from shsim.methods.phase_corrected import PhaseCorrected, precess_by_momenta, update_momenta
+from shsim.methods.phase_corrected import (
+    Momenta,
+    PhaseCorrected,
+    new_momenta,
+    precess_by_momenta,
+    update_momenta,
+)
+
+# The groups into which the states' packets can branch. Only `overlap.py` makes use of the last.
+ONWARD = 0
+REFLECTED = 1
+PARTED = 2
 
 
-@methods_in_kernels
 class BranchingSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     thresholds: HopThresholds
     resets: Array  # (states, n) in how many steps each state's amplitude has been dropped
 
-    def mark_parted(self, work: Array, reach: float, width: float) -> None:
-        """Here packets part only by turning back. `overlap.py` adds another way."""
+
+class Branches(NamedTuple):
+    """What one step finds out about the packets on all the states."""
+
+    parted: Array  # (states, n) whether a packet has lost its overlap with the active one
+    may_branch: Array  # (n,) whether a trajectory needs a closer look
+    group: Array  # (states, n) ONWARD, REFLECTED or PARTED
+
+
+def new_branches(packets: Packets) -> Branches:
+    return Branches(
+        parted=np.zeros(packets.levels.shape, dtype=bool),
+        may_branch=np.empty(packets.state.size, dtype=bool),
+        group=np.empty(packets.levels.shape, dtype=np.int64),
+    )
 
 
 @dataclass(frozen=True)
@@ -45,66 +67,100 @@ class BranchingCorrected(PhaseCorrected):
     ----------
     frustrated : {"keep", "reverse"}
         As in `FSSH`.
+    rescale : {"coupling", "velocity"}
+        As in `FSSH`. In one dimension it changes nothing.
     """
 
     name = "bcsh"
 
-    def start(self, surfaces: Any, start: Start) -> Any:
+    def start(self, surfaces: Surfaces, start: Start) -> Swarm:
+        swarm = super().start(surfaces, start)
         resets = np.zeros(start.amplitudes.shape, dtype=np.int64)
-        return BranchingSwarm(*super().start(surfaces, start), resets)
+        return BranchingSwarm(**swarm._asdict(), resets=resets)
 
-    def observe(self, swarm: Any) -> dict[str, Any]:
+    def advance(self, surfaces: Surfaces, swarm: Swarm, clock: Clock, width: Array) -> None:
+        assert isinstance(surfaces, Line)
+        momenta = new_momenta(swarm.packets)
+        _advance(surfaces, swarm, clock, self.reverse, momenta, new_branches(swarm.packets))
+
+    def observe(self, swarm: Swarm) -> Observation:
         return super().observe(swarm) | {"resets": swarm.resets[:, 0].copy()}
 
-    def advance(self, surfaces: Any, swarm: Any, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse, np.zeros((3, *swarm.resets.shape)), width[0])
 
-
-@entry("the branching correction")
-def _advance(line: Line, swarm: Any, clock: Clock, reverse: bool, work: Any, width: float) -> None:
-    packets, c, mass, momenta = swarm.packets, swarm.amplitudes, line.mass, work[0]
-    update_momenta(packets, mass, momenta)
-    precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
+@entry("the method 'bcsh'")
+def _advance(
+    line: Line,
+    swarm: BranchingSwarm,
+    clock: Clock,
+    reverse: bool,
+    momenta: Momenta,
+    branches: Branches,
+) -> None:
+    packets = swarm.packets
+    c = swarm.amplitudes
+    update_momenta(packets, line.mass, momenta)
+    precess_by_momenta(c, packets.momentum[0], line.mass, momenta, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(line, swarm, clock.dt, step, reverse)
-        update_momenta(packets, mass, momenta)
-        swarm.mark_parted(work, clock.dt / mass, width)
-        _branch(line, packets, c, swarm.resets, work, clock.dt)
-        precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)
+        update_momenta(packets, line.mass, momenta)
+        branch(line, packets, c, swarm.resets, momenta.sizes, branches, clock.dt)
+        precess_by_momenta(c, packets.momentum[0], line.mass, momenta, until_next_move(clock, step))
 
 
 @piece
-def _branch(line: Line, packets: Packets, c: Array, resets: Array, work: Array, dt: float) -> None:
-    """`work` has each state's momentum, whether its packet has parted, and room for its group."""
-    momenta, parted, group, due = work[0], work[1], work[2], work[2, 0]
-    fill(due, 0.0)
-    # Few packets are so slow that the largest force could turn them back.
+def branch(
+    line: Line,
+    packets: Packets,
+    c: Array,
+    resets: Array,
+    momenta: Array,
+    branches: Branches,
+    dt: float,
+) -> None:
+    """Sort the states' packets, whose `momenta` are given, into groups, and keep the active one's."""
+    may_branch = branches.may_branch
+    may_branch[:] = False
+    # This first look vectorises. Few packets are so slow that the largest force could turn them back.
+    largest_impulse = dt * line.largest_force
     for state in range(len(c)):
-        for i in range(due.size):
+        for i in range(may_branch.size):
             present = (population(c[state], i) > 0) | (packets.state[i] == state)
-            slow = present & (momenta[state, i] < dt * line.largest_force)
-            due[i] += slow + parted[state, i]
-    for i in range(due.size):
-        if due[i]:
-            for state in range(len(c)):
-                impulse = dt * interpolate(line.forces, state, packets.place, i)
-                back = impulse * packets.momentum[0, i] < 0 and momenta[state, i] < abs(impulse)
-                group[state, i] = 2.0 if parted[state, i] else back
-            _keep_active_group(c, packets.state[i], group, resets, i)
+            slow = momenta[state, i] < largest_impulse
+            may_branch[i] |= (present & slow) | branches.parted[state, i]
+
+    for i in range(may_branch.size):
+        if not may_branch[i]:
+            continue
+        for state in range(len(c)):
+            impulse = dt * interpolate(line.forces, state, packets.place, i)
+            if branches.parted[state, i]:
+                branches.group[state, i] = PARTED
+            elif impulse * packets.momentum[0, i] < 0 and momenta[state, i] < abs(impulse):
+                branches.group[state, i] = REFLECTED
+            else:
+                branches.group[state, i] = ONWARD
+        _keep_active_group(c, packets.state[i], branches.group, resets, i)
 
 
 @piece
 def _keep_active_group(c: Array, active: int, group: Array, resets: Array, i: int) -> None:
-    kept, split = 0.0, False
+    """Drop the amplitudes of the states in other groups than the active one, and normalise the rest."""
+    kept = 0.0
+    has_branched = False
     for state in range(len(c)):
-        apart = group[state, i] != group[active, i]
-        kept += 0.0 if apart else population(c[state], i)
-        split |= apart
-    if split:
-        if kept == 0:  # a frustrated hop can leave the active state empty
-            c[active, 0, i] = kept = 1.0
-        scale = 1 / math.sqrt(kept)
-        for state in range(len(c)):
-            factor = scale * (group[state, i] == group[active, i])
-            resets[state, i] += (factor == 0) & (population(c[state], i) > 0)
-            c[state, 0, i], c[state, 1, i] = factor * c[state, 0, i], factor * c[state, 1, i]
+        if group[state, i] == group[active, i]:
+            kept += population(c[state], i)
+        else:
+            has_branched = True
+    if not has_branched:
+        return
+    if kept == 0:  # A frustrated hop can leave the active state empty.
+        c[active, REAL, i] = 1.0
+        kept = 1.0
+    for state in range(len(c)):
+        if group[state, i] == group[active, i]:
+            scale_amplitude(c[state], i, 1 / math.sqrt(kept))
+        else:
+            if population(c[state], i) > 0:
+                resets[state, i] += 1
+            scale_amplitude(c[state], i, 0.0)

@@ -6,19 +6,30 @@ tau_n = (1 + C / E_kin) / |E_n - E_a|, and the active one grows to keep the norm
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import rows
-from shsim.kernels.arithmetic import decay
-from shsim.kernels.electrons import population, precess
-from shsim.kernels.jit import entry, piece
-from shsim.kernels.nuclei import Surfaces, active_level
+from shsim.kernels.arithmetic import TINY, decay
+from shsim.kernels.electrons import population, precess, scale_amplitude
+from shsim.kernels.jit import entry, pasted, piece
+from shsim.kernels.nuclei import Packets, Surfaces, take_active
 from shsim.methods.base import Clock, option, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
+
+
+class Damping(NamedTuple):
+    """The constants of the correction, and room for its intermediate results."""
+
+    constant: float  # C
+    time: float  # how long an amplitude decays in each step
+    idle_energy: float  # the kinetic energy of modes that are left out
+    kinetic_energy: Array  # (n,)
+    active_level: Array  # (n,)
+    lost: Array  # (n,) the population that the inactive states have lost in this step
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class EnergyDecoherence(FSSH):
     damps : {"amplitudes", "populations"}
         What decays in that time. The paper of 2007 prints the first. SHARC and ABIN have the second,
         with which coherence lasts twice as long.
+    rescale : {"coupling", "velocity"}
+        As in `FSSH`.
     """
 
     name = "edc"
@@ -44,44 +57,59 @@ class EnergyDecoherence(FSSH):
     damps: str = option("amplitudes", checks.choice, ("amplitudes", "populations"))
 
     def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
-        share = 1.0 if self.damps == "amplitudes" else 0.5  # of the rate that an amplitude gets
-        work = np.full((4, swarm.packets.state.size), getattr(surfaces, "idle_energy", 0.0))
-        _advance(surfaces, swarm, clock, self.reverse, (self.constant, share * clock.dt), work)
+        n = swarm.packets.state.size
+        damping = Damping(
+            constant=self.constant,
+            time=clock.dt if self.damps == "amplitudes" else clock.dt / 2,
+            idle_energy=getattr(surfaces, "idle_energy", 0.0),
+            kinetic_energy=np.empty(n),
+            active_level=np.empty(n),
+            lost=np.empty(n),
+        )
+        _advance(surfaces, swarm, clock, self.reverse, damping)
 
 
 @entry("the method 'edc'")
 def _advance(
-    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, damping: Any, work: Array
+    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, damping: Damping
 ) -> None:
-    """`work` has the kinetic energy, the active level, what decayed, and the idle modes' energy."""
-    packets, c, kinetic, active, lost = swarm.packets, swarm.amplitudes, work[0], work[1], work[2]
+    packets = swarm.packets
+    c = swarm.amplitudes
     precess(c, packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
-        active_level(packets.levels, packets.state, active)
-        rows.scale(kinetic, 1.0, work[3])
-        for mode in range(len(packets.momentum)):
-            momentum = packets.momentum[mode]
-            rows.add_product(kinetic, 0.5 / surfaces.mass, momentum, momentum)
-        rows.fill(lost, 0.0)
-        for state in range(len(c)):
-            _damp(c[state], packets.levels[state], work, *damping)
-        for state in range(len(c)):
-            _replenish(c[state], state, packets.state, lost)
+        _decohere(c, packets, surfaces.mass, damping)
         precess(c, packets.levels, until_next_move(clock, step))
 
 
-@piece
-def _damp(c: Array, level: Array, work: Array, constant: float, time: float) -> None:
-    kinetic, active, lost = work[0], work[1], work[2]
-    for i in range(lost.size):
-        factor = decay(time * abs(level[i] - active[i]) * kinetic[i] / (kinetic[i] + constant))
-        lost[i] += (1 - factor * factor) * population(c, i)
-        c[0, i], c[1, i] = factor * c[0, i], factor * c[1, i]
+@pasted
+def _decohere(c: Array, packets: Packets, mass: float, damping: Damping) -> None:
+    take_active(packets.levels, packets.state, damping.active_level)
+    rows.fill(damping.kinetic_energy, damping.idle_energy)
+    for mode in range(len(packets.momentum)):
+        momentum = packets.momentum[mode]
+        rows.add_product(damping.kinetic_energy, 0.5 / mass, momentum, momentum)
+    rows.fill(damping.lost, 0.0)
+    for state in range(len(c)):
+        _damp(c[state], packets.levels[state], damping)
+    for state in range(len(c)):
+        _replenish(c[state], state, packets.state, damping.lost)
 
 
 @piece
-def _replenish(c: Array, state: int, active: Array, lost: Array) -> None:
+def _damp(amplitude: Array, level: Array, damping: Damping) -> None:
+    """Damp one state. Where it is the active one it has no gap, and so loses nothing."""
+    for i in range(level.size):
+        gap = abs(level[i] - damping.active_level[i])
+        kinetic = damping.kinetic_energy[i]
+        factor = decay(damping.time * gap * kinetic / (kinetic + damping.constant))
+        damping.lost[i] += (1 - factor * factor) * population(amplitude, i)
+        scale_amplitude(amplitude, i, factor)
+
+
+@piece
+def _replenish(amplitude: Array, state: int, active: Array, lost: Array) -> None:
+    """Give the lost population to one state, in the trajectories where it is the active one."""
     for i in range(lost.size):
-        factor = math.sqrt(1 + (active[i] == state) * lost[i] / (population(c, i) + 1e-300))
-        c[0, i], c[1, i] = factor * c[0, i], factor * c[1, i]
+        growth = math.sqrt(1 + lost[i] / (population(amplitude, i) + TINY))
+        scale_amplitude(amplitude, i, growth if active[i] == state else 1.0)

@@ -4,13 +4,13 @@ The nuclei feel -<psi|grad H|psi>, and never choose a surface.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from shsim.checks import Array
-from shsim.kernels.electrons import density_of, mix, pack, precess
+from shsim.kernels.electrons import density_of, mix, pack, populations_of, precess
 from shsim.kernels.jit import entry
 from shsim.kernels.nuclei import Packets, Surfaces, kick
-from shsim.methods.base import Clock, Start, TrajectoryMethod
+from shsim.methods.base import Clock, Observation, Start, TrajectoryMethod
 
 
 class EhrenfestSwarm(NamedTuple):
@@ -27,7 +27,7 @@ class Ehrenfest(TrajectoryMethod):
 
     name = "ehrenfest"
     merges_modes = True
-    room = 2.0
+    room = 2.0  # With no hops to resolve, its step can be longer.
 
     def draws(self, states: int) -> int:
         return 1
@@ -35,21 +35,24 @@ class Ehrenfest(TrajectoryMethod):
     def start(self, surfaces: Surfaces, start: Start) -> EhrenfestSwarm:
         return EhrenfestSwarm(start.packets, pack(start.amplitudes))
 
-    def advance(self, surfaces: Surfaces, swarm: Any, clock: Clock, width: Array) -> None:
+    def advance(
+        self, surfaces: Surfaces, swarm: EhrenfestSwarm, clock: Clock, width: Array
+    ) -> None:
         _advance(surfaces, swarm.packets, swarm.amplitudes, clock)
 
     def occupation(self, swarm: EhrenfestSwarm) -> Array:
-        return (swarm.amplitudes**2).sum(axis=1)
+        return populations_of(swarm.amplitudes)
 
     def density(self, swarm: EhrenfestSwarm) -> Array:
         return density_of(swarm.amplitudes)
 
-    def observe(self, swarm: EhrenfestSwarm) -> dict[str, Any]:
+    def observe(self, swarm: EhrenfestSwarm) -> Observation:
         return {"populations": self.occupation(swarm)[:, 0]}
 
 
 @entry("the method 'ehrenfest'")
 def _advance(surfaces: Surfaces, packets: Packets, c: Array, clock: Clock) -> None:
+    """This is Verlet's step, with the electronic step between its two kicks."""
     dt = clock.dt
     surfaces.update_mean_force(packets, c)
     for step in range(clock.first, clock.last):

@@ -1,19 +1,28 @@
-"""Hops at the paper's Markov rates (Eq. 50), with the jump of Eq. 12 along the coupling vector."""
+"""Hops at the paper's Markov rates (Eq. 50), with the jump of Eq. 12 along the coupling vector.
+
+Within a step the states meet in pairs, round by round, as the players of a round-robin tournament do.
+Each round then keeps detailed balance by itself.
+"""
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import hops, nuclei, rows
-from shsim.kernels.arithmetic import cos_sin, decay, square
-from shsim.kernels.jit import entry, inline, piece
+from shsim.kernels.arithmetic import LARGEST_EXPONENT, TINY, cos_sin, decay, square
+from shsim.kernels.electrons import IMAG, REAL
+from shsim.kernels.jit import entry, inline, pasted, piece
 from shsim.kernels.modes import Modes, update_couplings
-from shsim.kernels.nuclei import Packets
+from shsim.kernels.nuclei import Packets, Surfaces
+from shsim.kernels.pairs import pair_of
+from shsim.kernels.switches import HopThresholds, draw_thresholds, next_threshold
 from shsim.methods.base import Clock, Start, TrajectoryMethod, option
+
+FLOOR = 1e-50  # A speed or a gap is at least this, so that the squares of their ratios stay finite.
 
 
 class Evidence(NamedTuple):
@@ -21,30 +30,36 @@ class Evidence(NamedTuple):
 
     transitions: Array  # (n,) the two rates of each pair times dt
     trusted: Array  # (n,) the same, as far as decoherence was fast
-    narrow: Array  # (n,) crossings that were passed within one step
+    narrow: Array  # (n,) the crossings that were passed within one step
     phase: Array  # (states, n) the level times dt
-    amplitude: Array  # (pairs, 2, n) the turn times exp(i phase): that of a coherent transition
+    amplitude: Array  # (pairs, 2, n) the turn times exp(i phase), which a coherent transition has
 
 
 def new_evidence(states: int, n: int) -> Evidence:
-    shapes = (), (), (), (states,), (states * (states - 1) // 2, 2)
-    return Evidence(*(np.zeros((*shape, n)) for shape in shapes))
+    pairs = states * (states - 1) // 2
+    return Evidence(
+        transitions=np.zeros(n),
+        trusted=np.zeros(n),
+        narrow=np.zeros(n),
+        phase=np.zeros((states, n)),
+        amplitude=np.zeros((pairs, 2, n)),
+    )
 
 
 class MarkovSwarm(NamedTuple):
     packets: Packets
-    thresholds: hops.HopThresholds
-    evidence: Evidence  # of no trajectories, unless `markov_limits.py` asks for it
+    thresholds: HopThresholds
+    evidence: Evidence  # This holds no trajectories, unless `markov_limits.py` asks for it.
 
 
-class Work(NamedTuple):
-    """For the pair of states that each trajectory is considering. Each is (n,)."""
+class Meeting(NamedTuple):
+    """What a round finds out about each trajectory's active state and its partner. Each is (n,)."""
 
     momentum: Array  # along the coupling
-    inverse_width: Array  # 1 / sigma^2 along it
-    drop: Array  # how far the other state lies under the active one, and 0 if there is none
-    transitions: Array  # the two rates times dt
-    slowness: Array  # d tau_dec, which is small where decoherence is fast
+    inverse_width: Array  # 1 / sigma^2 along the coupling
+    drop: Array  # how far the partner lies under the active state, and 0 if that sits the round out
+    transitions: Array  # the sum of the two rates, times dt
+    slowness: Array  # the coupling times the decoherence time, which is small where Eq. 50 holds
 
 
 @dataclass(frozen=True)
@@ -66,13 +81,17 @@ class Markov(TrajectoryMethod):
     runs_in = ("relax",)
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
-    def start(self, surfaces: Any, start: Start) -> MarkovSwarm:
-        thresholds = hops.draw_thresholds(start.draws[:-1])
-        return MarkovSwarm(start.occupy(surfaces), thresholds, new_evidence(surfaces.states, 0))
+    def start(self, surfaces: Surfaces, start: Start) -> MarkovSwarm:
+        return MarkovSwarm(
+            packets=start.occupy(surfaces),
+            thresholds=draw_thresholds(start.threshold_draws),
+            evidence=new_evidence(surfaces.states, 0),
+        )
 
-    def advance(self, surfaces: Any, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
-        work = Work(*np.empty((5, swarm.packets.state.size)))
-        _advance(surfaces, swarm, clock, width, self.momentum == "conserving", work)
+    def advance(self, surfaces: Surfaces, swarm: MarkovSwarm, clock: Clock, width: Array) -> None:
+        assert isinstance(surfaces, Modes)
+        meeting = Meeting._make(np.empty(swarm.packets.state.size) for _ in Meeting._fields)
+        _advance(surfaces, swarm, clock, width, self.momentum == "conserving", meeting)
 
 
 @inline
@@ -84,72 +103,93 @@ def decoherence_time(jump: float, width: float) -> float:
 @inline
 def markov_rate(drop: float, coupling: float, jump: float, tau: float) -> float:
     """Eqs. 49 and 50. `drop` is the energy of the state that is left minus that of the one reached."""
-    exponent = square((drop - square(jump) / 2) * tau) / 4
-    return math.sqrt(math.pi) * tau * square(coupling) * decay(exponent) * (exponent < 40)
+    shifted_gap = drop - square(jump) / 2
+    exponent = square(shifted_gap * tau) / 4
+    rate = math.sqrt(math.pi) * tau * square(coupling) * decay(exponent)
+    return rate if exponent < LARGEST_EXPONENT else 0.0
 
 
 @entry("the method 'markov'")
 def _advance(
-    surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array, pay: bool, work: Work
+    surfaces: Modes, swarm: MarkovSwarm, clock: Clock, width: Array, pay: bool, meeting: Meeting
 ) -> None:
-    packets, thresholds, evidence = swarm
-    states, n = packets.levels.shape
+    packets = swarm.packets
+    first_round = 1 if surfaces.states == 2 else 0  # Two states would both sit out round 0.
     for step in range(clock.first, clock.last):
         nuclei.verlet(surfaces, packets, clock.dt, step)
-        for turn in range(states == 2, states):
-            for i in range(n):
-                state, other = packets.state[i], _opponent(packets.state[i], turn, states)
-                packets.place.partner[i] = other
-                work.drop[i] = packets.levels[state, i] - packets.levels[other, i]
-            update_couplings(surfaces.hamiltonian, packets)
-            rows.dot(work.momentum, packets.momentum, packets.direction)
-            nuclei.inverse_squared_width(packets.direction, width, work.inverse_width)
-            _lower_survival(packets.place.strength, thresholds.survival, work, clock.dt)
-            _gather(packets, turn, work, evidence)
-            for i in range(n):
-                if thresholds.survival[i] < 1:
-                    other = _opponent(packets.state[i], turn, states)
-                    if pay:
-                        hops.attempt_hop(surfaces, packets, i, other, 0.0, False)
-                    else:
-                        surfaces.enter_surface(packets, i, other, 0.0)
-                    hops.next_threshold(thresholds, packets.key, i)
-        nuclei.kick(evidence.phase, packets.levels, clock.dt)
+        for number in range(first_round, surfaces.states):
+            _meet_partners(surfaces, packets, number, width, meeting)
+            _lower_survival(packets.place.strength, swarm.thresholds.survival, meeting, clock.dt)
+            _gather_evidence(packets, meeting, swarm.evidence)
+            _hop_where_due(surfaces, packets, swarm.thresholds, pay)
+        for state in range(surfaces.states):
+            rows.add_scaled(swarm.evidence.phase[state], clock.dt, packets.levels[state])
 
 
-@inline
-def _opponent(state: int, turn: int, states: int) -> int:
-    """The states meet in pairs, as in a round-robin tournament, so each turn keeps detailed balance."""
-    return turn - state + states * (turn < state)
+@pasted
+def _meet_partners(
+    surfaces: Modes, packets: Packets, number: int, width: Array, meeting: Meeting
+) -> None:
+    """Pair each active state for the round of this `number`, and measure along their coupling.
+
+    The two states of a pair sum to that number, modulo the number of states.
+    """
+    for i in range(packets.state.size):
+        state = packets.state[i]
+        partner = number - state if number >= state else number - state + surfaces.states
+        packets.place.partner[i] = partner
+        meeting.drop[i] = packets.levels[state, i] - packets.levels[partner, i]
+    update_couplings(surfaces.hamiltonian, packets)
+    rows.dot(meeting.momentum, packets.momentum, packets.direction)
+    nuclei.inverse_squared_width(packets.direction, width, meeting.inverse_width)
 
 
 @piece
-def _lower_survival(strength: Array, survival: Array, work: Work, dt: float) -> None:
-    """The rate equation solved over one step, which keeps detailed balance however long that is."""
+def _lower_survival(strength: Array, survival: Array, meeting: Meeting, dt: float) -> None:
+    """Solve the rate equation over one step, which keeps detailed balance however long that is."""
     for i in range(survival.size):
-        drop, speed = work.drop[i], abs(work.momentum[i]) + 1e-50
-        coupling = speed * strength[i] / (abs(drop) + 1e-50) * (drop != 0)
-        jump = (abs(drop) + 1e-50) / speed
-        tau = decoherence_time(jump, 1 / math.sqrt(work.inverse_width[i]))
-        out = markov_rate(drop, coupling, jump, tau)
-        both = out + markov_rate(-drop, coupling, jump, tau)
-        survival[i] *= 1 - out / (both + 1e-300) * (1 - decay(both * dt))
-        work.transitions[i], work.slowness[i] = both * dt, coupling * tau
+        drop = meeting.drop[i]
+        gap = abs(drop) + FLOOR
+        speed = abs(meeting.momentum[i]) + FLOOR
+        coupling = speed * strength[i] / gap
+        coupling = coupling if drop != 0 else 0.0
+        jump = gap / speed  # Eq. 12
+        tau = decoherence_time(jump, 1 / math.sqrt(meeting.inverse_width[i]))
+        rate_out = markov_rate(drop, coupling, jump, tau)
+        both_rates = rate_out + markov_rate(-drop, coupling, jump, tau)
+        hop_probability = rate_out / (both_rates + TINY) * (1 - decay(both_rates * dt))
+        survival[i] *= 1 - hop_probability
+        meeting.transitions[i] = both_rates * dt
+        meeting.slowness[i] = coupling * tau
+
+
+@pasted
+def _hop_where_due(surfaces: Modes, packets: Packets, thresholds: HopThresholds, pay: bool) -> None:
+    for i in range(packets.state.size):
+        if thresholds.survival[i] < 1:
+            partner = packets.place.partner[i]
+            if pay:
+                hops.attempt_hop(surfaces, packets, i, partner, 0.0, False)
+            else:
+                surfaces.enter_surface(packets, i, partner, 0.0)
+            next_threshold(thresholds, packets.key, i)
 
 
 @piece
-def _gather(packets: Packets, turn: int, work: Work, evidence: Evidence) -> None:
+def _gather_evidence(packets: Packets, meeting: Meeting, evidence: Evidence) -> None:
     """Where decoherence is slow the rate itself is too high, so it counts for less."""
     for i in range(evidence.narrow.size):
-        state = packets.state[i]
-        other = _opponent(state, turn, len(packets.levels))
-        fast = 1 / (1 + work.slowness[i])
-        if other != state:
-            pair = nuclei.pair_of(state, other)
-            phase = evidence.phase[state, i] - evidence.phase[other, i]
-            cos, sin = cos_sin(phase if state > other else -phase)
-            evidence.transitions[i] += work.transitions[i] * fast
-            evidence.trusted[i] += work.transitions[i] * fast * square(fast)
-            evidence.narrow[i] += abs(packets.turn[pair, i]) > math.pi / 4
-            evidence.amplitude[pair, 0, i] += packets.turn[pair, i] * cos
-            evidence.amplitude[pair, 1, i] += packets.turn[pair, i] * sin
+        low = min(packets.state[i], packets.place.partner[i])
+        high = max(packets.state[i], packets.place.partner[i])
+        if low == high:
+            continue
+        trust = 1 / (1 + meeting.slowness[i])
+        evidence.transitions[i] += meeting.transitions[i] * trust
+        evidence.trusted[i] += meeting.transitions[i] * trust * square(trust)
+        pair = pair_of(low, high)
+        turn = packets.turn[pair, i]
+        if abs(turn) > hops.TRIVIAL_TURN:
+            evidence.narrow[i] += 1
+        cos, sin = cos_sin(evidence.phase[high, i] - evidence.phase[low, i])
+        evidence.amplitude[pair, REAL, i] += turn * cos
+        evidence.amplitude[pair, IMAG, i] += turn * sin

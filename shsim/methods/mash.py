@@ -13,7 +13,7 @@ right on average, but is not confined to [0, 1].
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -21,19 +21,24 @@ from scipy.special import xlogy
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.kernels.arithmetic import TINY
 from shsim.kernels.electrons import density_of, mix, pack, population, precess
 from shsim.kernels.hops import hop_along_direction, settle_target
-from shsim.kernels.jit import entry, piece
+from shsim.kernels.jit import entry, inline, pasted, piece
 from shsim.kernels.nuclei import Packets, Surfaces, verlet
-from shsim.methods.base import Clock, Start, TrajectoryMethod, until_next_move
+from shsim.methods.base import Clock, Observation, Start, TrajectoryMethod, until_next_move
+from shsim.models.packet import Placed
+
+IDLE_AMPLITUDE = 0.03  # A coupling that moves less amplitude moves under 0.001 of a population.
+LEAST_GAIN = 1e-12  # A lead that grows by less in a step may do so by rounding alone.
 
 
 class MASHSwarm(NamedTuple):
     packets: Packets
     amplitudes: Array  # (states, 2, n)
     previous: Array  # (states, n) the populations of the step before
-    counted: Array  # (n,) whether the estimator is the active state
-    attempts: Array  # (n,)
+    counted: Array  # (n,) whether the estimator is that of Mannouch and Richardson
+    attempts: Array  # (n,) the hops attempted so far, frustrated ones included
 
 
 @dataclass(frozen=True)
@@ -45,37 +50,41 @@ class MASH(TrajectoryMethod):
 
     name = "mash"
     merges_modes = True
-    room = 0.75  # it hops or reflects at nearly every pass through a crossing
+    room = 0.75  # It hops or reflects at nearly every pass through a crossing.
 
     def draws(self, states: int) -> int:
         return 2 * states
 
-    def check(self, matrices: Array, duration: float, packet: Any = None) -> None:
-        """A state is idle if no coupling would move 0.001 of a population between it and the rest."""
+    def check(self, matrices: Array, duration: float, packet: Placed | None = None) -> None:
+        """Warn if some states are idle, with next to no coupling to the rest."""
         levels = np.einsum("xnn->xn", matrices)
-        gaps = (levels[:, None] - levels[..., None]).min(axis=0)
-        least = 0.03 * np.maximum(np.maximum(gaps, gaps.T), 1 / (duration + 1e-300))
-        linked = np.abs(matrices).max(axis=0) > least
-        if np.triu(linked, 1).any() and connected_components(linked)[0] > 1:
+        least_rise = (levels[:, None] - levels[..., None]).min(axis=0)
+        closest_gaps = np.maximum(
+            least_rise, least_rise.T
+        )  # This is negative for states that cross.
+        detunings = np.maximum(closest_gaps, 1 / (duration + TINY))
+        linked = np.abs(matrices).max(axis=0) > IDLE_AMPLITUDE * detunings
+        groups, _ = connected_components(linked)
+        if np.triu(linked, 1).any() and groups > 1:
             checks.warn(
                 "Some states of this model take next to no part, yet the results of method='mash' "
                 "depend on them, by 0.1 or more. Leave them out, or use 'fssh'."
             )
 
     def start(self, surfaces: Surfaces, start: Start) -> MASHSwarm:
-        states, draws, prepared = surfaces.states, start.draws, start.state
-        counted = states == 2 and start.adiabatic
-        # Populations: |S_z| = sqrt(u) has the weight |S_z|, and -log u is even on the simplex.
-        # The last bit of NumPy's own log depends on the processor, and MASH's paths amplify it.
-        weights = 1 + np.outer([1, -1], np.sqrt(draws[0])) if counted else xlogy(-1, draws[::2])
-        trajectories, largest = np.arange(draws.shape[1]), weights.argmax(axis=0)
-        most, own = weights.max(axis=0), weights[prepared].copy()
-        weights[largest, trajectories], weights[prepared] = own, most
-        phases = np.exp(2j * np.pi * np.vstack([0 * draws[0], draws[1:-1:2]]))
-        c = np.einsum("nki,ki->ni", start.basis, np.sqrt(weights / weights.sum(axis=0)) * phases)
-        packets, n = start.occupy(surfaces, np.abs(c).argmax(axis=0)), len(trajectories)
-        populations, attempts = np.ascontiguousarray(np.abs(c) ** 2), np.zeros(n, dtype=int)
-        return MASHSwarm(packets, pack(c), populations, np.full(n, counted), attempts)
+        counted = surfaces.states == 2 and start.adiabatic
+        n = start.packets.state.size
+        populations = _draw_populations(start.draws[::2], start.state, counted)
+        turns = np.vstack([np.zeros(n), start.draws[1:-1:2]])  # The first state needs no phase.
+        prepared = np.sqrt(populations) * np.exp(2j * np.pi * turns)
+        c = np.einsum("nki,ki->ni", start.basis, prepared)
+        return MASHSwarm(
+            packets=start.occupy(surfaces, np.abs(c).argmax(axis=0)),
+            amplitudes=pack(c),
+            previous=np.ascontiguousarray(np.abs(c) ** 2),
+            counted=np.full(n, counted),
+            attempts=np.zeros(n, dtype=np.int64),
+        )
 
     def advance(self, surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, width: Array) -> None:
         _advance(surfaces, swarm, clock, np.empty_like(swarm.previous))
@@ -88,37 +97,72 @@ class MASH(TrajectoryMethod):
         evenly = (1 - scale) / states * np.eye(states)[..., None]
         return scale * density_of(swarm.amplitudes) + evenly
 
-    def observe(self, swarm: MASHSwarm) -> dict[str, Any]:
+    def observe(self, swarm: MASHSwarm) -> Observation:
         return {"populations": swarm.previous[:, 0].copy(), "attempts": swarm.attempts[0]}
 
 
-@entry("the method 'mash'")
-def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, now: Array) -> None:
-    """Hop while another state's lead over the active one grows, as of the moment when it began.
+def _draw_populations(uniform: Array, occupied: int, counted: bool) -> Array:
+    """Populations (states, n) of the prepared states, of which the `occupied` one's is the largest."""
+    if counted:
+        spin_z = np.sqrt(uniform[0])  # So drawn, S_z has the weight |S_z|.
+        weights = np.array([1 + spin_z, 1 - spin_z])
+    else:
+        # Normalised, the values of -log u lie evenly on the simplex. NumPy's own log is not used,
+        # since its last bit depends on the processor, and MASH's paths amplify that.
+        weights = xlogy(-1, uniform)
+    largest = weights.max(axis=0)
+    trajectories = np.arange(len(largest))
+    weights[weights.argmax(axis=0), trajectories] = weights[occupied].copy()
+    weights[occupied] = largest
+    return weights / weights.sum(axis=0)
 
-    `now` is filled with the populations.
-    """
-    packets, c, dt, before = swarm.packets, swarm.amplitudes, clock.dt, swarm.previous
-    precess(c, packets.levels, dt / 2)
+
+@entry("the method 'mash'")
+def _advance(surfaces: Surfaces, swarm: MASHSwarm, clock: Clock, populations: Array) -> None:
+    """`populations` (states, n) is scratch."""
+    packets = swarm.packets
+    c = swarm.amplitudes
+    precess(c, packets.levels, clock.dt / 2)
     for step in range(clock.first, clock.last):
-        verlet(surfaces, packets, dt, step)
+        verlet(surfaces, packets, clock.dt, step)
         mix(c, packets.turn, step)
-        _take_populations(c, now)
-        for i in range(packets.state.size):
-            leader = own = packets.state[i]
-            for state in range(len(c) if now[own, i] <= 0.5 else 0):
-                leader = state if now[state, i] > now[leader, i] else leader
-            if leader == own:
-                continue
-            lead, earlier = now[leader, i] - now[own, i], before[leader, i] - before[own, i]
-            if lead > max(earlier, 0.0) + 1e-12:
-                leader = settle_target(surfaces, packets, i, leader, dt, step)
-                surfaces.update_transfer(packets, c, leader, i)
-                ago = dt * lead / (lead - earlier) if earlier < 0 else dt / 2
-                hop_along_direction(surfaces, packets, i, leader, dt, ago, True)
-                swarm.attempts[i] += 1
-        _take_populations(c, before)
+        _take_populations(c, populations)
+        _follow_the_leaders(surfaces, swarm, populations, clock.dt, step)
+        _take_populations(c, swarm.previous)
         precess(c, packets.levels, until_next_move(clock, step))
+
+
+@pasted
+def _follow_the_leaders(
+    surfaces: Surfaces, swarm: MASHSwarm, populations: Array, dt: float, step: int
+) -> None:
+    """Attempt a hop wherever another state's lead over the active one is growing."""
+    packets = swarm.packets
+    for i in range(packets.state.size):
+        active = packets.state[i]
+        leader = _most_populated(populations, active, i)
+        if leader == active:
+            continue
+        lead = populations[leader, i] - populations[active, i]
+        earlier_lead = swarm.previous[leader, i] - swarm.previous[active, i]
+        if lead > max(earlier_lead, 0.0) + LEAST_GAIN:
+            # The hop is made when the two populations crossed, if that was within this step.
+            ago = dt * lead / (lead - earlier_lead) if earlier_lead < 0 else dt / 2
+            target = settle_target(surfaces, packets, i, leader, dt, step)
+            surfaces.update_transfer(packets, swarm.amplitudes, target, i)
+            hop_along_direction(surfaces, packets, i, target, dt, ago, True)
+            swarm.attempts[i] += 1
+
+
+@inline
+def _most_populated(populations: Array, active: int, i: int) -> int:
+    if populations[active, i] > 0.5:  # Then no other can be larger.
+        return active
+    leader = active
+    for state in range(len(populations)):
+        if populations[state, i] > populations[leader, i]:
+            leader = state
+    return leader
 
 
 @piece

@@ -6,17 +6,37 @@ trajectory would have on state n. They then gather the semiclassical phase, the 
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.kernels.arithmetic import TINY
 from shsim.kernels.electrons import precess
-from shsim.kernels.jit import entry, inline, piece
-from shsim.kernels.nuclei import Packets, Surfaces, active_level
-from shsim.methods.base import Clock, until_next_move
+from shsim.kernels.jit import entry, piece
+from shsim.kernels.nuclei import Packets, Surfaces, take_active
+from shsim.methods.base import Clock, Swarm, until_next_move
 from shsim.methods.fssh import FSSH, FSSHSwarm, move_and_hop
+from shsim.models.packet import Placed
+
+TOLERATED_LAG = 0.03  # the mean error of the phases, in radians, above which a run warns
+
+
+class Momenta(NamedTuple):
+    """The momenta that each trajectory would have on each state, and what goes with them."""
+
+    active_level: Array  # (n,)
+    sizes: Array  # (states, n) |p_n|, which is zero on a state that is out of reach
+    products: Array  # (states, n) |p_a| (|p_0| - |p_n|), the frequency of state n times the mass
+
+
+def new_momenta(packets: Packets) -> Momenta:
+    return Momenta(
+        active_level=np.empty(packets.state.size),
+        sizes=np.empty_like(packets.levels),
+        products=np.empty_like(packets.levels),
+    )
 
 
 @dataclass(frozen=True)
@@ -29,61 +49,63 @@ class PhaseCorrected(FSSH):
     ----------
     frustrated : {"keep", "reverse"}
         As in `FSSH`.
+    rescale : {"coupling", "velocity"}
+        As in `FSSH`. In one dimension it changes nothing.
     """
 
     name = "pc-fssh"
     runs_in = ("scatter",)
 
-    def check(self, matrices: Array, duration: float, packet: Any = None) -> None:
+    def check(self, matrices: Array, duration: float, packet: Placed | None = None) -> None:
         """The corrected frequency is off by about gap^2 / 4 E_kin for states that start in one packet."""
-        if packet is not None:
-            levels, states = np.linalg.eigh(packet.model.potential(packet.centre))
-            weights, gaps = states[packet.state] ** 2, np.abs(levels - levels[:, None])
-            lag = duration * gaps**2 / (4 * packet.kinetic_energy(0) + gaps + 1e-300)
-            if weights @ np.minimum(lag, 1) @ weights > 0.03:
-                checks.warn(
-                    f"The packet starts on several adiabatic states, and is too slow for the phase "
-                    f"correction of method={self.name!r}. Use 'virtual' or 'fssh'."
-                )
+        if packet is None:
+            return
+        levels, adiabats = np.linalg.eigh(packet.model.potential(np.array(packet.centre)))
+        populations = adiabats[packet.state] ** 2
+        gaps = np.abs(levels - levels[:, None])
+        lag = duration * gaps**2 / (4 * packet.kinetic_energy(0) + gaps + TINY)
+        if populations @ np.minimum(lag, 1) @ populations > TOLERATED_LAG:
+            checks.warn(
+                f"The packet starts on several adiabatic states, and is too slow for the phase "
+                f"correction of method={self.name!r}. Use 'virtual' or 'fssh'."
+            )
 
-    def advance(self, surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, width: Array) -> None:
-        _advance(surfaces, swarm, clock, self.reverse, np.empty_like(swarm.packets.levels))
-
-
-@piece
-def update_momenta(packets: Packets, mass: float, momenta: Array) -> None:
-    """Set `momenta` (states, n) to |p_n|. The lowest state's row holds the active level until last."""
-    levels, own, active = packets.levels, packets.momentum[0], momenta[0]
-    active_level(levels, packets.state, active)
-    for state in range(len(levels) - 1, 0, -1):
-        for i in range(own.size):
-            momenta[state, i] = _momentum(own[i], mass, levels[state, i] - active[i])
-    for i in range(own.size):
-        active[i] = _momentum(own[i], mass, -active[i])
-
-
-@inline
-def _momentum(own: float, mass: float, gap: float) -> float:
-    squared = own * own - 2 * mass * gap
-    return math.sqrt(squared if squared > 0 else 0.0)
-
-
-@piece
-def precess_by_momenta(c: Array, own: Array, momenta: Array, dt_over_mass: float) -> None:
-    """This turns `momenta` into the frequencies, so they must be updated before the next call."""
-    for state in range(1, len(momenta)):
-        frequency, lowest = momenta[state], momenta[0]
-        for i in range(own.size):
-            frequency[i] = abs(own[i]) * (lowest[i] - frequency[i])
-    precess(c, momenta, dt_over_mass)
+    def advance(self, surfaces: Surfaces, swarm: Swarm, clock: Clock, width: Array) -> None:
+        _advance(surfaces, swarm, clock, self.reverse, new_momenta(swarm.packets))
 
 
 @entry("the method 'pc-fssh'")
-def _advance(surfaces: Surfaces, swarm: Any, clock: Clock, reverse: bool, momenta: Array) -> None:
-    packets, c, mass = swarm.packets, swarm.amplitudes, surfaces.mass
+def _advance(
+    surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool, momenta: Momenta
+) -> None:
+    packets = swarm.packets
+    c = swarm.amplitudes
+    mass = surfaces.mass
     update_momenta(packets, mass, momenta)
-    precess_by_momenta(c, packets.momentum[0], momenta, clock.dt / 2 / mass)
+    precess_by_momenta(c, packets.momentum[0], mass, momenta, clock.dt / 2)
     for step in range(clock.first, clock.last):
         move_and_hop(surfaces, swarm, clock.dt, step, reverse)
         update_momenta(packets, mass, momenta)
-        precess_by_momenta(c, packets.momentum[0], momenta, until_next_move(clock, step) / mass)
+        precess_by_momenta(c, packets.momentum[0], mass, momenta, until_next_move(clock, step))
+
+
+@piece
+def update_momenta(packets: Packets, mass: float, momenta: Momenta) -> None:
+    """Set `momenta.sizes` to the momentum that conserves the energy on each state."""
+    own = packets.momentum[0]
+    take_active(packets.levels, packets.state, momenta.active_level)
+    for state in range(len(packets.levels)):
+        for i in range(own.size):
+            gap = packets.levels[state, i] - momenta.active_level[i]
+            squared = own[i] * own[i] - 2 * mass * gap
+            momenta.sizes[state, i] = math.sqrt(squared if squared > 0 else 0.0)
+
+
+@piece
+def precess_by_momenta(c: Array, own: Array, mass: float, momenta: Momenta, dt: float) -> None:
+    """Precess with the corrected frequencies. `own` is each trajectory's own momentum."""
+    sizes = momenta.sizes
+    for state in range(1, len(sizes)):
+        for i in range(own.size):
+            momenta.products[state, i] = abs(own[i]) * (sizes[0, i] - sizes[state, i])
+    precess(c, momenta.products, dt / mass)

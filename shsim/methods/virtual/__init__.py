@@ -1,7 +1,16 @@
 """Hopping with virtual packets: Section III of Stolyarov, White and Mozyrsky, arXiv:2006.03149.
 
-Read `steps.py` first. It has the five steps in order, as notebook 17 has them in plain NumPy.
-Step 3 draws on `partners.py` for the packets, `phase.py` for the phase and `memory.py` for the
-populations. `options.py` is the class that users see, and `variants.py` has the other readings of
-the phase. docs/deviations.md gives the reason for each departure from the print.
+Read `steps.py` first. It has the five steps in order, as notebook 17 has them in plain NumPy, and says
+where each of the paper's equations is. The other files serve it:
+
+    swarm.py        what is kept of the trajectories, and how a virtual packet comes and goes
+    massey.py       the Massey parameter (Eq. 57)
+    memory.py       the populations (Eqs. 61, 62 and 64)
+    separation.py   the separation eta of the packets (Eq. 63)
+    phase.py        the phase Phi of Shenvi, Subotnik and Yang
+    variants.py     the paper's own readings of that phase (Eqs. 42 and 49)
+    extension.py    the rules in which the paper's algorithm and our extension differ
+    options.py      the class that users see, whose options choose among those rules
+
+docs/deviations.md gives the reason for each departure from the print.
 """

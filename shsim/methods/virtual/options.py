@@ -1,4 +1,4 @@
-"""The options of the method with virtual packets, its start, and what it reports."""
+"""The method with virtual packets as users see it: its options, and what it reports."""
 
 import math
 from dataclasses import dataclass
@@ -8,16 +8,18 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.kernels.hops import draw_thresholds
+from shsim.kernels.electrons import REAL
 from shsim.kernels.modes import Modes
-from shsim.kernels.nuclei import Surfaces, each_array, pair_of
-from shsim.methods.base import Clock, Start, TrajectoryMethod, option
-from shsim.methods.virtual import memory, steps, variants
-from shsim.methods.virtual.partners import Partners, new_geometry, new_slots
-from shsim.methods.virtual.phase import new_phases
-from shsim.methods.virtual.steps import EXIT_RULES, JUMPS, VirtualSwarm
+from shsim.kernels.nuclei import Surfaces, each_array
+from shsim.kernels.pairs import pair_of
+from shsim.methods.base import Clock, Observation, Start, TrajectoryMethod, option
+from shsim.methods.virtual import memory, steps
+from shsim.methods.virtual.extension import EXIT_RULES, JUMPS, Rules
+from shsim.methods.virtual.swarm import VirtualSwarm, Work, new_work
+from shsim.methods.virtual.variants import VARIANTS
 
-PHASES = ("semiclassical", "gap", *variants.READINGS)
+PHASES = ("semiclassical", "gap", *VARIANTS)
+TWO_SIDED_PHASES = ("literal", "printed")  # With these, each population has a phase of its own.
 AS_PRINTED: dict[str, Any] = {
     "phase": "literal",
     "exit_rule": "literal",
@@ -33,6 +35,8 @@ AS_PRINTED: dict[str, Any] = {
     "coherent": False,
 }
 AS_REPLICATED: dict[str, Any] = AS_PRINTED | {"exit_rule": "felt", "phase": "semiclassical"}
+# Release 1.0 saved just these options, and had other defaults for the rest.
+SAVED_BY_RELEASE_1_0 = {"zeta", "terms", "phase", "exit_rule", "max_separation", "jump"}
 
 
 @dataclass(frozen=True)
@@ -86,13 +90,14 @@ class VirtualPacket(TrajectoryMethod):
     """
 
     name = "virtual"
-    shares_common_path = merges_modes = True
+    shares_common_path = True
+    merges_modes = True
     zeta: float = option(1e-2, checks.positive)
     terms: int = option(5, checks.count, least=0)
     phase: str = option("semiclassical", checks.choice, PHASES)
-    exit_rule: str = option("parted", checks.choice, EXIT_RULES)
+    exit_rule: str = option("parted", checks.choice, tuple(EXIT_RULES))
     max_separation: float = option(3.0, checks.positive, infinite=True)
-    jump: str = option("conserving", checks.choice, JUMPS)
+    jump: str = option("conserving", checks.choice, tuple(JUMPS))
     veto: bool = option(False, checks.flag)
     partners: str = option("all", checks.choice, ("all", "one"))
     spawn: str = option("always", checks.choice, ("always", "reachable"))
@@ -109,7 +114,7 @@ class VirtualPacket(TrajectoryMethod):
 
         Its phase is that of Eq. 49, which the algorithm's own Eqs. 61 and 64 name.
         """
-        return cls(**AS_PRINTED | options)
+        return cls(**(AS_PRINTED | options))
 
     @classmethod
     def as_replicated(cls, zeta: float = 1e-2, **options: Any) -> Self:
@@ -118,96 +123,107 @@ class VirtualPacket(TrajectoryMethod):
         A node of the coupling does not end the coupling region (``exit_rule="felt"``), and the phase
         is that of Shenvi, Subotnik and Yang, J. Chem. Phys. 135, 024101 (``phase="semiclassical"``).
         """
-        return cls(zeta, **AS_REPLICATED | options)
+        return cls(zeta, **(AS_REPLICATED | options))
 
     @classmethod
     def release_1_0(cls, **options: Any) -> Self:
         """Choose the options that the upgrade steps in docs/reference.md name."""
         own: dict[str, Any] = {"phase": "midpoint", "max_separation": 3.0, "jump": "conserving"}
-        return cls.as_replicated(**own | options)
+        return cls.as_replicated(**(own | options))
 
     @classmethod
     def from_settings(cls, options: dict[str, Any]) -> Self:
-        """Saved settings with exactly these six options stand for `release_1_0`."""
-        six = {"zeta", "terms", "phase", "exit_rule", "max_separation", "jump"}
-        return cls.release_1_0(**options) if set(options) == six else cls(**options)
+        """Settings that release 1.0 saved stand for `release_1_0`."""
+        if set(options) == SAVED_BY_RELEASE_1_0:
+            return cls.release_1_0(**options)
+        return cls(**options)
 
     @property
     def hops_at_a_distance(self) -> bool:
         return self.phase == "midpoint"
 
     def start(self, surfaces: Surfaces, start: Start) -> VirtualSwarm:
-        real = start.occupy(surfaces)
-        active = np.arange(surfaces.states)[:, None] == real.state
-        in_play = 1.0 * (active | (self.coherent & (start.amplitudes**2 > 1e-20)))
-        amplitudes = start.amplitudes * in_play if self.coherent else in_play
-        sides = 2 if self.phase in ("literal", "printed") else 1
-        counts = np.zeros((2, *active.shape), dtype=np.int64)
-        return VirtualSwarm(
-            real,
-            new_slots(surfaces, real),
-            Partners(np.ascontiguousarray(in_play), np.zeros(real.turn.shape), *counts),
-            memory.new_memory(amplitudes, sides, self.terms),
-            new_phases(real, sides),
-            draw_thresholds(start.draws[:-1]),
-            moved=np.zeros(real.state.size, dtype=bool),
-            centre=each_array(np.copy, real) if self.phase in variants.READINGS else None,
-        )
+        sides = 2 if self.phase in TWO_SIDED_PHASES else 1
+        swarm = steps.launch(surfaces, start, self.terms, sides, self.coherent)
+        if self.phase in VARIANTS:
+            return swarm._replace(centre=each_array(np.copy, swarm.packets))
+        return swarm
 
     def advance(self, surfaces: Surfaces, swarm: VirtualSwarm, clock: Clock, width: Array) -> None:
-        jump, one = JUMPS.index(self.jump), self.partners == "one"
-        shift, limited = self.phase == "semiclassical", self.separation == "limited"
-        exit_rule, signed = EXIT_RULES.index(self.exit_rule), one or surfaces.states == 2
-        rules = (
-            steps.Spawning(self.zeta, jump, one, self.spawn == "reachable"),
-            steps.Moving(shift, limited, signed, self.normalise, self.decoherence),
-            steps.Hopping(jump, self.veto, self.frustrated == "reflect"),
-            steps.Resetting(self.zeta, exit_rule, self.max_separation, self.reset_on_reflection),
-        )
-        gaps = swarm.centre if self.phase in ("midpoint", "printed") else swarm.packets
-        couplings = swarm.centre if self.phase == "midpoint" else swarm.packets
-        scratch = new_geometry(swarm.packets, surfaces.mass), memory.new_reading(swarm.memory)
-        # With modes a look at the surfaces costs N^3, so just two virtual packets have one each step.
-        stride = surfaces.states // 2 if isinstance(surfaces, Modes) else 1
-        seen = gaps.levels, couplings.angle, couplings.turn
-        work = steps.Work(clock, stride, width, *scratch, *seen)
-        variant = variants.READINGS.index(self.phase) if swarm.centre else None
-        steps.advance(surfaces, swarm, work, rules, variant)
+        work = self._work(surfaces, swarm, clock, width)
+        steps.advance(surfaces, swarm, work, self._rules(surfaces.states), VARIANTS.get(self.phase))
         swarm.moved.fill(True)
 
+    def _rules(self, states: int) -> Rules:
+        one_partner = self.partners == "one"
+        limited = self.separation == "limited"
+        return Rules(
+            zeta=self.zeta,
+            one_partner=one_partner,
+            only_reachable=self.spawn == "reachable",
+            semiclassical_phase=self.phase == "semiclassical",
+            limited_separation=limited,
+            # Among three packets, the sign of R_r - R_v would jump at a hop.
+            signed_separation=not limited and (one_partner or states == 2),
+            decoherence=self.decoherence,
+            normalise=self.normalise,
+            jump=JUMPS[self.jump],
+            veto=self.veto,
+            reflect=self.frustrated == "reflect",
+            exit_rule=EXIT_RULES[self.exit_rule],
+            max_separation=self.max_separation,
+            reset_on_reflection=self.reset_on_reflection,
+        )
+
+    def _work(self, surfaces: Surfaces, swarm: VirtualSwarm, clock: Clock, width: Array) -> Work:
+        real = swarm.packets
+        centre = swarm.centre or real
+        gaps = centre if self.phase in ("midpoint", "printed") else real
+        couplings = centre if self.phase == "midpoint" else real
+        # With modes a look at the surfaces costs N^3, so just two virtual packets have one each step.
+        stride = surfaces.states // 2 if isinstance(surfaces, Modes) else 1
+        return new_work(swarm, clock, stride, width, gaps, couplings)
+
     def density(self, swarm: VirtualSwarm) -> Array:
-        """Populations from the active surface, and coherences from the memory, as FSSH's are.
+        """The populations come from the active surface, as FSSH's do, and the coherences from the memory.
 
         Before the first step the populations are known, and need not be sampled.
         """
         density = super().density(swarm)
-        if self.coherent:
-            reading, states = memory.new_reading(swarm.memory), np.arange(len(density))
-            eta = swarm.partners.eta * self.decoherence
-            memory.look_up_coherences(swarm.memory.integrals, reading, eta, swarm.phases.total)
-            high, low = np.tril_indices(len(density), -1)
-            density[low, high] = density[high, low] = reading.coherences[:, 0, 0]
-            if not swarm.moved.any():
-                density[states, states] = swarm.memory.populations
+        if not self.coherent:
+            return density
+        eta = swarm.partners.eta if self.decoherence else np.zeros_like(swarm.partners.eta)
+        coherences = memory.coherences_of(swarm.memory, eta, swarm.phases.total)
+        high, low = np.tril_indices(len(density), -1)
+        density[low, high] = coherences[:, REAL]
+        density[high, low] = coherences[:, REAL]
+        if not swarm.moved.any():
+            states = np.arange(len(density))
+            density[states, states] = swarm.memory.populations
         return density
 
     def populations(self, swarm: VirtualSwarm) -> Array:
         return self.occupation(swarm)
 
-    def observe(self, swarm: VirtualSwarm) -> dict[str, Any]:
-        pairs, slots, active = swarm.partners, swarm.slots, swarm.packets.state[0]
-        position, momentum, eta = np.full((3, len(pairs.in_play)), np.nan)
+    def observe(self, swarm: VirtualSwarm) -> Observation:
+        partners = swarm.partners
+        slots = swarm.slots
+        active = swarm.packets.state[0]
+        states = len(partners.in_play)
+        positions = np.full(states, np.nan)
+        momenta = np.full(states, np.nan)
+        separations = np.full(states, np.nan)
         for slot, state in enumerate(slots.state[:, 0]):
-            if pairs.in_play[state, 0]:
-                position[state] = slots.position[slot, 0, 0]
-                momentum[state] = slots.momentum[slot, 0, 0]
-                eta[state] = pairs.eta[pair_of(state, active), 0]
+            if partners.in_play[state, 0]:
+                positions[state] = slots.position[slot, 0, 0]
+                momenta[state] = slots.momentum[slot, 0, 0]
+                separations[state] = partners.eta[pair_of(state, active), 0]
         return {
             "populations": swarm.memory.populations[:, 0].copy(),
             "attempts": swarm.thresholds.attempts[0],
-            "spawns": pairs.spawns[:, 0].copy(),
-            "resets": pairs.resets[:, 0].copy(),
-            "virtual_positions": position,
-            "virtual_momenta": momentum,
-            "separations": eta,
+            "spawns": partners.spawns[:, 0].copy(),
+            "resets": partners.resets[:, 0].copy(),
+            "virtual_positions": positions,
+            "virtual_momenta": momenta,
+            "separations": separations,
         }

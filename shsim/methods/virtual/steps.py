@@ -1,395 +1,291 @@
-"""The five steps of the paper's algorithm. `advance` is their loop, and each follows it in order."""
+"""The five steps of the paper's algorithm, in order. `advance` is their loop.
 
-import math
-from typing import Any, NamedTuple
+    Step 1   launch
+    Step 2   spawn              Eq. 57   massey.massey_parameter
+    Step 3   move_packets       Eq. 58   nuclei.verlet
+             move_populations   Eq. 61   memory.read_coherences and memory.advance_populations
+                                Eq. 62   memory.hermite_series
+                                Eq. 63   separation.measure_separations
+                                Eq. 64   memory.advance_integrals
+    Step 4   choose_hops        Eq. 59   switches.fewest_switches_probability
+             hop                Eq. 60   jump
+    Step 5   reset
+
+Wherever an option has a say, a step hands its `rules` to a function of `extension.py`. The paper has two
+states, so its one pair is `low` = 0 and `high` = 1, and its one virtual packet is in slot 0. A state is
+"in play" while it has the real packet or a living virtual one.
+"""
+
+import numpy as np
 
 from shsim.checks import Array
-from shsim.kernels import hops, nuclei, rows
-from shsim.kernels.arithmetic import square
-from shsim.kernels.electrons import UNTURNED, pair_in_sweep
-from shsim.kernels.jit import entry, inline, pasted, piece
-from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces, along, in_slot, pair_of
-from shsim.methods.base import Clock, until_next_move
-from shsim.methods.virtual import memory, partners, phase, variants
-from shsim.methods.virtual.partners import Geometry, Partners, slot_on
+from shsim.kernels import hops, nuclei, rows, switches
+from shsim.kernels.electrons import NEGLIGIBLE_TURN
+from shsim.kernels.jit import entry, pasted, piece
+from shsim.kernels.nuclei import NO_STATE, Packets, Surfaces
+from shsim.kernels.pairs import pair_in_sweep, states_of
+from shsim.kernels.switches import HopThresholds
+from shsim.methods.base import Start, until_next_move
+from shsim.methods.virtual import extension, massey, memory, phase, separation, variants
+from shsim.methods.virtual.extension import Rules
+from shsim.methods.virtual.swarm import (
+    VirtualSwarm,
+    Work,
+    any_alive,
+    bring_into_play,
+    drop_from_play,
+    new_partners,
+    new_slots,
+    virtual_packets_on,
+)
 
-EXIT_RULES = ("parted", "felt", "literal", "never")
-PARTED, FELT, LITERAL, NEVER = range(4)
-JUMPS = ("conserving", "linear", "none")
-CONSERVING, LINEAR, NO_JUMP = range(3)
-PARTED_AT = 1.0  # the |eta| at which the overlap has fallen to 1/e
-GONE_AT = 3.0  # and at which it is 1e-4
-
-
-# `VirtualPacket` documents the options. Each step is given its own alone.
-class Spawning(NamedTuple):
-    zeta: float
-    jump: int
-    one_partner: bool
-    only_reachable: bool
-
-
-class Moving(NamedTuple):
-    shift: bool
-    limited: bool
-    signed: bool
-    normalise: bool
-    decoherence: bool
-
-
-class Hopping(NamedTuple):
-    jump: int
-    veto: bool
-    reflect: bool
-
-
-class Resetting(NamedTuple):
-    zeta: float
-    exit_rule: int
-    max_separation: float
-    on_reflection: bool
-
-
-class VirtualSwarm(NamedTuple):
-    packets: Packets  # the real ones
-    slots: Packets  # the virtual ones
-    partners: Partners
-    memory: memory.Memory
-    phases: phase.Phases
-    thresholds: hops.HopThresholds
-    moved: Array  # (n,) whether a step has been taken
-    centre: Any  # the packets' midpoint, if a variant of the phase needs it
-
-
-class Work(NamedTuple):
-    """What one call of `advance` works with."""
-
-    clock: Clock
-    stride: int  # the steps from one look at a virtual packet's surface to the next
-    width: Array  # (modes,) sigma
-    geometry: Geometry
-    reading: memory.Reading
-    levels: Array  # the gaps and the couplings of the memory: as a rule, those of the real packet
-    angle: Array
-    turn: Array
+LEAST_POPULATION = 1e-20  # A state that starts with less gets no virtual packet.
 
 
 @entry("the virtual packets")
-def advance(surfaces: Surfaces, s: VirtualSwarm, work: Work, rules: Any, variant: Any) -> None:
-    """Step 1, the launch, is `VirtualPacket.start`. `variant` is None, or one of `variants.py`."""
-    (spawning, moving, hopping, resetting), clock = rules, work.clock
-    _measure_motion(surfaces, s.packets, work.width, work.geometry)
-    _precess(s, work, moving, variant, clock.dt / 2)
+def advance(
+    surfaces: Surfaces, swarm: VirtualSwarm, work: Work, rules: Rules, variant: int | None
+) -> None:
+    """Repeat steps 2 to 5. The phases turn for half of a time step on either side of them.
+
+    `variant` is one of `variants.py`, or None.
+    """
+    clock = work.clock
+    phase.measure_motion(surfaces, swarm.packets, work.width, work.motion)
+    extension.advance_phases(swarm, work, surfaces.mass, rules, variant, clock.dt / 2)
     for step in range(clock.first, clock.last):
-        paired = _move_packets(surfaces, s, work, step)  # step 3, for the nuclei
-        if _spawn(surfaces, s, work, spawning) or paired:  # step 2
-            _measure_motion(surfaces, s.packets, work.width, work.geometry)
-            if variant is not None:
-                variants.follow(surfaces, s, work.geometry, variant)
-            if _move_populations(s, work, step, moving):  # step 3, for the electrons
-                _hop(surfaces, s, work, step, hopping)  # step 4
-            if resetting.exit_rule != NEVER:
-                _reset_where_due(surfaces, s, work, resetting)  # step 5
-            _precess(s, work, moving, variant, until_next_move(clock, step))
+        had_virtual_packets = move_packets(surfaces, swarm, work, step)  # Step 3, for the nuclei
+        may_have_spawned = spawn(surfaces, swarm, work, rules)  # Step 2
+        if not (had_virtual_packets or may_have_spawned):
+            continue
+        phase.measure_motion(surfaces, swarm.packets, work.width, work.motion)
+        if variant is not None:
+            variants.follow_packets(surfaces, swarm, work.motion.momentum, variant)
+        if move_populations(swarm, work, step, rules):  # Step 3, for the electrons
+            hop(surfaces, swarm, work, step, rules)  # Step 4
+        if extension.ever_resets(rules):
+            reset(surfaces, swarm, work, rules)  # Step 5
+        time = until_next_move(clock, step)
+        extension.advance_phases(swarm, work, surfaces.mass, rules, variant, time)
 
 
-# Step 2: spawn a virtual packet where the coupling begins.
+# Step 1: launch the real packet on one surface.
 
 
-@inline
-def _massey(turn: Array, levels: Array, i: int, m: int, n: int, dt: float) -> float:
-    """Eq. 57, |v . d / gap|."""
-    return abs(turn[pair_of(m, n), i]) / (dt * abs(levels[m, i] - levels[n, i]) + 1e-300)
+def launch(
+    surfaces: Surfaces, start: Start, terms: int, sides: int, coherent: bool
+) -> VirtualSwarm:
+    """In the paper the active state has the whole population, and there is no virtual packet yet.
+
+    A `coherent` start on several adiabatic states has a virtual packet on each of the others.
+    """
+    real = start.occupy(surfaces)
+    in_play = np.arange(surfaces.states)[:, None] == real.state
+    if coherent:
+        in_play |= start.populations > LEAST_POPULATION
+    amplitudes = np.where(in_play, start.amplitudes if coherent else 1.0, 0.0)
+    return VirtualSwarm(
+        packets=real,
+        slots=new_slots(surfaces, real),
+        partners=new_partners(in_play),
+        memory=memory.new_memory(amplitudes, sides, terms),
+        phases=phase.new_phases(real, sides),
+        thresholds=switches.draw_thresholds(start.threshold_draws),
+        moved=np.zeros(real.state.size, dtype=bool),
+        centre=None,
+    )
 
 
-@pasted
-def _felt_massey(surfaces: Surfaces, p: Packets, i: int, m: int, n: int, width: Array) -> float:
-    gap = abs(p.levels[m, i] - p.levels[n, i])
-    return surfaces.felt_coupling(p, i, m, n, width) / (gap + 1e-300)
-
-
-@piece
-def _impulse(surfaces: Surfaces, p: Packets, i: int, target: int, dt: float, jump: int) -> float:
-    """The change of momentum in a jump to `target`; NaN if that surface is out of reach."""
-    momentum, gap = hops.hop_budget(surfaces, p, i, target, dt)
-    exact = hops.impulse_to_pay(momentum, surfaces.mass, gap)
-    if jump == LINEAR and not math.isnan(exact):
-        return -variants.linear_jump(momentum, surfaces.mass, gap)
-    return exact
-
-
-@piece
-def _switch(surfaces: Surfaces, p: Packets, i: int, target: int, impulse: float, dt: float) -> None:
-    """Put a packet on `target` within the last step. One that cannot pay keeps its momentum."""
-    gap = surfaces.enter_surface(p, i, target, dt)
-    surfaces.push(p, i, 0.0 if math.isnan(impulse) else impulse, gap, surfaces.hop_lag * dt)
-
-
-@piece
-def _flag_coupled(turn: Array, levels: Array, in_play: Array, coupled: Array, least: float) -> bool:
-    """Fill `coupled`. Returns whether any state out of play is coupled to one in play."""
-    count = 0
-    for state in range(len(coupled)):
-        rows.fill(coupled[state], 0.0)
-    for index in range(len(turn)):
-        pair, low, high = pair_in_sweep(len(turn), index, 0)
-        for i in range(turn.shape[1]):
-            over = abs(turn[pair, i]) > least * (levels[high, i] - levels[low, i])
-            coupled[low, i] += over * in_play[high, i]
-            coupled[high, i] += over * in_play[low, i]
-            count += over & (in_play[low, i] != in_play[high, i])
-    return count > 0
+# Step 2: spawn a virtual packet where the Massey parameter passes zeta.
 
 
 @pasted
-def _spawn(surfaces: Surfaces, s: VirtualSwarm, work: Work, rules: Spawning) -> bool:
-    """Bring into play each state that is coupled to one in play. Returns whether any may have come."""
-    real, in_play, coupled, dt = s.packets, s.partners.in_play, work.geometry.coupled, work.clock.dt
-    if not _flag_coupled(real.turn, real.levels, in_play, coupled, rules.zeta * dt):
+def spawn(surfaces: Surfaces, swarm: VirtualSwarm, work: Work, rules: Rules) -> bool:
+    """A virtual packet is a copy of the real one that jumps. Returns whether any may have come."""
+    real = swarm.packets
+    in_play = swarm.partners.in_play
+    dt = work.clock.dt
+    if not massey.mark_coupled(real.turn, real.levels, in_play, rules.zeta, dt, work.coupled):
         return False
     for i in range(real.state.size):
-        waiting = False
-        for state in range(surfaces.states):
-            waiting |= (coupled[state, i] > 0) & (in_play[state, i] == 0)
-        for _ in range(waiting * (1 if rules.one_partner else surfaces.states - 1)):
-            new = _newcomer(surfaces, s, work, i, rules)
-            if new == NO_STATE:
+        if not massey.any_waiting(work.coupled, in_play, i):
+            continue
+        for _ in range(extension.most_spawns_in_a_step(rules, surfaces.states)):
+            state = extension.choose_newcomer(surfaces, real, in_play, work, i, rules)
+            if state == NO_STATE:
                 break
-            for other in range(surfaces.states):
-                if rules.one_partner and in_play[other, i] and other != real.state[i]:
-                    _reset(s.partners, s.memory, i, other, real.state[i])
-            virtual = in_slot(surfaces, s.slots, slot_on(s.slots.state, i, new))
-            impulse = _impulse(surfaces, real, i, new, dt, rules.jump)
+            extension.make_room(swarm, i, rules)
+            virtual = virtual_packets_on(surfaces, swarm.slots, i, state)
+            impulse = extension.jump_impulse(surfaces, real, i, state, dt, rules.jump)
             nuclei.copy_packet(surfaces, real, virtual, i)
-            _switch(surfaces, virtual, i, new, impulse, dt)
-            _bring_into_play(s.partners, s.phases, i, new)
-            coupled[new, i] = 1.0
+            jump(surfaces, virtual, i, state, impulse, dt)
+            bring_into_play(swarm.partners, swarm.phases, i, state)
+            work.coupled[state, i] = True
     return True
-
-
-@pasted
-def _newcomer(surfaces: Surfaces, s: VirtualSwarm, work: Work, i: int, rules: Spawning) -> int:
-    """The state out of play whose Massey parameter is the largest, if that is large enough.
-
-    Where there is only one partner, the newcomer must also beat the present one.
-    """
-    real, in_play, dt = s.packets, s.partners.in_play, work.clock.dt
-    active, best, largest = real.state[i], NO_STATE, rules.zeta
-    for state in range(surfaces.states):
-        if rules.one_partner and in_play[state, i] and state != active:
-            felt = _felt_massey(surfaces, real, i, state, active, work.width)
-            largest = max(largest, felt, _massey(real.turn, real.levels, i, state, active, dt))
-    for state in range(surfaces.states):
-        for other in range(surfaces.states):
-            counts = other == active if rules.one_partner else in_play[other, i] > 0
-            if in_play[state, i] or not counts:
-                continue
-            massey = _massey(real.turn, real.levels, i, state, other, dt)
-            if massey > largest and rules.only_reachable:
-                massey *= not math.isnan(_impulse(surfaces, real, i, state, dt, rules.jump))
-            if massey > largest:
-                best, largest = state, massey
-    return best
-
-
-@piece
-def _bring_into_play(partners: Partners, phases: phase.Phases, i: int, state: int) -> None:
-    partners.in_play[state, i], phases.offsets[state, i] = 1.0, 0.0
-    partners.spawns[state, i] += 1
-    for other in range(len(phases.offsets)):
-        if other != state:
-            partners.eta[pair_of(state, other), i] = math.nan
-            for side in range(phases.total.shape[1]):
-                phases.total[pair_of(state, other), side, i] = 0.0
 
 
 # Step 3: move the packets by Newton's law, and the populations by the memory equation.
 
 
 @pasted
-def _move_packets(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int) -> bool:
-    """Returns whether any virtual packet is alive. Until its turn comes, one keeps its force."""
-    nuclei.verlet(surfaces, s.packets, work.clock.dt, step)
-    paired = False
+def move_packets(surfaces: Surfaces, swarm: VirtualSwarm, work: Work, step: int) -> bool:
+    """Eq. 58. Returns whether any virtual packet is alive."""
+    dt = work.clock.dt
+    nuclei.verlet(surfaces, swarm.packets, dt, step)
+    any_moved = False
     for slot in range(surfaces.states - 1):
-        if partners.any_alive(s.slots.state[slot], s.partners.in_play):
-            virtual, paired = in_slot(surfaces, s.slots, slot), True
+        if any_alive(swarm.slots.state[slot], swarm.partners.in_play):
+            any_moved = True
+            virtual = nuclei.in_slot(surfaces, swarm.slots, slot)
             if (step + slot) % work.stride == 0:
-                nuclei.verlet(surfaces, virtual, work.clock.dt, step)
-            else:
-                nuclei.coast(surfaces, virtual, work.clock.dt, step)
-    return paired
-
-
-@piece
-def _measure_motion(surfaces: Surfaces, real: Packets, width: Array, geometry: Geometry) -> None:
-    surfaces.update_directions(real)
-    rows.dot(geometry.momentum, real.momentum, real.direction)
-    nuclei.inverse_squared_width(real.direction, width, geometry.inverse_width)
+                nuclei.verlet(surfaces, virtual, dt, step)
+            else:  # Among many states, the slots take turns to look at their surfaces.
+                nuclei.coast(surfaces, virtual, dt, step)
+    return any_moved
 
 
 @pasted
-def _precess(s: VirtualSwarm, work: Work, rules: Moving, variant: Any, dt: float) -> None:
-    phase.precess(work.levels, s.packets.state, work.geometry, s.phases, rules.shift, dt)
-    if variant is not None:
-        variants.shift_gaps(s.packets, work.geometry, s.phases.total, variant, dt)
-
-
-@pasted
-def _move_populations(s: VirtualSwarm, work: Work, step: int, rules: Moving) -> bool:
-    """Their flow out of the active state (Eq. 59) can make a hop due. Returns whether one is."""
-    real, geometry, reading, dt, due = s.packets, work.geometry, work.reading, work.clock.dt, False
-    partners.measure_distances(real, s.slots, work.width, geometry)
-    partners.update_separations(real.levels, s.partners, geometry, dt, rules.limited, rules.signed)
-    pairs, mixing = len(work.turn), False
-    for pair in range(pairs):
-        mixing |= rows.any_above(work.turn[pair], UNTURNED)
-        if not rules.decoherence:
-            rows.fill(geometry.eta[pair], 0.0)
-    if not mixing:
+def move_populations(swarm: VirtualSwarm, work: Work, step: int, rules: Rules) -> bool:
+    """Eqs. 61 to 64. Returns whether the flow of population has made any hop due."""
+    real = swarm.packets
+    reading = work.reading
+    populations = swarm.memory.populations
+    separation.measure_separations(real, swarm.slots, work.width, work.separations)  # Eq. 63
+    eta = extension.separation_at_midstep(swarm, work, rules)
+    if not _any_pair_turns(work.turn):
         return False
-    memory.read_coherences(s.memory.integrals, reading, geometry.eta, s.phases.total)
-    for index in range(pairs):
-        pair, low, high = pair_in_sweep(pairs, index, step)
-        _angle_in_play(work.turn[pair], s.partners.in_play, low, high, reading.angle[pair])
-        memory.mix_pair(s.memory.populations, reading, low, high, rules.normalise)
-        if _lower_survival(s.thresholds, real.state, s.memory, reading.work[2], low, high):
-            hops.choose_targets(s.thresholds, real.state, real.key, low + high)
-            due = True
-    memory.write_coherences(s.memory, reading)
-    return due
+
+    any_due = False
+    memory.read_coherences(swarm.memory.integrals, reading, eta, swarm.phases.total)  # Eq. 62
+    for index in range(len(work.turn)):
+        pair, low, high = pair_in_sweep(len(work.turn), index, step)
+        _turn_in_play(work.turn[pair], swarm.partners.in_play, low, high, reading.angle[pair])
+        memory.advance_populations(populations, reading, low, high, rules.normalise)  # Eq. 61
+        if choose_hops(
+            swarm.thresholds, real.state, real.key, populations, reading.flow, low, high
+        ):
+            any_due = True
+    memory.advance_integrals(swarm.memory, reading)  # Eq. 64
+    return any_due
+
+
+@pasted
+def _any_pair_turns(turn: Array) -> bool:
+    for pair in range(len(turn)):  # noqa: SIM110, since numba cannot compile any() of a generator
+        if rows.any_above(turn[pair], NEGLIGIBLE_TURN):
+            return True
+    return False
 
 
 @piece
-def _angle_in_play(turn: Array, in_play: Array, low: int, high: int, angle: Array) -> None:
+def _turn_in_play(turn: Array, in_play: Array, low: int, high: int, angle: Array) -> None:
+    """Set `angle` to the coupling d dt of two states where both are in play, and to zero elsewhere."""
     for i in range(angle.size):
-        angle[i] = turn[i] * in_play[low, i] * in_play[high, i]
+        coupling = turn[i]
+        angle[i] = coupling if in_play[low, i] & in_play[high, i] else 0.0
 
 
-# Step 4: hop with the probability -dP / P. The real packet and a virtual one trade surfaces.
+# Step 4: hop with the probability -dP / P. The real packet and the virtual one trade surfaces.
 
 
 @piece
-def _lower_survival(
-    thresholds: Any, active: Array, past: Any, flow: Array, low: int, high: int
+def choose_hops(
+    thresholds: HopThresholds,
+    active: Array,
+    keys: Array,
+    populations: Array,
+    flow: Array,
+    low: int,
+    high: int,
 ) -> bool:
+    """Eq. 59, for the population that has just flowed from `low` to `high`. Returns whether a hop is due.
+
+    `switches.py` says how a threshold that was drawn in advance stands for the paper's random number.
+    """
     due = 0
     for i in range(flow.size):
-        bound_for = hops.destination(thresholds.target, active, i)
-        on_low, on_high = 1.0 * (bound_for == low), 1.0 * (bound_for == high)
-        after = on_low * past.populations[low, i] + on_high * past.populations[high, i]
-        thresholds.survival[i] *= hops.stay_probability(after + (on_low - on_high) * flow[i], after)
-        due += thresholds.survival[i] < 1
+        before = (populations[low, i] + flow[i], populations[high, i] - flow[i])
+        after = (populations[low, i], populations[high, i])
+        if switches.lower_survival(thresholds, active, i, (low, high), before, after):
+            due += 1
+    if due > 0:
+        switches.choose_targets(thresholds, active, keys, low, high)
     return due > 0
 
 
 @pasted
-def _hop(surfaces: Surfaces, s: VirtualSwarm, work: Work, step: int, rules: Hopping) -> None:
-    """A trajectory that can pay for no hop through a narrow crossing would follow the adiabat.
-
-    It would do so however weak the coupling, so it is reflected once the population has mostly gone
-    the other way.
-    """
-    real, dt, ago = s.packets, work.clock.dt, surfaces.hop_lag * work.clock.dt
-    virtual_dt = dt if work.stride == 1 else 0.0  # one that waits its turn has no last step to redo
-    populations, offsets = s.memory.populations, s.phases.offsets
+def hop(surfaces: Surfaces, swarm: VirtualSwarm, work: Work, step: int, rules: Rules) -> None:
+    """Make the hops that are due, where they can be paid for."""
+    real = swarm.packets
+    dt = work.clock.dt
+    virtual_dt = dt if work.stride == 1 else 0.0  # A packet that coasts has no last kick to redo.
     for i in range(real.state.size):
-        here, there = real.state[i], s.thresholds.target[i]
-        if there == NO_STATE:
+        chosen = swarm.thresholds.target[i]
+        if chosen == NO_STATE:
             continue
-        s.thresholds.target[i] = NO_STATE
-        there = hops.settle_target(surfaces, real, i, there, dt, step)
-        if there == here or not s.partners.in_play[there, i]:
+        swarm.thresholds.target[i] = NO_STATE
+        here = real.state[i]
+        there = hops.settle_target(surfaces, real, i, chosen, dt, step)
+        if there == here or not swarm.partners.in_play[there, i]:
             continue
-        virtual = in_slot(surfaces, s.slots, slot_on(s.slots.state, i, there))
-        own = _impulse(surfaces, real, i, there, dt, rules.jump)
-        other = _impulse(surfaces, virtual, i, here, virtual_dt, rules.jump)
-        if rules.jump == NO_JUMP:
-            own = other = 0.0
-        if math.isnan(own):
-            if rules.reflect and populations[there, i] > populations[here, i]:
-                surfaces.push(real, i, -2 * surfaces.earlier_momentum(real, i, ago), 0.0, ago)
-        elif not (rules.veto and math.isnan(other)):
-            _switch(surfaces, real, i, there, own, dt)
-            _switch(surfaces, virtual, i, here, other, virtual_dt)
-            origin = offsets[there, i]
-            for state in range(surfaces.states):
-                offsets[state, i] -= origin
-        work.geometry.momentum[i] = along(real.momentum, real.direction, i)
-
-
-# Step 5: drop a virtual packet that has left the coupling, or the real packet, and reset.
+        virtual = virtual_packets_on(surfaces, swarm.slots, i, there)
+        real_impulse = extension.hop_impulse(surfaces, real, i, there, dt, rules)
+        virtual_impulse = extension.hop_impulse(surfaces, virtual, i, here, virtual_dt, rules)
+        if hops.is_frustrated(real_impulse):
+            extension.after_frustrated_hop(surfaces, swarm, i, there, dt, rules)
+        elif not extension.is_vetoed(virtual_impulse, rules):
+            jump(surfaces, real, i, there, real_impulse, dt)
+            jump(surfaces, virtual, i, here, virtual_impulse, virtual_dt)
+            phase.count_offsets_from(swarm.phases.offsets, i, there)
+        work.motion.momentum[i] = nuclei.along(real.momentum, real.direction, i)
 
 
 @piece
-def _reset(partners: Partners, past: memory.Memory, i: int, state: int, active: int) -> None:
-    partners.in_play[state, i] = 0.0
-    partners.resets[state, i] += 1
-    memory.reset_memory(past, i, state, active)
+def jump(
+    surfaces: Surfaces, packets: Packets, i: int, target: int, impulse: float, dt: float
+) -> None:
+    """Eq. 60: put a packet on `target`, and change its momentum. One that cannot pay keeps it."""
+    gap = surfaces.enter_surface(packets, i, target, dt)
+    paid = 0.0 if hops.is_frustrated(impulse) else impulse
+    surfaces.push(packets, i, paid, gap, surfaces.hop_lag * dt)
+
+
+# Step 5: once both packets have left the coupling, drop the virtual one and reset the populations.
 
 
 @pasted
-def _reset_where_due(surfaces: Surfaces, s: VirtualSwarm, work: Work, rules: Resetting) -> None:
-    real, geometry, due = s.packets, work.geometry, work.geometry.work[0]
-    for slot in range((surfaces.states - 1) * rules.on_reflection):
-        rows.dot(due, s.slots.momentum[slot], real.direction)
-        for i in range(due.size * _flag_reflected(geometry, due)):
-            if due[i] and s.partners.in_play[s.slots.state[slot, i], i]:
-                _reset(s.partners, s.memory, i, s.slots.state[slot, i], real.state[i])
-    for index in range(len(real.turn)):
-        pair, low, high = pair_in_sweep(len(real.turn), index, 0)
-        any_due = _flag_leaving(s.partners, geometry, real.state, (low, high), rules)
-        for i in range(due.size * any_due):
-            if due[i]:
-                state = low + high - real.state[i]
-                gone = abs(s.partners.eta[pair, i]) > rules.max_separation
-                if gone or _is_outside(surfaces, s, work, i, state, rules):
-                    _reset(s.partners, s.memory, i, state, real.state[i])
-
-
-@piece
-def _flag_reflected(geometry: Geometry, momentum: Array) -> bool:
-    """The second factor of Eq. 33, the overlap of the momenta, is gone once one packet turns back.
-
-    A flag takes the place of each virtual packet's `momentum`. Returns whether any is set.
-    """
-    for i in range(momentum.size):
-        own, other = geometry.momentum[i], momentum[i]
-        apart = square(own - other) > square(2 * GONE_AT) * geometry.inverse_width[i]
-        momentum[i] = apart & (own * other < 0)
-    return rows.any_above(momentum, 0.0)
-
-
-@piece
-def _flag_leaving(pairs: Partners, geometry: Geometry, active: Array, two: Any, rules: Any) -> bool:
-    """Flag the pairs that the real packet no longer holds together. Returns whether there are any."""
-    (low, high), due, coupled = two, geometry.work[0], geometry.coupled
-    eta, in_play = pairs.eta[pair_of(low, high)], pairs.in_play
-    least = PARTED_AT if rules.exit_rule == PARTED else 0.0
-    for i in range(due.size):
-        on_low, on_high = active[i] == low, active[i] == high
-        uncoupled = on_low * coupled[high, i] + on_high * coupled[low, i] == 0
-        leaving = (abs(eta[i]) > rules.max_separation) | ((abs(eta[i]) >= least) & uncoupled)
-        due[i] = (leaving & (on_low | on_high)) * in_play[low, i] * in_play[high, i]
-    return rows.any_above(due, 0.0)
+def reset(surfaces: Surfaces, swarm: VirtualSwarm, work: Work, rules: Rules) -> None:
+    """A first look, at the real packets alone, marks the few trajectories that need a second."""
+    active = swarm.packets.state
+    partners = swarm.partners
+    may_leave = work.may_leave
+    extension.drop_reflected(swarm, work, rules)
+    for pair in range(len(partners.eta)):
+        low, high = states_of(pair)
+        if not extension.mark_leaving(partners, work.coupled, active, low, high, rules, may_leave):
+            continue
+        for i in range(active.size):
+            if not may_leave[i]:
+                continue
+            state = high if active[i] == low else low
+            too_far = extension.is_too_far(partners.eta[pair, i], rules)
+            if too_far or _has_left_the_coupling(surfaces, swarm, work, i, state, rules):
+                drop_from_play(partners, swarm.memory, i, state, active[i])
 
 
 @pasted
-def _is_outside(surfaces: Surfaces, s: Any, work: Work, i: int, state: int, rules: Any) -> bool:
-    """Whether `state` is coupled to no other in play, at its own packet as at the real one."""
-    real, virtual = s.packets, in_slot(surfaces, s.slots, slot_on(s.slots.state, i, state))
-    interval = work.stride * work.clock.dt
+def _has_left_the_coupling(
+    surfaces: Surfaces, swarm: VirtualSwarm, work: Work, i: int, state: int, rules: Rules
+) -> bool:
+    """Whether the virtual packet on `state` is coupled to no other state in play."""
+    real = swarm.packets
+    virtual = virtual_packets_on(surfaces, swarm.slots, i, state)
+    dt = work.stride * work.clock.dt
     for other in range(surfaces.states):
-        if other == state or not s.partners.in_play[other, i]:
+        if other == state or not swarm.partners.in_play[other, i]:
             continue
-        if _massey(virtual.turn, virtual.levels, i, state, other, interval) >= rules.zeta:
+        if massey.massey_parameter(virtual.turn, virtual.levels, i, state, other, dt) >= rules.zeta:
             return False
-        # A midpoint that lags may still have ahead of it a crossing that the real packet is past.
-        pair = pair_of(state, other)
-        if rules.exit_rule != LITERAL and (
-            _felt_massey(surfaces, real, i, state, other, work.width) >= rules.zeta
-            or _felt_massey(surfaces, virtual, i, state, other, work.width) >= rules.zeta
-            or abs(real.angle[pair, i] - work.angle[pair, i]) > 0.1
-        ):
+        if extension.still_feels_coupling(surfaces, real, virtual, work, i, state, other, rules):
             return False
     return True
