@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 import shsim
-from shsim.kernels import arithmetic, electrons, hops, nuclei
+from shsim.kernels import arithmetic, electrons, hops, nuclei, pairs, switches
 from shsim.kernels.line import line
 
 
@@ -45,6 +45,19 @@ def test_electronic_step_converges_to_the_matrix_exponential_at_second_order():
     assert misses[0] / misses[1] == pytest.approx(4, rel=0.05)
 
 
+def test_pairs_are_numbered_as_numpy_numbers_a_lower_triangle():
+    for pair, (high, low) in enumerate(zip(*np.tril_indices(40, -1), strict=True)):
+        assert pairs.states_of(pair) == (low, high)
+        assert pairs.pair_of(low, high) == pairs.pair_of(high, low) == pair
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "probability"), [(0.8, 0.6, 0.25), (0.6, 0.8, 0), (0, -0.1, 0), (1, 0, 1)]
+)
+def test_only_a_state_that_loses_population_is_left(before, after, probability):
+    assert switches.fewest_switches_probability(before, after) == pytest.approx(probability)
+
+
 @pytest.mark.parametrize("step", [0, 1])
 def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
     n, flat = 40_000, shsim.Model(lambda x: np.diag([0, 1, 2]))
@@ -55,8 +68,8 @@ def test_targets_are_chosen_in_the_ratio_of_their_probabilities(step):
     packets.turn[first - 1] = math.asin(math.sqrt(wanted[first]))
     packets.turn[second - 1] = math.asin(math.sqrt(wanted[second] / (1 - wanted[first])))
     c = electrons.pack(np.eye(3)[:, [0] * n])
-    thresholds = hops.draw_thresholds(np.random.default_rng(0).random((1, n)))
-    hops.mix_and_choose_hops(c, packets, thresholds, step)
+    thresholds = switches.draw_thresholds(np.random.default_rng(0).random((1, n)))
+    switches.mix_and_choose_hops(c, packets, thresholds, step)
     assert (c[:, :, 0] ** 2).sum(axis=1) == pytest.approx([0.6, 0.1, 0.3])
     for target, p in wanted.items():
         assert np.mean(thresholds.target == target) == pytest.approx(

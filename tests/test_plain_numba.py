@@ -1,6 +1,7 @@
 """Kernels are ordinary numba functions: a user's behave as NumPy does, and ours run uncompiled."""
 
 import ast
+import collections
 import json
 import os
 import re
@@ -9,6 +10,7 @@ import subprocess
 import sys
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 import pytest
 
@@ -16,6 +18,8 @@ import shsim
 from helpers import ROOT
 from shsim.kernels import jit
 from shsim.kernels.electrons import precess
+from shsim.kernels.line import Line
+from shsim.kernels.modes import Modes
 from shsim.methods.fssh import FSSH, move_and_hop
 
 PACKAGE = ROOT / "shsim"
@@ -61,6 +65,14 @@ def test_a_users_kernel_is_ordinary_numba(capsys):
     assert jit.kernel(students_function)(a, 1 + 2j) == 13 + 10j
     assert jit.kernel(students_function)(a[:, ::-1], 1j) == 8 + 3j
     assert capsys.readouterr().out == "sum 5.0\n" * 2
+
+
+def test_a_users_named_tuple_may_have_fields_that_are_named_like_our_methods():
+    methods = {name for kind in (Line, Modes) for name in vars(kind) if not name.startswith("_")}
+    names = sorted(methods | {"drift", "push", "mark_parted"})
+    rates = collections.namedtuple("Rates", names)(*np.arange(len(names), dtype=float))
+    add_up = eval("lambda rates: " + " + ".join(f"rates.{name}" for name in names))
+    assert numba.njit(add_up)(rates) == sum(rates)
 
 
 @jit.kernel
