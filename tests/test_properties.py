@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import shsim
-from helpers import allow_trapped, channels
+from helpers import allow_idle, allow_trapped, channels
 from shsim.methods.base import METHODS, TrajectoryMethod
 
-pytestmark = allow_trapped
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=8)
+pytestmark = [allow_trapped, allow_idle]  # A drawn coupling may be zero.
+# A failing model is reported as it was drawn, since simplifying it takes minutes.
+seeded = settings(
+    derandomize=True, deadline=None, database=None, max_examples=8, phases=[Phase.generate]
+)
 CLASSICAL = [
     n for n, m in METHODS.items() if issubclass(m, TrajectoryMethod) and "scatter" in m.runs_in
 ]
