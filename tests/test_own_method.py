@@ -59,3 +59,16 @@ def test_an_uncoupled_state_below_changes_nothing(example):
     three = shsim.scatter(larger, 20, method, dt=2, state=1)
     assert two.transmitted[0, 1] > 0.4
     assert three.transmitted[0] == pytest.approx([0, *two.transmitted[0]], abs=0.005)
+
+
+@pytest.mark.slow  # It compiles a kernel for modes, which is never cached.
+def test_the_released_example_can_rescale_along_the_velocity(released):
+    """With no collapse it is FSSH, although its loop knows nothing of that option."""
+
+    def populations(method):
+        run = shsim.relax(shsim.models.spin_boson(3), 5, method, trajectories=256, dt=0.02)
+        return run.adiabatic
+
+    own = populations(released["Collapsing"](threshold=1e-300, rescale="velocity"))
+    assert own == pytest.approx(populations(shsim.FSSH(rescale="velocity")), abs=2 / 256)
+    assert own != pytest.approx(populations(shsim.FSSH()), abs=2 / 256)

@@ -58,7 +58,7 @@ def test_energy_is_conserved_through_hops(method):
 
     def energies():
         weights = (
-            np.einsum("nni->in", method.density(swarm))
+            np.einsum("nni->in", method.density(swarm).real)
             if method.name == "ehrenfest"
             else np.eye(2)[swarm.packets.state]
         )

@@ -179,7 +179,7 @@ class RelaxationRun(NamedTuple):
 
         A further row for each bound holds the surfaces of the trajectories that are past it.
         """
-        density, basis = self.method.density(swarm), self.start.basis(swarm.packets)
+        density, basis = self.method.density(swarm).real, self.start.basis(swarm.packets)
         diabatic = np.sum(basis * np.einsum("mni,nai->mai", density, basis), axis=0)
         beyond = self.start.beyond(swarm.packets)[:, None] * self.method.occupation(swarm)
         return np.array([np.einsum("nni->ni", density), diabatic, *beyond])

@@ -29,8 +29,13 @@ def populations_of(c: Array) -> Array:
 
 
 def density_of(c: Array) -> Array:
-    """The real part of the density matrix, (states, states, n)."""
-    return np.einsum("mpi,npi->mni", c, c)
+    """The density matrix c_m conj(c_n), with the shape (states, states, n). It is exactly Hermitian."""
+    states, _, n = c.shape
+    density = np.empty((states, states, n), dtype=complex)
+    density.real = np.einsum("mpi,npi->mni", c, c)
+    cross = c[:, None, IMAG] * c[None, :, REAL]
+    np.subtract(cross, cross.swapaxes(0, 1), out=density.imag)
+    return density
 
 
 @inline

@@ -121,6 +121,13 @@ def until_next_move(clock: Clock, step: int) -> float:
     return clock.dt if step + 1 < clock.last else clock.dt / 2
 
 
+def with_diagonal(density: Array, populations: Array) -> Array:
+    """Put `populations` (states, n) on the diagonal of `density`, in place, and return that."""
+    states = np.arange(len(density))
+    density[states, states] = populations
+    return density
+
+
 class TrajectoryMethod(Method):
     """A method whose nuclei are classical. docs/adding-a-method.md says how to write one.
 
@@ -148,6 +155,11 @@ class TrajectoryMethod(Method):
         """Whether a trajectory can change its state at a place where the states are not coupled."""
         return False
 
+    @property
+    def holds_coherence(self) -> bool:
+        """Whether `density` estimates the coherences. A method with its own `density` is taken to."""
+        return type(self).density is not TrajectoryMethod.density
+
     def draws(self, states: int) -> int:
         """How many uniform numbers a trajectory takes in advance: six for hops, and one for its start."""
         return 7
@@ -170,9 +182,14 @@ class TrajectoryMethod(Method):
         return is_active.astype(float)
 
     def density(self, swarm: Swarm) -> Array:
-        """Each trajectory's estimate of the real adiabatic density matrix, (states, states, n)."""
-        active = self.occupation(swarm)
-        return active[:, None] * active[None]
+        """Each trajectory's estimate of the adiabatic density matrix, (states, states, n).
+
+        It is complex and Hermitian, and for a pure state its element (m, n) is c_m conj(c_n). Unless a
+        method knows better, it is `occupation` on the diagonal, and has no coherence.
+        """
+        occupation = self.occupation(swarm)
+        states, n = occupation.shape
+        return with_diagonal(np.zeros((states, states, n), dtype=complex), occupation)
 
     def populations(self, swarm: Swarm) -> Array:
         """The diagonal of `density`, (states, n)."""

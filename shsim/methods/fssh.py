@@ -8,8 +8,6 @@ is `fewest_switches_probability` in `kernels/switches.py`, and `kernels/hops.py`
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels import hops
@@ -26,6 +24,7 @@ from shsim.methods.base import (
     keyword_option,
     option,
     until_next_move,
+    with_diagonal,
 )
 
 
@@ -73,10 +72,7 @@ class FSSH(TrajectoryMethod):
 
         This is the estimator of Landry, Falk and Subotnik, J. Chem. Phys. 139, 211101 (2013).
         """
-        density = density_of(swarm.amplitudes)
-        states = np.arange(len(density))
-        density[states, states] = self.occupation(swarm)
-        return density
+        return with_diagonal(density_of(swarm.amplitudes), self.occupation(swarm))
 
     def populations(self, swarm: Swarm) -> Array:
         return self.occupation(swarm)

@@ -6,10 +6,13 @@ Manolopoulos prescribe; for two states, that is the coupling vector.
 
 Two states that start on one adiabat follow J. R. Mannouch and J. O. Richardson, J. Chem. Phys. 158,
 104111 (2023): the spin is drawn from its hemisphere with the weight |S_z|, and the active state is
-counted. All else follows J. E. Runeson and D. E. Manolopoulos, J. Chem. Phys. 159, 094115 (2023):
-amplitudes are drawn evenly from where the initial state's is the largest, and the density matrix is
-estimated as a |c><c| + (1 - a) / N, with a = (N - 1) / (1/2 + 1/3 + ... + 1/N). That estimate is
-right on average, but is not confined to [0, 1].
+counted. Their weight for a coherence is 2 where that for a population is 2 |S_z|, so the coherence is
+estimated as c_0 conj(c_1) / |S_z|, with the S_z of the start.
+
+All else follows J. E. Runeson and D. E. Manolopoulos, J. Chem. Phys. 159, 094115 (2023): amplitudes are
+drawn evenly from where the initial state's is the largest, and the density matrix is estimated as
+alpha |c><c| + (1 - alpha) / N, with alpha = (N - 1) / (1/2 + 1/3 + ... + 1/N). That estimate is right on
+average, but is not confined to [0, 1].
 """
 
 from dataclasses import dataclass
@@ -22,11 +25,18 @@ from scipy.special import xlogy
 from shsim import checks
 from shsim.checks import Array
 from shsim.kernels.arithmetic import TINY
-from shsim.kernels.electrons import density_of, mix, pack, population, precess
+from shsim.kernels.electrons import density_of, mix, pack, population, populations_of, precess
 from shsim.kernels.hops import hop_along_direction, settle_target
 from shsim.kernels.jit import entry, inline, pasted, piece
 from shsim.kernels.nuclei import Packets, Surfaces, verlet
-from shsim.methods.base import Clock, Observation, Start, TrajectoryMethod, until_next_move
+from shsim.methods.base import (
+    Clock,
+    Observation,
+    Start,
+    TrajectoryMethod,
+    until_next_move,
+    with_diagonal,
+)
 from shsim.models.packet import Placed
 
 IDLE_AMPLITUDE = 0.03  # A coupling that moves less amplitude moves under 0.001 of a population.
@@ -38,6 +48,7 @@ class MASHSwarm(NamedTuple):
     amplitudes: Array  # (states, 2, n)
     previous: Array  # (states, n) the populations of the step before
     counted: Array  # (n,) whether the estimator is that of Mannouch and Richardson
+    coherence_weight: Array  # (n,) the factor on c_m conj(c_n) in the estimate of a coherence
     attempts: Array  # (n,) the hops attempted so far, frustrated ones included
 
 
@@ -78,11 +89,17 @@ class MASH(TrajectoryMethod):
         turns = np.vstack([np.zeros(n), start.draws[1:-1:2]])  # The first state needs no phase.
         prepared = np.sqrt(populations) * np.exp(2j * np.pi * turns)
         c = np.einsum("nki,ki->ni", start.basis, prepared)
+        if counted:
+            spin_z = np.abs(populations[0] - populations[1])
+            coherence_weight = 1 / spin_z
+        else:
+            coherence_weight = np.full(n, _alpha(surfaces.states))
         return MASHSwarm(
             packets=start.occupy(surfaces, np.abs(c).argmax(axis=0)),
             amplitudes=pack(c),
             previous=np.ascontiguousarray(np.abs(c) ** 2),
             counted=np.full(n, counted),
+            coherence_weight=coherence_weight,
             attempts=np.zeros(n, dtype=np.int64),
         )
 
@@ -90,15 +107,24 @@ class MASH(TrajectoryMethod):
         _advance(surfaces, swarm, clock, np.empty_like(swarm.previous))
 
     def density(self, swarm: MASHSwarm) -> Array:
+        density = density_of(swarm.amplitudes)
+        density *= swarm.coherence_weight
+        return with_diagonal(density, self.populations(swarm))
+
+    def populations(self, swarm: MASHSwarm) -> Array:
         if swarm.counted.all():
-            return super().density(swarm)
+            return self.occupation(swarm)
         states = len(swarm.amplitudes)
-        scale = (states - 1) / np.sum(1 / np.arange(2, states + 1))
-        evenly = (1 - scale) / states * np.eye(states)[..., None]
-        return scale * density_of(swarm.amplitudes) + evenly
+        alpha = _alpha(states)
+        return alpha * populations_of(swarm.amplitudes) + (1 - alpha) / states
 
     def observe(self, swarm: MASHSwarm) -> Observation:
         return {"populations": swarm.previous[:, 0].copy(), "attempts": swarm.attempts[0]}
+
+
+def _alpha(states: int) -> float:
+    """The factor of Runeson and Manolopoulos."""
+    return (states - 1) / np.sum(1 / np.arange(2, states + 1))
 
 
 def _draw_populations(uniform: Array, occupied: int, counted: bool) -> Array:

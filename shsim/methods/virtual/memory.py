@@ -276,10 +276,10 @@ def forget_state(memory: Memory, i: int, dropped: int, active: int) -> None:
 
 
 def coherences_of(memory: Memory, eta: Array, phases: Array) -> Array:
-    """The coherence rho_mn of each pair m < n, with the shape (pairs, 2, n)."""
+    """The complex coherence rho_mn of each pair m < n, with the shape (pairs, n)."""
     reading = new_reading(memory)
     _read_from_python(memory.integrals, reading, eta, phases)
-    return reading.coherences
+    return reading.coherences[:, REAL] + 1j * reading.coherences[:, IMAG]
 
 
 @entry("the coherences of 'virtual'")

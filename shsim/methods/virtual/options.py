@@ -8,11 +8,10 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.kernels.electrons import REAL
 from shsim.kernels.modes import Modes
 from shsim.kernels.nuclei import Surfaces, each_array
 from shsim.kernels.pairs import pair_of
-from shsim.methods.base import Clock, Observation, Start, TrajectoryMethod, option
+from shsim.methods.base import Clock, Observation, Start, TrajectoryMethod, option, with_diagonal
 from shsim.methods.virtual import memory, steps
 from shsim.methods.virtual.extension import EXIT_RULES, JUMPS, Rules
 from shsim.methods.virtual.swarm import VirtualSwarm, Work, new_work
@@ -84,7 +83,8 @@ class VirtualPacket(TrajectoryMethod):
     normalise : bool
         Whether to scale the cut series so that the overlap D(t, t) is 1.
     coherent : bool
-        Whether `relax` starts with the coherences of its diabatic state, and reports them.
+        Whether `relax` starts with the coherences of its initial state, and reports them. The paper
+        starts on one adiabat and counts trajectories, so its two sets of options have False.
     decoherence : bool
         False sets the overlap D to 1.
     """
@@ -142,6 +142,10 @@ class VirtualPacket(TrajectoryMethod):
     def hops_at_a_distance(self) -> bool:
         return self.phase == "midpoint"
 
+    @property
+    def holds_coherence(self) -> bool:
+        return self.coherent
+
     def start(self, surfaces: Surfaces, start: Start) -> VirtualSwarm:
         sides = 2 if self.phase in TWO_SIDED_PHASES else 1
         swarm = steps.launch(surfaces, start, self.terms, sides, self.coherent)
@@ -195,12 +199,9 @@ class VirtualPacket(TrajectoryMethod):
         eta = swarm.partners.eta if self.decoherence else np.zeros_like(swarm.partners.eta)
         coherences = memory.coherences_of(swarm.memory, eta, swarm.phases.total)
         high, low = np.tril_indices(len(density), -1)
-        density[low, high] = coherences[:, REAL]
-        density[high, low] = coherences[:, REAL]
-        if not swarm.moved.any():
-            states = np.arange(len(density))
-            density[states, states] = swarm.memory.populations
-        return density
+        density[low, high] = coherences
+        density[high, low] = coherences.conj()
+        return density if swarm.moved.any() else with_diagonal(density, swarm.memory.populations)
 
     def populations(self, swarm: VirtualSwarm) -> Array:
         return self.occupation(swarm)
