@@ -11,8 +11,8 @@ from benchmarks.jobs import molecule
 from benchmarks.timing import Rows
 from shsim.checks import Array
 from shsim.ensembles.setup import Setup
-from shsim.ensembles.starts import Thermal
 from shsim.methods.base import METHODS
+from shsim.starts import ModeStart
 from shsim.units import FEMTOSECOND
 
 FIGURES = {"sac": (1e-4, range(4, 36)), "dac": (1e-2, range(10, 51)), "ecr": (1e-3, range(4, 37))}
@@ -81,7 +81,7 @@ def beyond_sampling(problem: Any, method: str, trajectories: int) -> tuple[float
     """
     model, duration, start = problem
     where = 0, start["initial"], start["temperature"], start.get("friction", 0)
-    third = Thermal(model, *where).step(duration, METHODS[method].room) / 3  # type: ignore[attr-defined]
+    third = ModeStart(model, *where).step(duration, METHODS[method].room) / 3  # type: ignore[attr-defined]
     options = start | {"trajectories": trajectories, "sampling": "random", "progress": False}
     a, b = (
         shsim.relax(model, [duration / 2, duration], method, dt=dt, **options)

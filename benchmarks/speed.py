@@ -18,7 +18,7 @@ import shsim
 from benchmarks.jobs import molecule
 from benchmarks.timing import Rows, best, in_turns, median_and_range, process
 from shsim import theory
-from shsim.ensembles.starts import Thermal
+from shsim.starts import ModeStart
 from shsim.units import FEMTOSECOND, KELVIN
 
 MOMENTA = {
@@ -211,7 +211,7 @@ def states() -> Rows:
     duration, each_step = 100 * FEMTOSECOND, {}
     for count in (4, 8, 16, 32):
         model, n = molecule(count), 2048 // count
-        step = Thermal(model, 0, "wigner", 0, 0).step(duration)
+        step = ModeStart(model, 0, "wigner", 0, 0).step(duration)
         run = functools.partial(relax, model, duration, state=count // 2, initial="wigner")
         calls = [functools.partial(run, m, trajectories=n) for m in ("fssh", "mash", "virtual")]
         fssh, mash, virtual = np.median(in_turns(calls, 3 if count < 32 else 1), axis=1)

@@ -7,12 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import expm
 
-from shsim.ensembles.relaxation import RelaxationRun
-from shsim.ensembles.starts import Thermal
+from shsim.ensembles.relaxation_run import RelaxationRun
 from shsim.methods.base import METHODS
+from shsim.quantum import choice
+from shsim.starts import ModeStart
 
 ROOT = Path(__file__).parents[1]
+MODE_SOLVERS = choice.SOLVERS[ModeStart]
 allow_trapped = pytest.mark.filterwarnings("ignore:.*still trapped:shsim.AccuracyWarning")
 allow_idle = pytest.mark.filterwarnings("ignore:.*next to no part:shsim.AccuracyWarning")
 allow_few_modes = pytest.mark.filterwarnings("ignore:.*outlasts its bath:shsim.AccuracyWarning")
@@ -80,7 +83,7 @@ def hear_ctrl_c():
 
 def launch(model, method, n, temperature=1.0, friction=0.0, wigner=False):
     """The start of `relax` with modes, the method, and its swarm."""
-    start = Thermal(model, 0, "wigner" if wigner else "classical", temperature, friction)
+    start = ModeStart(model, 0, "wigner" if wigner else "classical", temperature, friction)
     run = RelaxationRun(start, METHODS[method](), np.zeros(1), 1.0)
     return start, run.method, run.launch_sample(0, n)
 
@@ -103,3 +106,55 @@ def dense(model, times, sizes, state=0):
     levels, states = np.linalg.eigh(hamiltonian)
     psi = (states[state * np.prod(sizes)].conj() * np.exp(-1j * np.outer(times, levels))) @ states.T
     return np.sum(np.abs(psi.reshape(len(times), len(model.constant), -1)) ** 2, axis=2)
+
+
+def forbid_solving(monkeypatch):
+    """Fail the test if any exact solver with modes gets as far as solving."""
+    for solver in choice.SOLVERS[ModeStart]:
+        monkeypatch.setattr(solver, "solve", lambda *_: pytest.fail("it started"))
+
+
+def only_solver(monkeypatch, name):
+    (solver,) = [kind for kind in MODE_SOLVERS if kind.name == name]
+    monkeypatch.setitem(choice.SOLVERS, ModeStart, (solver,))
+
+
+def dense_observables(model, times, size, state, position, momentum, temperature=0):
+    """Every observable of a model with few modes, from the whole density matrix in a product basis."""
+    count = len(model.frequencies)
+    lower = np.diag(np.sqrt(np.arange(1, size)), 1)
+
+    def on_mode(mode, matrix):
+        return functools.reduce(
+            np.kron, [matrix if k == mode else np.eye(size) for k in range(count)]
+        )
+
+    q = [on_mode(j, lower + lower.T) / np.sqrt(2 * w) for j, w in enumerate(model.frequencies)]
+    p = [on_mode(j, lower.T - lower) * 1j * np.sqrt(w / 2) for j, w in enumerate(model.frequencies)]
+    free = sum(
+        w * on_mode(j, lower.T @ lower + np.eye(size) / 2) for j, w in enumerate(model.frequencies)
+    )
+    one = np.eye(len(model.constant))
+    hamiltonian = np.kron(model.constant, np.eye(size**count)) + np.kron(one, free)
+    for j in range(count):
+        hamiltonian += np.kron(model.linear[j], q[j])
+    for (j, k), matrix in zip(*model.quadratic_terms, strict=True):
+        hamiltonian += np.kron(matrix, q[j] @ q[k])
+
+    weights = np.exp(-(np.diag(free) - free[0, 0]) / (temperature or 1e-9))
+    occupied = np.flatnonzero(weights > 1e-5)
+    shift = expm(1j * sum(momentum[j] * q[j] - position[j] * p[j] for j in range(count)))
+    nuclei = shift[:, occupied] * np.sqrt(weights[occupied] / weights[occupied].sum())
+    initial = np.kron(np.array(state)[:, None] / np.linalg.norm(state), nuclei)
+
+    levels, states = np.linalg.eigh(hamiltonian)
+    found = {name: [] for name in ("density", "position", "momentum", "kinetic_energy", "energy")}
+    for time in times:
+        psi = states @ (np.exp(-1j * levels * time)[:, None] * (states.T @ initial))
+        parts = psi.reshape(len(one), size**count, -1)
+        found["density"].append(np.einsum("mxi,nxi->mn", parts, parts.conj()))
+        found["position"].append([np.vdot(parts, x @ parts).real for x in q])
+        found["momentum"].append([np.vdot(parts, x @ parts).real for x in p])
+        found["kinetic_energy"].append(sum(np.linalg.norm(x @ parts) ** 2 for x in p) / 2)
+        found["energy"].append(np.vdot(psi, hamiltonian @ psi).real)
+    return {name: np.array(values) for name, values in found.items()}

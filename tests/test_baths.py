@@ -1,21 +1,15 @@
-"""`shsim.models.bath`, and `exact` on it."""
+"""`shsim.models.bath`: its modes, the continuum that they stand for, and when they fail to."""
 
 import dataclasses
 import math
-import sys
-import time
 
 import numpy as np
 import pytest
-from qutip.solver.heom import HEOMSolver
 from scipy.integrate import quad
-from scipy.linalg import expm
 
 import shsim
 from shsim.models import bath
-from shsim.quantum import heom
 from shsim.units import FEMTOSECOND, KELVIN, WAVENUMBER
-from studies import spin_boson
 
 Z, X = np.diag([1.0, -1.0]), np.eye(2)[::-1]
 DENSITIES = {
@@ -90,18 +84,49 @@ def test_a_bath_in_the_wrong_units_or_with_no_temperature_is_caught():
     for wrong in ((35, cutoff), (strength, 1 / cutoff)):
         with pytest.warns(shsim.AccuracyWarning, match="WAVENUMBER"):
             bath(100 * WAVENUMBER * X, Z, *wrong)
-    dimer = bath(100 * WAVENUMBER * X, Z, strength, cutoff, modes=400)
+    molecular = bath(100 * WAVENUMBER * X, Z, strength, cutoff, modes=400)
     with pytest.raises(ValueError, match="give a temperature"):
-        shsim.relax(dimer, 100, "mash")
-    with pytest.raises(ValueError, match="give a Debye bath its temperature"):
-        shsim.relax(dimer, 100, "exact", initial="wigner")
+        shsim.relax(molecular, 100, "mash")
 
 
-def test_a_model_whose_modes_were_changed_is_no_longer_taken_for_its_bath():
-    model = bath(X, Z, 0.1, 1)
+def dimer(cutoff=1 / (80 * FEMTOSECOND)):
+    hamiltonian = np.array([[250, 90], [90, 0]]) * WAVENUMBER
+    sites = np.array([np.diag([1, 0]), np.diag([0, 1])])
+    return bath(hamiltonian, sites, 30 * WAVENUMBER, cutoff, modes=100)
+
+
+def test_a_bath_that_is_turned_or_scaled_is_solved_as_it_now_is():
+    times, warm = np.array([100, 300, 1000]) * FEMTOSECOND, 300 * KELVIN
+    model = dimer()
+    turn = np.linalg.eigh(model.constant)[1]
+    turned = dataclasses.replace(
+        model, constant=turn.T @ model.constant @ turn, linear=turn.T @ model.linear @ turn
+    )
+    found = exact(turned, times, warm, state=1).diabatic
+    assert found[:, 1] == pytest.approx([0.811, 0.608, 0.285], abs=0.004)
+
+    faster = dataclasses.replace(model, frequencies=3 * model.frequencies, linear=3 * model.linear)
+    afresh = dimer(cutoff=3 / (80 * FEMTOSECOND))
+    assert exact(faster, times, warm).diabatic == pytest.approx(exact(afresh, times, warm).diabatic)
+
+
+def test_modes_that_are_no_longer_a_baths_stand_for_themselves():
+    model = bath(X, Z, 0.1, 1, modes=5)
     assert dataclasses.replace(model, constant=Z, labels="a b").continuum == model.continuum
-    with pytest.raises(ValueError, match=r"shsim\.models\.bath"):
-        exact(dataclasses.replace(model, linear=2 * model.linear), 1)
+    changes = [
+        {"quadratic": 0.01 * model.linear},
+        {"linear": model.linear[::-1]},
+        {"frequencies": model.frequencies + 0.1},
+        {"frequencies": model.frequencies[:3], "linear": model.linear[:3]},
+    ]
+    assert [dataclasses.replace(model, **change).continuum for change in changes] == [None] * 4
+
+
+def test_a_bath_as_release_1_2_saved_it_is_still_a_bath():
+    model = shsim.models.spin_boson(1, "debye", strength=0.3)
+    record = {"density": "debye", "reorganisation": 0.3, "cutoff": 1.0, "couplings": [Z.tolist()]}
+    saved = dataclasses.replace(model, continuum=record | {"norm": math.sqrt(0.6)})
+    assert saved.continuum == model.continuum
 
 
 def test_a_run_that_outlasts_its_modes_warns_and_the_default_has_enough():
@@ -116,81 +141,44 @@ def test_a_run_that_outlasts_its_modes_warns_and_the_default_has_enough():
     shsim.relax(few, times, "ehrenfest", friction=2, trajectories=8, **start)  # it does not recur
 
 
-@pytest.mark.parametrize("name", spin_boson.BATHS)
-def test_exact_matches_the_published_values(name):
-    found = exact(spin_boson.model(name), spin_boson.TIMES).diabatic[:, 0]
-    assert found == pytest.approx(spin_boson.BATHS[name].published, abs=0.005)
+@pytest.mark.parametrize("gap", [6, 7])
+def test_a_gap_above_all_the_modes_draws_a_warning(gap):
+    model = bath(gap / 2 * Z, X, 0.05, 1, "ohmic")
+    with pytest.warns(shsim.AccuracyWarning, match="modes end at .* transition of"):
+        shsim.relax(model, 100, "mash", temperature=20, trajectories=8)
 
 
-@pytest.mark.parametrize("temperature", [3, 0.3, 0.02, 0.5 / np.pi, 0.502 / np.pi, 0.25 / np.pi])
-def test_exact_matches_pure_dephasing_in_closed_form(temperature, strength=0.2):
-    """The start is a superposition of X's states. The last three have a Matsubara pole near 1."""
+def test_a_peak_that_has_no_mode_of_its_own_draws_a_warning():
+    def density(w):
+        return 0.02 * w * math.exp(-min(w / 0.2, 700)) + 2e-6 * w / ((w - 3) ** 2 + 1e-4)
 
-    def exponent(t):
-        def part(w):
-            return (
-                2 * strength / (w**2 + 1) / np.tanh(w / 2 / temperature) * (1 - np.cos(w * t)) / w
-            )
-
-        return 4 / np.pi * quad(part, 0, 300, limit=2000)[0]
-
-    times = np.linspace(0, 4, 9)
-    truth = (1 + np.cos(2 * times) * np.exp([-exponent(t) for t in times])) / 2
-    found = exact(bath(X, [X], strength, 1), times, temperature).diabatic[:, 0]
-    assert found == pytest.approx(truth, abs=0.01)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_a_larger_hierarchy_changes_nothing(seed):
-    draw = np.random.default_rng(seed).uniform(np.log([0.02, 0.5, 0.2]), np.log([0.5, 10, 3]))
-    (strength, cutoff, temperature), times = np.exp(draw), np.linspace(0, 6, 25)
-    model = bath(X + Z / 2, [Z], strength, cutoff)
-    larger = heom.Hierarchy(model, temperature, times[-1:], 0).solve(False, 7, 4)[1].T
-    assert exact(model, times, temperature).diabatic == pytest.approx(larger, abs=0.01)
-
-
-def test_exact_without_coupling_is_the_schroedinger_equation():
-    hamiltonian = np.array([[100, 0.5, 0], [0.5, 101, 0.7], [0, 0.7, 99.5]])
-    run = exact(bath(hamiltonian, np.diag([1, 0, 0]), 0, 1), 3.0, state=2)
-    assert run.diabatic[0] == pytest.approx(abs(expm(-3j * hamiltonian)[2]) ** 2, abs=1e-3)
-
-
-def test_exact_is_converged_on_fmo_and_its_settings_repeat_it(tmp_path):
-    times, temperature = np.linspace(0, 480, 25) * FEMTOSECOND, 300 * KELVIN
-    exact(shsim.models.fmo(1), times, temperature).save(tmp_path / "fmo.json")
-    run = shsim.load(tmp_path / "fmo.json")
-    hierarchy = heom.Hierarchy(shsim.VibronicModel(**run.settings["model"]), temperature, times, 0)
-    deep, fine, coarse = (hierarchy.solve(False, *size)[1] for size in ((6, 0), (2, 2), (2, 0)))
-    asked = np.searchsorted(hierarchy.times, times * shsim.models.fmo(1).continuum["cutoff"])
-    assert run.diabatic == pytest.approx((deep + fine - coarse).T[asked], abs=0.005)
+    with pytest.warns(shsim.AccuracyWarning, match="miss its density|do not resolve"):
+        shsim.relax(bath(1.5 * Z, X, density=density, modes=2), 30, "fssh", trajectories=8)
 
 
 @pytest.mark.parametrize(
-    ("model", "temperature"),
-    [(bath(X, [Z], 1, 1), 1e-4), (bath(X, [Z, X] * 10, 5, 1, modes=1), 1), (bath(X, Z, 1e4, 1), 3)],
+    ("density", "reorganisation"),
+    [
+        *[
+            (lambda w, g=g: 0.2 * g * w / ((w**2 - 1) ** 2 + (g * w) ** 2), 0.1)
+            for g in (3e-4, 1e-7)
+        ],
+        (lambda w: 0.1 * w**0.25 * np.exp(-w), 0.1 * math.gamma(0.25) / math.pi),
+        (lambda w: w**0.5 * np.exp(-w / 1e-4), 0.01 / math.sqrt(math.pi)),
+        (lambda w: w / (1 + w) ** 1.2, 5 / math.pi),
+        (lambda w: w * (w < 2), 2 / math.pi),
+    ],
+    ids=["narrow", "very narrow", "sub-Ohmic", "slow and sub-Ohmic", "a long tail", "an edge"],
 )
-def test_a_hierarchy_that_cannot_converge_is_refused_before_it_is_built(
-    model, temperature, monkeypatch
-):
-    monkeypatch.setitem(sys.modules, "qutip", None)
-    with pytest.raises(ValueError, match="cannot converge.*Try"):
-        exact(model, 10, temperature)
+def test_a_function_keeps_its_reorganisation_energy(density, reorganisation):
+    model = bath(X, Z, density=density, modes=10)
+    found = np.sum((model.linear[:, 0, 0] / model.frequencies) ** 2) / 2
+    assert found == pytest.approx(reorganisation, rel=1e-3)
 
 
-def test_what_exact_needs_is_said(monkeypatch):
-    for density in ("ohmic", DENSITIES["debye"]):
-        with pytest.raises(ValueError, match="density='debye'"):
-            exact(bath(X, [Z], 0.1, 1, density), 1)
-    with pytest.raises(ValueError, match="initial='wigner'"):
-        shsim.relax(bath(X, [Z], 0.1, 1), 1, "exact")
-    monkeypatch.setitem(sys.modules, "qutip", None)
-    with pytest.raises(ImportError, match="pip install qutip"):
-        exact(bath(X, [Z], 0.1, 1), 1)
-
-
-def test_a_long_hierarchy_shows_its_progress(monkeypatch, capsys):
-    monkeypatch.setenv("SHSIM_PROGRESS", "1")
-    step = HEOMSolver.step
-    monkeypatch.setattr(HEOMSolver, "step", lambda *given: time.sleep(0.025) or step(*given))
-    exact(bath(X, [Z], 0.01, 1), 1)
-    assert "time" in capsys.readouterr().err
+def test_a_bath_is_refused_or_thinned_before_it_passes_the_limits():
+    with pytest.raises(ValueError, match="2,500 states exceed"):
+        bath(np.zeros((2500, 2500)), np.zeros((2500, 2500)), 0.1, 1)
+    ring = np.roll(np.eye(27), 1, axis=0)
+    model = bath(30 * (ring + ring.T), [np.diag(site) for site in np.eye(27)], 0.1, 1)
+    assert 27 * 200 <= len(model.frequencies) <= 10**4

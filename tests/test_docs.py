@@ -56,9 +56,11 @@ def test_the_citation_is_for_this_version():
 
 
 def imports(path):
-    """The package's modules that a file imports, anywhere in it."""
+    """The package's modules that a file imports anywhere, unless just for its annotations."""
     found = set()
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    tree = ast.parse(path.read_text("utf-8"))
+    tree.body = [node for node in tree.body if not ast.unparse(node).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("shsim"):
             module = ROOT / node.module.replace(".", "/")
             for alias in node.names:
@@ -76,7 +78,16 @@ def imports(path):
 def test_imports_run_one_way():
     graph = {path: imports(path) for path in (ROOT / "shsim").rglob("*.py")}
     graphlib.TopologicalSorter(graph).prepare()  # It raises on a circle.
-    layers = ["readers", "models", "kernels", "quantum", "methods", "results", "ensembles"]
+    layers = [
+        "readers",
+        "models",
+        "kernels",
+        "starts",
+        "quantum",
+        "methods",
+        "results",
+        "ensembles",
+    ]
     for level, layer in enumerate(layers):
         for path in (ROOT / "shsim" / layer).rglob("*.py"):
             assert not {used.relative_to(ROOT).parts[1] for used in graph[path]} & {

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import shsim
-from helpers import dense
+from helpers import dense, forbid_solving
 from shsim import VibronicModel
-from shsim.quantum import chebyshev, oscillators
+from shsim.quantum.oscillators import chebyshev
 from shsim.units import EV, FEMTOSECOND, WAVENUMBER
 from studies import so2
 
@@ -42,9 +42,12 @@ def random_transfer(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_seeded_sweep_is_within_a_hundredth(seed):
+@pytest.mark.slow
+def test_a_seeded_sweep_is_within_its_stated_error(seed):
     model, times, sizes = random_transfer(seed)
-    assert exact(model, times).diabatic == pytest.approx(dense(model, times, sizes), abs=0.01)
+    run = exact(model, times)
+    np.testing.assert_array_less(abs(run.diabatic - dense(model, times, sizes)), run.diabatic_error)
+    assert run.diabatic_error.max() < 0.0102
 
 
 @pytest.mark.parametrize(("huang_rhys", "quanta"), [(8, 8), (20, 20), (3, 9), (12, 3)])
@@ -60,6 +63,7 @@ def test_a_weak_resonance_with_a_displaced_state_fills_it(huang_rhys, quanta):
 
 
 @pytest.mark.parametrize(("coupling", "slope"), [(0, 0), (0, 0.05), (1e-7, 0)])
+@pytest.mark.slow
 def test_a_state_that_is_never_reached_costs_nothing(coupling, slope):
     """MCTDH gives 0.607 without it, in the tests of shuaigroup/Renormalizer."""
     plain = shsim.models.pyrazine()
@@ -74,6 +78,7 @@ def test_a_state_that_is_never_reached_costs_nothing(coupling, slope):
 
 
 @pytest.mark.parametrize("coupling", [0.05, 1])
+@pytest.mark.slow
 def test_two_far_displaced_modes_of_one_frequency_act_as_one(coupling):
     constant, times = np.array([[0, coupling], [coupling, 0]]), np.array([2, 5]) / coupling
     one = VibronicModel([1], constant, [np.diag([0, np.sqrt(2 * 20)])])
@@ -96,9 +101,34 @@ def test_few_wave_functions_are_held_at_a_time(monkeypatch):
 
 
 def test_a_packet_that_will_swing_too_far_is_refused_before_the_start(monkeypatch):
-    monkeypatch.setattr(oscillators.Basis, "hamiltonian", lambda _: pytest.fail("it started"))
-    with pytest.raises(ValueError, match="suits a few modes"):
-        exact(VibronicModel([1] * 4, X, [7 * Z] * 4), [4])
+    forbid_solving(monkeypatch)
+    with pytest.raises(
+        ValueError, match="cannot converge.*'oscillators' would need.*'matrix product'"
+    ):
+        exact(VibronicModel([1] * 4, X, [40 * Z] * 4), [4])
+
+
+@pytest.mark.parametrize("curvatures", [(-0.6, -0.6), (-0.6, 0), (-3, 0.1)])
+def test_a_start_on_an_unbound_surface_is_refused_before_the_start(curvatures, monkeypatch):
+    forbid_solving(monkeypatch)
+    with pytest.raises(ValueError, match="diabat 0 is unbound.*beyond t = "):
+        exact(VibronicModel([1], 0.02 * X, [0.3 * Z], [np.diag(curvatures)]), 40)
+
+
+@pytest.mark.parametrize(("curvature", "time"), [(-0.6, 3), (-0.501, 10)])
+def test_a_surface_that_is_unbound_too_gently_to_matter_is_solved(curvature, time):
+    """On a hill of the rate k, <p^2> = (cosh^2 k t + k^2 sinh^2 k t) / 2."""
+    model = VibronicModel([1], Z, [0 * Z], [curvature * np.eye(2)])
+    run = shsim.relax(model, time, "exact", initial="wigner", observe="kinetic_energy")
+    rate = np.sqrt(-1 - 2 * curvature)
+    truth = (np.cosh(rate * time) ** 2 + (rate * np.sinh(rate * time)) ** 2) / 4
+    assert run.kinetic_energy[0] == pytest.approx(truth, abs=run.kinetic_energy_error[0])
+
+
+def test_an_unbound_surface_that_the_packet_barely_reaches_does_no_harm():
+    bound = VibronicModel([1], np.diag([0, 30]) + 0.01 * X, [0.3 * Z])
+    unbound = VibronicModel([1], bound.constant, bound.linear, [np.diag([0, -0.51])])
+    assert exact(unbound, 40).diabatic == pytest.approx(exact(bound, 40).diabatic, abs=1e-3)
 
 
 def test_a_long_run_shows_its_progress(monkeypatch, capsys):
@@ -109,6 +139,7 @@ def test_a_long_run_shows_its_progress(monkeypatch, capsys):
     assert "block" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_sulphur_dioxide_matches_a_split_operator_run():
     """That had 72 x 40 x 40 points, steps of 0.25 fs, and every spin-orbit element."""
     found = exact(so2.model(), np.array([50, 100]) * FEMTOSECOND, 1).diabatic

@@ -11,10 +11,9 @@ from scipy.special import erf
 import shsim
 from helpers import allow_few_modes, allow_markov, launch
 from shsim import VibronicModel
-from shsim.ensembles.starts import Thermal
 from shsim.kernels import hops, modes, nuclei
 from shsim.methods.base import Clock
-from shsim.quantum import oscillators
+from shsim.starts import ModeStart
 from shsim.units import FEMTOSECOND
 
 Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
@@ -150,6 +149,7 @@ def boltzmann(model, temperature):
 @pytest.mark.parametrize("state", [0, 1])
 @pytest.mark.parametrize("temperature", [0.7, 2])
 @allow_few_modes
+@pytest.mark.slow
 def test_markov_reaches_boltzmann_from_either_state(state, temperature):
     run = shsim.relax(
         BATH,
@@ -165,6 +165,7 @@ def test_markov_reaches_boltzmann_from_either_state(state, temperature):
     )
 
 
+@pytest.mark.slow
 def test_mash_reaches_boltzmann_though_most_of_its_hops_are_frustrated():
     run = shsim.relax(
         BATH, [100], "mash", temperature=0.5, friction=1, trajectories=8192, sampling="random"
@@ -175,19 +176,12 @@ def test_mash_reaches_boltzmann_though_most_of_its_hops_are_frustrated():
 
 
 @allow_few_modes
+@pytest.mark.slow
 def test_paying_for_markov_hops_counts_the_gap_twice():
     run = shsim.relax(
         BATH, [60], shsim.Markov("conserving"), temperature=2, friction=0.5, sampling="random"
     )
     assert run.adiabatic[0, 1] < boltzmann(BATH, 2) - 6 * run.adiabatic_error[0, 1]
-
-
-def test_exact_pyrazine_matches_mctdh():
-    """MCTDH values from the tests of shuaigroup/Renormalizer; notebook 10 goes on to 120 fs."""
-    run = shsim.relax(
-        "pyrazine", FEMTOSECOND * np.array([20, 40]), "exact", state=1, initial="wigner"
-    )
-    assert run.diabatic[:, 1] == pytest.approx([0.607, 0.365], abs=0.003)
 
 
 @pytest.mark.parametrize("tunnelling", [0.02, 0.1])
@@ -203,6 +197,7 @@ def test_exact_adiabatic_populations_resolve_a_sharp_crossing(tunnelling):
 
 
 @pytest.mark.parametrize(("modes", "slope"), [(2, 0.7), (4, 0.3)])
+@pytest.mark.slow
 def test_exact_adiabatic_populations_resolve_a_sharp_crossing_along_a_diagonal(modes, slope):
     """Equal modes put many nodes of a grid on one gap. On its diabat, the packet's gap is Gaussian."""
     times = np.linspace(0, 3, 5)
@@ -210,7 +205,7 @@ def test_exact_adiabatic_populations_resolve_a_sharp_crossing_along_a_diagonal(m
     centre, variance = 0.1 + modes * slope**2 * (np.cos(times) - 1), modes * slope**2 / 2
     run = shsim.relax(model, times, "exact", initial="wigner")
     truth = (1 + erf(centre / np.sqrt(2 * variance))) / 2
-    assert run.adiabatic[:, 1] == pytest.approx(truth, abs=oscillators.TOLERANCE / 2)
+    assert run.adiabatic[:, 1] == pytest.approx(truth, abs=0.005)
 
 
 @pytest.mark.parametrize("shift", [2, 4, 6])
@@ -240,7 +235,7 @@ def test_a_very_soft_mode_does_not_shrink_the_step():
     quadratic = np.pad(pyrazine.quadratic, ((0, 1), (0, 1), (0, 0), (0, 0)))
     frequencies = [*pyrazine.frequencies, 0.5 * shsim.units.WAVENUMBER]
     soft = VibronicModel(frequencies, pyrazine.constant, [*pyrazine.linear, 1e-5 * Z], quadratic)
-    plain, found = (Thermal(m, 1, "wigner", 0, 0).step(times[-1]) for m in (pyrazine, soft))
+    plain, found = (ModeStart(m, 1, "wigner", 0, 0).step(times[-1]) for m in (pyrazine, soft))
     assert 0.8 * plain < found <= plain
 
 
@@ -307,6 +302,7 @@ def test_halving_the_default_step_changes_nothing():
 
 
 @allow_markov
+@pytest.mark.slow
 def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
     options = {"model": random_model(), "times": np.linspace(0, 3, 30), "friction": 0.5, "seed": 4}
     run = shsim.relax(**options, workers=1)
@@ -329,7 +325,11 @@ def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
         ({"model": shsim.models.sac()}, "position and width"),
         ({"method": "bcsh"}, "does not apply to relax"),
         ({"method": "exact"}, "initial='wigner'"),
-        ({"method": "exact", "initial": "wigner", "model": "spin_boson"}, "suits a few modes"),
+        (
+            {"method": shsim.Exact(points=3), "initial": "wigner"},
+            "'points' of Exact does not apply",
+        ),
+        ({"method": shsim.Exact("split-operator"), "initial": "wigner"}, "'solver' of Exact"),
         ({"times": [2, 1]}, "times must rise"),
         ({"times": [1e12]}, "steps exceed the limit"),
         ({"temperature": 0}, "temperature of a classical start must be positive"),

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from shsim import plots
-from shsim.methods import markov_limits
+from shsim.ensembles import markov_limits
 from studies.curves import letter, shade
 
 FLOOR = 1e-3  # A smaller error is drawn at this value.

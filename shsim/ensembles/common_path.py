@@ -1,15 +1,12 @@
 """From a fixed start, all trajectories follow one path until each first attempts a hop."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from shsim.checks import Array
 from shsim.kernels.nuclei import each_array
-
-# Each method has a named tuple of its own for its trajectories: see `TrajectoryMethod`.
-Swarm = Any
+from shsim.methods.base import Swarm
 
 
 class CommonPath:

@@ -1,44 +1,48 @@
-"""`relax`: electronic populations in time, with many modes or on a line."""
+"""`relax`: a start, a method to move it, and the observables to measure on the way."""
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shsim import checks
 from shsim.checks import Array
+from shsim.ensembles import observables
+from shsim.ensembles.markov_limits import check_limits
 from shsim.ensembles.parallel import Pool, checked_sample
-from shsim.ensembles.sampling import Batch, Tally, draw
-from shsim.ensembles.starts import OnALine, Thermal
-from shsim.interrupts import checkpoint
-from shsim.kernels import nuclei
-from shsim.methods.base import Clock, Method, Start, TrajectoryMethod, resolve
+from shsim.ensembles.relaxation_run import RelaxationRun
+from shsim.methods.base import Method, TrajectoryMethod, resolve
+from shsim.methods.exact import Exact
 from shsim.methods.markov import Markov
-from shsim.methods.markov_limits import check_limits
+from shsim.methods.virtual.options import VirtualPacket
 from shsim.models import descriptions
-from shsim.models.baths import check_duration
+from shsim.models.bath_limits import check_modes
 from shsim.models.edges import check_leavers
 from shsim.models.model import Model
-from shsim.models.packet import placed, steps_within
 from shsim.models.vibronic import VibronicModel
-from shsim.results.relaxation import Relaxation
+from shsim.quantum import choice
+from shsim.quantum.problem import Problem
+from shsim.results.relaxation import Relaxation, Samples
+from shsim.starts import AnyStart, LineStart, ModeStart
 
 
 @checks.keywords
 def relax(
     model: VibronicModel | Model | str | dict[str, Any],
     times: ArrayLike,
-    method: Method | str | dict[str, Any] = "markov",
+    method: Method | str | dict[str, Any] | None = None,
     *,
-    state: int | str = 0,
+    state: int | str | ArrayLike = 0,
     temperature: float | None = None,
     friction: float = 0.0,
-    initial: str = "classical",
-    position: float | None = None,
-    momentum: float | None = None,
+    initial: str | None = None,
+    position: ArrayLike | None = None,
+    momentum: ArrayLike | None = None,
     width: float | None = None,
+    observe: str | Sequence[str] = (),
     trajectories: int = 2500,
     seed: int | None = 0,
     sampling: str = "sobol",
@@ -47,7 +51,7 @@ def relax(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Relaxation:
-    """Follow the electronic populations in time after a start on one diabatic state, in atomic units.
+    """Follow the electronic populations, and any other observables, in time. Units are atomic.
 
     Parameters
     ----------
@@ -55,131 +59,178 @@ def relax(
         A model with harmonic modes ("spin_boson", "pyrazine", "fmo"), or a one-dimensional one
         ("morse1", "nai"), which may have walls, wells and slopes.
     times : float or array_like
-        When to measure the populations, in rising order.
-    method : str or method object
+        When to measure, in rising order.
+    method : str, method object or None
         With modes: "fssh", "mash", "virtual", "edc", "ehrenfest", "exact", or the default "markov", which
-        suits only a classical equilibrium. "exact" needs a Wigner start, no friction, and either few modes
-        at zero temperature or Debye baths at a temperature. On a line: any of `scatter`.
-    state : int or str
-        The initial diabatic state, or its label. A multiplet's label stands for its first component.
+        suits only a classical equilibrium. "exact" needs initial="wigner" and no friction. On a line:
+        any of `scatter`, with its default "virtual".
+    state : int, str or array_like
+        The initial diabatic state, or its label; a multiplet's label stands for its first component.
+        Or one complex amplitude for each diabat, which are normalised for you.
     temperature : float or None
         k_B T of the modes, as an energy. None is 1 for a classical start, which is refused beside a
         molecule's frequencies, and 0 for a Wigner one.
     friction : float
         The rate of a Langevin thermostat on every mode, or 0 for none.
-    initial : {"classical", "wigner", "fixed"}
-        Modes start thermal about q = 0, in the "classical" or the quantum ("wigner") distribution. On
-        a line, "wigner" samples the packet, and "fixed" starts every trajectory at its centre.
-    position, momentum, width : float or None
-        On a line, the Gaussian packet's centre, its momentum (None is 0) and its sigma_0.
+    initial : {"classical", "wigner", "fixed"} or None
+        Modes start thermal, in the "classical" distribution, which is their default, or in the quantum
+        one, "wigner". On a line the default "wigner" samples the packet, and "fixed" starts every
+        trajectory at its centre.
+    position, momentum : float, array_like or None
+        The centre of the start: one number for each mass-weighted mode, or one on a line. None is 0,
+        but a line needs a position.
+    width : float or None
+        On a line, the Gaussian packet's sigma_0.
+    observe : list of str
+        What to measure besides the populations: "density", "position", "momentum", "kinetic_energy",
+        "energy" and, with trajectories, "samples". Each becomes an attribute of the result.
     dt : float or None
-        The longest time step. None picks a converged one.
+        The longest time step of trajectories, or of a packet on a line. None picks a converged one.
     trajectories, seed, sampling, workers, executor, progress
         As in `scatter`.
 
     Returns
     -------
     Relaxation
-        The adiabatic and the diabatic populations at each time, with their standard errors.
+        The adiabatic and the diabatic populations and the observables at each time, with their errors.
 
     Examples
     --------
-    >>> run = shsim.relax("morse1", [0, 2500], "exact", initial="wigner", position=2.9, width=0.1)
+    >>> run = shsim.relax("morse1", [0, 2500], "exact", position=2.9, width=0.1, observe=["position"])
     >>> run.diabatic[-1].round(2)
     array([0.61, 0.23, 0.16])
+    >>> run.position.shape
+    (2, 1)
     """
-    pool, sample = Pool(workers, executor, progress), checked_sample(trajectories, seed, sampling)
-    model, times = descriptions.resolve_any(model), checks.numbers("times", times)
+    pool = Pool(workers, executor, progress)
+    sample = checked_sample(trajectories, seed, sampling)
+    model = descriptions.resolve_any(model)
+    times = _checked_times(times)
+    dt = checks.optional("dt", dt)
+    names = observables.checked_names(observe)
+    start = _checked_start(model, state, temperature, friction, initial, position, momentum, width)
+    method = _checked_method(method, start)
+    _check_size(start, len(times), names, sample["trajectories"])
+
+    samples = None
+    solver = None
+    if isinstance(method, Exact):
+        problem = Problem(start, times, names, method, dt, pool.progress)
+        solver, means, errors = choice.solve(problem)
+    else:
+        assert isinstance(method, TrajectoryMethod)
+        run = _planned_run(start, method, times, names, dt)
+        (measured,) = pool.tally([run], sample, start.batch_size)
+        means, errors = run.averages(measured)
+        if run.keeps_samples:
+            samples = Samples.joined(measured.samples, axis=1)
+        if isinstance(method, Markov):
+            check_limits(run, sample["trajectories"], sample["seed"])
+    if isinstance(start, LineStart):
+        check_leavers(start.packet, times, np.moveaxis(means.pop("beyond"), 0, -1))
+
+    settings = {
+        "model": descriptions.describe(model),
+        "method": method.describe(),
+        **start.settings,
+        "times": descriptions.plain(times),
+        "dt": dt,
+        **sample,
+    }
+    if names:
+        settings["observe"] = list(names)
+    return Relaxation.of(settings, times.copy(), means, errors, samples, solver)
+
+
+def _checked_times(times: ArrayLike) -> Array:
+    times = checks.numbers("times", times)
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("times must rise, from 0 or later: sort them and drop any repeats.")
-    friction, dt = checks.positive("friction", friction, zero=True), checks.optional("dt", dt)
-    labels = getattr(model, "labels", []) if isinstance(state, str) else []
-    state = checks.state(labels.index(state) if state in labels else state, model.states)
-    start: Thermal | OnALine
+    return times
+
+
+def _checked_start(
+    model: Model | VibronicModel,
+    state: object,
+    temperature: float | None,
+    friction: float,
+    initial: str | None,
+    position: ArrayLike | None,
+    momentum: ArrayLike | None,
+    width: float | None,
+) -> AnyStart:
+    friction = checks.positive("friction", friction, zero=True)
     if isinstance(model, Model):
         if temperature is not None or friction:
             raise ValueError("A Model on a line has no bath: leave out temperature and friction.")
-        start = OnALine(placed(model, state, position, momentum, width), initial)
-    elif position is momentum is width is None:
-        start = Thermal(model, state, initial, temperature, friction)
-    else:
+        initial = "wigner" if initial is None else initial
+        return LineStart(model, state, initial, position, momentum, width)
+    if width is not None:
         raise ValueError(
-            "position, momentum and width are for a one-dimensional Model. The modes of a "
-            "VibronicModel start about q = 0: shift them in the model instead."
+            "Widths are for a one-dimensional Model. The modes of a VibronicModel take theirs from "
+            "their frequencies and the temperature: leave out width."
         )
-    method = resolve(method, start.task, start.problem)
-    if isinstance(method, TrajectoryMethod):
-        if method.merges_modes and isinstance(start, Thermal):
-            start = start.with_fewer_modes(times[-1])
-        step = checks.step(dt, start.step(times[-1], method.room))
-        checks.within_limit("steps", times[-1] / step, "ask for shorter times or raise dt")
-        check_duration(model, times[-1], friction)
-        mean, error = RelaxationRun(start, method, times, step).average(pool, sample)
+    initial = "classical" if initial is None else initial
+    return ModeStart(model, state, initial, temperature, friction, position, momentum)
+
+
+def _checked_method(method: Method | str | dict[str, Any] | None, start: AnyStart) -> Method:
+    """On a line, every method of `scatter` can run."""
+    if isinstance(start, LineStart):
+        method = resolve(
+            "virtual" if method is None else method, "scatter", "a one-dimensional Model"
+        )
     else:
-        error = np.zeros_like(mean := start.exact(method, times, dt, pool.progress))
-    if isinstance(start, OnALine):
-        check_leavers(start.packet, times, mean[2:])
-    settings = {"model": descriptions.describe(model), "method": method.describe(), "state": state}
-    settings |= start.settings | {"times": descriptions.plain(times), "initial": initial, "dt": dt}
-    return Relaxation(settings | sample, times.copy(), *mean[:2].mT, *error[:2].mT)
+        problem = "relax with a VibronicModel"
+        method = resolve("markov" if method is None else method, "relax", problem)
+        if isinstance(method, Exact):
+            method.refuse_options(("solver", "points", "padding"), problem)
+    if isinstance(method, VirtualPacket) and len(start.electrons.populated) > 1:
+        return dataclasses.replace(method, coherent=True)
+    return method
 
 
-class RelaxationRun(NamedTuple):
-    """The trajectories of one call. It holds no function of the user's, so any worker can run it."""
+def _check_size(start: AnyStart, times: int, names: tuple[str, ...], trajectories: int) -> None:
+    """Refuse a result that would be too large, before any work is done."""
+    modes = len(start.position)
+    if "samples" in names:
+        numbers = times * trajectories * (2 * modes + 1)
+        remedy = "observe 'samples' at fewer times, or of fewer trajectories"
+        checks.within_limit("array elements", numbers, remedy)
+    if "position" in names or "momentum" in names:
+        checks.within_limit("array elements", 4 * times * modes, "ask for fewer times")
+    if "density" in names:
+        checks.within_limit(
+            "array elements", 4 * times * start.model.states**2, "ask for fewer times"
+        )
 
-    start: Thermal | OnALine
-    method: TrajectoryMethod
-    times: Array
-    dt: float
 
-    def average(self, pool: Pool, sample: dict[str, Any]) -> tuple[Array, Array]:
-        """What `measure` gives, with the times along a last axis, and its errors."""
-        self.start.check(self.method, self.times[-1])
-        (tally,) = pool.tally([self], sample, self.start.batch_size)
-        if isinstance(self.method, Markov):
-            check_limits(self, sample["trajectories"], sample["seed"])
-        return tally.mean, tally.error
+def _planned_run(
+    start: AnyStart,
+    method: TrajectoryMethod,
+    times: Array,
+    names: tuple[str, ...],
+    dt: float | None,
+) -> RelaxationRun:
+    """The run of trajectories, once everything that could be wrong with it has been said."""
+    if "density" in names and not method.holds_coherence:
+        remedy = "use a method such as 'virtual' or 'fssh'"
+        if isinstance(method, VirtualPacket):
+            remedy = "give it the option coherent=True"
+        raise ValueError(
+            f"method {method.name!r} holds no coherence between its states here, so it cannot give "
+            f"the density matrix. Leave out 'density', or {remedy}."
+        )
+    duration = times[-1]
+    step = checks.step(dt, start.step(duration, method.room))
+    checks.within_limit("steps", duration / step, "ask for shorter times or raise dt")
 
-    def tally(self, batch: Batch) -> Tally:
-        """Rows a large power of two apart compete for the processor's cache, so such ones are padded."""
-        n = sum(batch.sizes)
-        history = self.history(self.launch(batch, -n % 8 + 8 * (-n % 64 < 8)))
-        return Tally.stack([Tally.of(values[..., :n], batch) for values in history])
-
-    def launch(self, batch: Batch, repeats: int = 0) -> Any:
-        start, wanted = self.start, self.method.draws(self.start.model.states)
-        which = np.arange(sum(batch.sizes) + repeats) % sum(batch.sizes)
-        points, keys = (a.take(which, axis=-1) for a in draw(batch, wanted + 2 * len(start.spread)))
-        packets = nuclei.new_packets(start.surfaces, *start.sample(points[wanted:]), 0, keys)
-        prepared = Start(packets, start.basis(packets), start.state, points[:wanted])
-        return self.method.start(start.surfaces, prepared)
-
-    def launch_sample(self, seed: int, count: int) -> Any:
-        """A few independent trajectories, for a look at how the run went."""
-        return self.launch(Batch(seed, "random", 0, (count,)))
-
-    def history(self, swarm: Any) -> Iterator[Array]:
-        """Advance the swarm to each time, and measure it."""
-        start, states = self.start, self.start.model.states
-        work = swarm.packets.state.size * (len(start.width) + 10 + states**2) * states**2
-        step, stride = 0, max(2**26 // work, 1)  # so that Ctrl-C is never kept waiting
-        for interval in np.diff(self.times, prepend=0).tolist():
-            steps = steps_within(interval, self.dt)
-            for first in range(step, step + steps, stride):
-                checkpoint()
-                clock = Clock(interval / steps, first, min(first + stride, step + steps))
-                self.method.advance(start.surfaces, swarm, clock, start.width)
-            step += steps
-            if not np.abs(swarm.packets.momentum / start.spread[:, None]).max() < 1e6:
-                raise ValueError("A trajectory ran away: a surface is unbound, or dt is too long.")
-            yield self.measure(swarm)
-
-    def measure(self, swarm: Any) -> Array:
-        """Each trajectory's adiabatic and diabatic populations, (2 or more, states, n).
-
-        A further row for each bound holds the surfaces of the trajectories that are past it.
-        """
-        density, basis = self.method.density(swarm).real, self.start.basis(swarm.packets)
-        diabatic = np.sum(basis * np.einsum("mni,nai->mai", density, basis), axis=0)
-        beyond = self.start.beyond(swarm.packets)[:, None] * self.method.occupation(swarm)
-        return np.array([np.einsum("nni->ni", density), diabatic, *beyond])
+    averaged = ["adiabatic", "diabatic", *(name for name in names if name != "samples")]
+    if isinstance(start, LineStart):
+        averaged.append("beyond")
+        start.model.check_crossings()
+        method.check(start.model.samples, duration, start.packet)
+    else:
+        check_modes(start.model, duration, start.friction, start.mode_energy)
+        method.check(start.likely_matrices(), duration)
+    return RelaxationRun(start, method, times, step, tuple(averaged), "samples" in names)

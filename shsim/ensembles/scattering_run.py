@@ -8,13 +8,13 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from shsim.checks import Array
-from shsim.ensembles.common_path import CommonPath, Swarm
+from shsim.ensembles.common_path import CommonPath
 from shsim.ensembles.region import Region
 from shsim.ensembles.sampling import Batch, Tally, draw, gaussian
 from shsim.interrupts import checkpoint
 from shsim.kernels import nuclei
 from shsim.kernels.line import Line
-from shsim.methods.base import Clock, Start, TrajectoryMethod
+from shsim.methods.base import Clock, Start, Swarm, TrajectoryMethod
 from shsim.models.packet import Incoming
 
 APPROACH_POINTS = 257  # for the time that the way from a bound to the coupled region takes

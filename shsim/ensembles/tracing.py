@@ -7,13 +7,12 @@ import numpy as np
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.ensembles.common_path import Swarm
 from shsim.ensembles.events import find_events
 from shsim.ensembles.parallel import checked_seed
 from shsim.ensembles.sampling import Batch
 from shsim.ensembles.scattering_run import ScatteringRun
 from shsim.ensembles.setup import Setup
-from shsim.methods.base import Method
+from shsim.methods.base import Method, Swarm
 from shsim.methods.exact import Exact
 from shsim.models.model import Model
 from shsim.quantum import split_operator

@@ -56,7 +56,6 @@ class Modes(NamedTuple):
     temperature: float
     friction: float
     states: int
-    idle_energy: float = 0.0  # the kinetic energy of modes that are left out
     mass: float = 1.0
     first_sweeps: int = 16  # That is enough to diagonalise any matrix of up to 32 states.
     # By the end of a step, fast modes have lost some of the speed that caused a hop. Too many upward

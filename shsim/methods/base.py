@@ -71,9 +71,7 @@ class Start(NamedTuple):
     """What n trajectories begin with."""
 
     packets: Packets
-    basis: (
-        Array  # (adiabatic, prepared, n) unitary, real or complex; each column is a prepared state
-    )
+    basis: Array  # (adiabatic, prepared, n) unitary; each column is a prepared state
     state: int  # the prepared state that is occupied
     draws: Array  # (method.draws(states), n) uniform in (0, 1), the most evenly spread first
 
@@ -135,20 +133,16 @@ class TrajectoryMethod(Method):
     That needs nothing to be random but `swarm.thresholds`, which are the first draws, so a subclass
     does not inherit it. It pays only if a step is dear, since its bookkeeping cannot run in parallel.
 
-    With `merges_modes`, which is not inherited either, `relax` merges the modes of a bath that it could
-    not tell apart. That needs a method that feels no uncoupled mode, or reads `Modes.idle_energy`.
-
     With modes, the time step that hops call for is multiplied by `room`.
     """
 
     shares_common_path: ClassVar[bool] = False
-    merges_modes: ClassVar[bool] = False
+    has_active_state: ClassVar[bool] = True  # False if a trajectory moves on a mean of the surfaces
     room: ClassVar[float] = 1.0
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls.shares_common_path = vars(cls).get("shares_common_path", False)
-        cls.merges_modes = vars(cls).get("merges_modes", False)
 
     @property
     def hops_at_a_distance(self) -> bool:

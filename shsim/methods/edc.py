@@ -26,7 +26,6 @@ class Damping(NamedTuple):
 
     constant: float  # C
     time: float  # how long an amplitude decays in each step
-    idle_energy: float  # the kinetic energy of modes that are left out
     kinetic_energy: Array  # (n,)
     active_level: Array  # (n,)
     lost: Array  # (n,) the population that the inactive states have lost in this step
@@ -52,7 +51,6 @@ class EnergyDecoherence(FSSH):
     """
 
     name = "edc"
-    merges_modes = True
     constant: float = option(0.1, checks.positive)
     damps: str = option("amplitudes", checks.choice, ("amplitudes", "populations"))
 
@@ -61,7 +59,6 @@ class EnergyDecoherence(FSSH):
         damping = Damping(
             constant=self.constant,
             time=clock.dt if self.damps == "amplitudes" else clock.dt / 2,
-            idle_energy=getattr(surfaces, "idle_energy", 0.0),
             kinetic_energy=np.empty(n),
             active_level=np.empty(n),
             lost=np.empty(n),
@@ -85,7 +82,7 @@ def _advance(
 @pasted
 def _decohere(c: Array, packets: Packets, mass: float, damping: Damping) -> None:
     take_active(packets.levels, packets.state, damping.active_level)
-    rows.fill(damping.kinetic_energy, damping.idle_energy)
+    rows.fill(damping.kinetic_energy, 0.0)
     for mode in range(len(packets.momentum)):
         momentum = packets.momentum[mode]
         rows.add_product(damping.kinetic_energy, 0.5 / mass, momentum, momentum)

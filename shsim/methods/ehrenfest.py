@@ -26,7 +26,7 @@ class Ehrenfest(TrajectoryMethod):
     """
 
     name = "ehrenfest"
-    merges_modes = True
+    has_active_state = False
     room = 2.0  # With no hops to resolve, its step can be longer.
 
     def draws(self, states: int) -> int:

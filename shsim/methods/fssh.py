@@ -49,7 +49,6 @@ class FSSH(TrajectoryMethod):
     """
 
     name = "fssh"
-    merges_modes = True
     frustrated: str = option("keep", checks.choice, ("keep", "reverse"))
     rescale: str = keyword_option("coupling", checks.choice, ("coupling", "velocity"))
 

@@ -77,7 +77,6 @@ class Markov(TrajectoryMethod):
     """
 
     name = "markov"
-    merges_modes = True
     runs_in = ("relax",)
     momentum: str = option("keep", checks.choice, ("keep", "conserving"))
 
@@ -193,3 +192,9 @@ def _gather_evidence(packets: Packets, meeting: Meeting, evidence: Evidence) -> 
         cos, sin = cos_sin(evidence.phase[high, i] - evidence.phase[low, i])
         evidence.amplitude[pair, REAL, i] += turn * cos
         evidence.amplitude[pair, IMAG, i] += turn * sin
+
+
+@entry("the check of 'markov'")
+def point_along_coupling(surfaces: Surfaces, packets: Packets) -> None:
+    """Bring the packets' `direction` up to date, for `markov_limits.py`."""
+    surfaces.update_directions(packets)

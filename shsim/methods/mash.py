@@ -60,7 +60,6 @@ class MASH(TrajectoryMethod):
     """
 
     name = "mash"
-    merges_modes = True
     room = 0.75  # It hops or reflects at nearly every pass through a crossing.
 
     def draws(self, states: int) -> int:

@@ -60,8 +60,7 @@ class PhaseCorrected(FSSH):
         """The corrected frequency is off by about gap^2 / 4 E_kin for states that start in one packet."""
         if packet is None:
             return
-        levels, adiabats = np.linalg.eigh(packet.model.potential(np.array(packet.centre)))
-        populations = adiabats[packet.state] ** 2
+        levels, populations = packet.adiabatic_start(packet.centre)
         gaps = np.abs(levels - levels[:, None])
         lag = duration * gaps**2 / (4 * packet.kinetic_energy(0) + gaps + TINY)
         if populations @ np.minimum(lag, 1) @ populations > TOLERATED_LAG:

@@ -12,7 +12,7 @@ from shsim.models.builtin import (
     sac,
     superexchange,
 )
-from shsim.models.vibronic import pyrazine
+from shsim.models.molecules import pyrazine
 
 __all__ = [
     "bath",

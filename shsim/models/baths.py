@@ -1,23 +1,21 @@
 """Any Hamiltonian in baths of harmonic modes, and the two built-in models of that kind."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shsim import checks, units
 from shsim.checks import Array
-from shsim.models.vibronic import VibronicModel, as_matrices
+from shsim.models import spectra
+from shsim.models.bath_limits import recurrence
+from shsim.models.continuum import Continuum
+from shsim.models.vibronic import VibronicModel, as_matrices, count_states
 
-# The frequency, over the cutoff, under which a given share of the reorganisation energy lies.
-# The last bit of NumPy's own log and tan depends on the processor, and chaos amplifies it.
-QUANTILES = {
-    "debye": np.vectorize(lambda share: math.tan(math.pi / 2 * share)),
-    "ohmic": np.vectorize(lambda share: -math.log(1 - share)),
-}
+DEFAULT_MODES = 100, 200, 400  # in each bath, tried in turn
+DEFAULT_RADIANS = 100  # of the system's transitions, for which the default modes should not recur
+SIGMA_Z = np.diag([1.0, -1.0])
 
 
 @checks.keywords
@@ -32,7 +30,7 @@ def bath(
     """Couple a Hamiltonian to baths: H + sum over baths of A sum_j c_j q_j, with no counter-term.
 
     A bath's spectral density is J(w) = (pi / 2) sum_j (c_j^2 / w_j) delta(w - w_j). Its modes have equal
-    shares of the reorganisation energy. `relax` warns if a run is too long for so few.
+    shares of the reorganisation energy. `relax` warns if they are too few for a run.
 
     Parameters
     ----------
@@ -48,95 +46,73 @@ def bath(
         "debye" is J = 2 lambda g w / (w^2 + g^2), and "ohmic" is J = pi lambda (w / g) exp(-w / g).
         A function takes one frequency, which may be anywhere from 1e-10 to 1e6, and returns J.
     modes : int or None
-        In each bath. None takes 100, or up to 400 if some 15 of the system's periods need more.
+        In each bath. None takes 100, or up to 400 if some 15 of the system's periods need more,
+        as far as the limit on all modes allows.
 
     Returns
     -------
     VibronicModel
-        With a Debye density and a temperature, `relax` has an "exact" result for it.
+        The method "exact" solves its continuum, and trajectories move among its modes.
 
     Examples
     --------
     >>> shsim.models.bath([[1, 1], [1, -1]], [np.diag([1, -1])], 0.1, cutoff=1, modes=50)
     <VibronicModel bath: 2 states, 50 modes>
     """
-    states = max([2, *checks.array("hamiltonian", hamiltonian).shape[:1]])
+    states = count_states("hamiltonian", hamiltonian)
     constant = as_matrices("hamiltonian", hamiltonian, [()], states)
-    listed = checks.array("couplings", couplings).shape[:-2][:1]
-    operators = as_matrices("couplings", couplings, [listed], states)
+    baths = checks.array("couplings", couplings).shape[:-2][:1]  # empty for a single matrix
+    operators = as_matrices("couplings", couplings, [baths], states).reshape(-1, states, states)
+    if not len(operators):
+        raise ValueError("couplings is empty: give one matrix for each bath.")
+
+    spectrum: spectra.Spectrum
     if callable(density):
-        quantile, own = _quantiles_of(density)
-        density, cutoff = "function", 1.0
-        reorganisation = own if reorganisation is None else reorganisation
+        spectrum = spectra.tabulate(density)
+        cutoff = 1.0
+        if reorganisation is None:
+            reorganisation = spectrum.reorganisation
     else:
-        quantile = QUANTILES[checks.choice("density", density, QUANTILES)]
-    continuum: dict[str, Any] = {
-        "density": density,
-        "reorganisation": checks.positive("reorganisation", reorganisation, zero=True),
-        "cutoff": checks.positive("cutoff, which is a frequency,", cutoff),
-        "couplings": operators.reshape(-1, states, states).tolist(),
-    }
-    largest = max(continuum["reorganisation"], continuum["cutoff"])
-    if largest > 2 and 0 < np.ptp(np.linalg.eigvalsh(constant)) < 0.02:  # a molecule's levels
-        remedy = "Multiply cm-1 by shsim.units.WAVENUMBER, and for a time give cutoff=1 / time."
-        checks.warn(f"This bath's reorganisation or cutoff is over 2 hartree. {remedy}")
-    for count in (100, 200, 400) if modes is None else [checks.count("modes", modes)]:
-        frequencies = continuum["cutoff"] * quantile((np.arange(count) + 0.5) / count)
-        model = _with_modes(constant, continuum, frequencies, count, "bath")
-        if math.prod(_recurrence(model)) > 100:
+        spectrum = spectra.NAMED[checks.choice("density", density, spectra.NAMED)]
+    continuum = Continuum(
+        spectrum,
+        checks.positive("reorganisation", reorganisation, zero=True),
+        checks.positive("cutoff, which is a frequency,", cutoff),
+        operators,
+    )
+    _check_units(constant, continuum)
+
+    count = _default_count(constant, continuum) if modes is None else checks.count("modes", modes)
+    checks.within_limit("modes", len(operators) * count, "ask for fewer in each bath")
+    return _with_modes(constant, continuum, continuum.frequencies(count, count), count, "bath")
+
+
+def _check_units(constant: Array, continuum: Continuum) -> None:
+    molecular_levels = 0 < np.ptp(np.linalg.eigvalsh(constant)) < 0.02
+    if molecular_levels and max(continuum.reorganisation, continuum.cutoff) > 2:
+        checks.warn(
+            "This bath's reorganisation or cutoff is over 2 hartree. Multiply cm-1 by "
+            "shsim.units.WAVENUMBER, and for a time give cutoff=1 / time."
+        )
+
+
+def _default_count(constant: Array, continuum: Continuum) -> int:
+    """The number of modes in each bath, if the user names none."""
+    most = max(checks.LIMITS["modes"] // len(continuum.operators), 1)
+    for count in DEFAULT_MODES:
+        time, frequency = recurrence(constant, continuum, continuum.frequencies(count, count))
+        if time * frequency > DEFAULT_RADIANS:
             break
-    return model
-
-
-def _recurrence(model: VibronicModel) -> tuple[float, float]:
-    """When a bath's modes give back what they took, and the typical frequency at which they took it.
-
-    That time is 2 pi over the modes' spacing at the transitions, which count by their squared coupling.
-    """
-    levels, states = np.linalg.eigh(model.constant)
-    operators = states.T @ np.array(model.continuum["couplings"]) @ states
-    weights, gaps = np.triu(np.sum(operators**2, axis=0), 1) + 1e-30, abs(levels - levels[:, None])
-    own = np.sort(model.frequencies[: len(model.frequencies) // len(operators)])
-    spacings = np.interp(gaps, own, np.diff(own, prepend=-own[0]), right=2 * own[0])
-    return 2 * math.pi / np.average(spacings, None, weights), np.average(gaps, None, weights)
-
-
-def check_duration(model: Any, duration: float, friction: float) -> None:
-    """Warn of a run that outlasts its baths' modes. A thermostat damps their recurrence."""
-    if getattr(model, "continuum", None) and model.linear.any():
-        time = _recurrence(model)[0]
-        if time < duration and friction * time < 5:
-            checks.warn(
-                f"The run outlasts its bath's discretisation: so few modes recur at t = {time:.3g}, and a "
-                f"continuum does not. Take {math.ceil(duration / time)} times the modes, or stop by then."
-            )
-
-
-def _quantiles_of(density: Callable[[float], float]) -> tuple[Any, float]:
-    """Also the reorganisation energy, which is the integral of J / pi over ln w."""
-    logs, step = np.linspace(math.log(1e-10), math.log(1e6), 2**16, retstep=True)
-    try:
-        with np.errstate(all="ignore"):
-            values = checks.numbers("its values", [density(w) for w in np.exp(logs)])
-    except (ArithmeticError, ValueError) as error:
-        raise ValueError(f"density must take any w from 1e-10 to 1e6, but: {error}") from error
-    if values.min() < 0 or not values[[0, -1]].max() < 1e-3 * values.max():
-        raise ValueError("density must not be negative, and must die out at both ends.")
-    shares = (np.cumsum(values) - values / 2) / values.sum()
-    return lambda share: np.exp(np.interp(share, shares, logs)), values.sum() * step / math.pi
+    return min(count, most)
 
 
 def _with_modes(
-    constant: Array, continuum: dict[str, Any], frequencies: Array, parts: int, name: str
+    constant: Array, continuum: Continuum, frequencies: Array, parts: int, name: str
 ) -> VibronicModel:
-    """Each mode has one of so many `parts` of the reorganisation energy."""
-    operators = np.array(continuum["couplings"])
-    checks.within_limit("modes", len(operators) * len(frequencies), "ask for fewer in each bath")
-    strengths = frequencies * math.sqrt(2 * continuum["reorganisation"] / parts)
-    linear = np.einsum("j,bmn->bjmn", strengths, operators).reshape(-1, *constant.shape)
-    frequencies = np.tile(frequencies, len(operators))
-    continuum = continuum | {"norm": float(np.linalg.norm(linear.T / frequencies))}
-    return VibronicModel(frequencies, constant, linear, name=name, continuum=continuum)
+    """Each bath has modes of these frequencies, each with one of so many `parts` of its strength."""
+    all_frequencies, linear = continuum.arrays(frequencies, parts)
+    record = continuum.record(parts)
+    return VibronicModel(all_frequencies, constant, linear, name=name, continuum=record)
 
 
 @checks.keywords
@@ -173,15 +149,24 @@ def spin_boson(
     >>> shsim.models.spin_boson(40, "debye", strength=0.1)
     <VibronicModel spin_boson: 2 states, 40 modes>
     """
-    modes, cutoff = checks.count("modes", modes), checks.positive("cutoff", cutoff)
+    modes = checks.count("modes", modes)
+    cutoff = checks.positive("cutoff", cutoff)
     strength = checks.positive("strength", strength, zero=True)
-    bias, tunnelling = checks.number("bias", bias), checks.number("tunnelling", tunnelling)
-    system = [[bias, tunnelling], [tunnelling, -bias]], np.diag([1, -1])
-    ohmic = checks.choice("spectrum", spectrum, QUANTILES) == "ohmic"
-    one = bath(*system, strength * cutoff / 2 if ohmic else strength, cutoff, spectrum, 1)
+    bias = checks.number("bias", bias)
+    tunnelling = checks.number("tunnelling", tunnelling)
+    shape = spectra.NAMED[checks.choice("spectrum", spectrum, spectra.NAMED)]
+
     shares = np.arange(1, modes + 1) / (modes + 1)
-    frequencies = cutoff * QUANTILES[spectrum](shares if ohmic else 1 - shares)
-    return _with_modes(one.constant, one.continuum, frequencies, modes + 1, "spin_boson")
+    if spectrum == "ohmic":
+        reorganisation = strength * cutoff / 2
+        frequencies = cutoff * shape.quantile(shares)
+    else:
+        reorganisation = strength
+        frequencies = cutoff * shape.quantile(1 - shares)
+    constant = np.array([[bias, tunnelling], [tunnelling, -bias]])
+    continuum = Continuum(shape, reorganisation, cutoff, SIGMA_Z[None])
+    _check_units(constant, continuum)
+    return _with_modes(constant, continuum, frequencies, modes + 1, "spin_boson")
 
 
 @checks.keywords
@@ -213,7 +198,7 @@ def fmo(
     >>> shsim.models.fmo(30)
     <VibronicModel fmo: 7 states, 210 modes>
     """
-    upper: Any = [
+    in_wavenumbers = [
         [12410, -87.7, 5.5, -5.9, 6.7, -13.7, -9.9],
         [0, 12530, 30.8, 8.2, 0.7, 11.8, 4.3],
         [0, 0, 12210, -53.5, -2.2, -9.6, 6.0],
@@ -222,5 +207,8 @@ def fmo(
         [0, 0, 0, 0, 0, 12630, 39.7],
         [0, 0, 0, 0, 0, 0, 12440],
     ]
-    hamiltonian, sites = (upper + np.triu(upper, 1).T) * units.WAVENUMBER, map(np.diag, np.eye(7))
-    return replace(bath(hamiltonian, [*sites], reorganisation, cutoff, modes=modes), name="fmo")
+    upper_triangle = np.array(in_wavenumbers)
+    hamiltonian = (upper_triangle + np.triu(upper_triangle, 1).T) * units.WAVENUMBER
+    projectors = [np.diag(site) for site in np.eye(len(hamiltonian))]
+    model = bath(hamiltonian, projectors, reorganisation, cutoff, modes=modes)
+    return replace(model, name="fmo")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shsim import checks
+from shsim.checks import Array
 from shsim.models.model import Model
 from shsim.models.tails import LEFT, RIGHT
 
@@ -131,21 +132,27 @@ class Incoming(Packet):
 
 @dataclass(frozen=True)
 class Placed(Packet):
-    """On a diabatic state, inside the bounds."""
+    """Inside the bounds, with amplitudes on the diabats. `state` is the one that has the largest."""
 
     centre: float
+    amplitudes: Array
+
+    def adiabatic_start(self, x: Array | float) -> tuple[Array, Array]:
+        """The adiabatic energies at some positions, and the shares of the packet that start on them."""
+        levels, vectors = np.linalg.eigh(self.model.potential(np.asarray(x)))
+        return levels, np.abs(self.amplitudes @ vectors) ** 2
 
     def energy(self, spreads: float = 0) -> float:
         """On the highest adiabat that the packet populates, within so many spreads of its centre."""
         reach = spreads * self.width / math.sqrt(2)
         x = self.centre + reach * np.linspace(-1, 1, 25)
-        levels, vectors = np.linalg.eigh(self.model.potential(x))
-        populated = vectors[:, self.state] ** 2 > 1e-4
+        levels, shares = self.adiabatic_start(x)
+        populated = shares > 1e-4
         return float(levels[populated].max() + self.kinetic_energy(spreads))
 
 
 def placed(
-    model: Model, state: int, position: float | None, momentum: float | None, width: float | None
+    model: Model, amplitudes: Array, position: object, momentum: object, width: object
 ) -> Placed:
     """The packet for `relax`'s arguments."""
     if position is None or width is None:
@@ -162,4 +169,4 @@ def placed(
             f"{model.bounds}. Move it, narrow it, or widen the bounds."
         )
     momentum = 0.0 if momentum is None else checks.number("momentum", momentum)
-    return Placed(model, momentum, width, state, centre)
+    return Placed(model, momentum, width, int(np.abs(amplitudes).argmax()), centre, amplitudes)

@@ -1,33 +1,61 @@
-"""Electronic states coupled to harmonic modes, and pyrazine as such a model."""
+"""Electronic states coupled to harmonic modes."""
 
 import os
 from collections.abc import Collection
 from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from shsim import checks, units
+from shsim import checks
 from shsim.checks import Array
+from shsim.models.continuum import Continuum, recognise, refreshed
 from shsim.models.tabulate import symmetric
 from shsim.readers import mctdh, sharc
 from shsim.readers.terms import read_lines
 from shsim.readers.text import reading
 
 
-class _Quadratic:
-    """None by default. Terms that came with `pairs` are laid out in full only if they are asked for."""
+class QuadraticTerms(NamedTuple):
+    """The sum of q_j q_k times a matrix, over the pairs of modes that have such a term."""
 
-    def __get__(self, model: Any, _: type) -> Array | None:
-        if model is None or not len(model.quadratic_terms[0]):
+    pairs: Array  # (terms, 2) with j <= k
+    matrices: Array  # (terms, states, states)
+
+    @classmethod
+    def summed(cls, pairs: Array, matrices: Array) -> "QuadraticTerms":
+        """Add up the matrices of each pair, in either order, and drop the pairs that are left with none."""
+        distinct_pairs, which = np.unique(np.sort(pairs).astype(int), axis=0, return_inverse=True)
+        sums = np.zeros((len(distinct_pairs), *matrices.shape[1:]))
+        np.add.at(sums, which.ravel(), matrices)
+        present = sums.any(axis=(1, 2))
+        return cls(distinct_pairs[present], sums[present])
+
+    def in_full(self, modes: int) -> Array:
+        """The symmetric array (modes, modes, states, states) that has the same sum."""
+        upper = np.zeros((modes, modes, *self.matrices.shape[1:]))
+        upper[self.pairs[:, 0], self.pairs[:, 1]] = self.matrices
+        return (upper + upper.swapaxes(0, 1)) / 2
+
+
+class _Quadratic:
+    """The field `quadratic`, whose default is None.
+
+    Terms that came with `pairs` could fill a huge array, so they are laid out only if it is asked for.
+    """
+
+    def __get__(self, model: "VibronicModel | None", _: type) -> Array | None:
+        if model is None or not len(model.quadratic_terms.pairs):
             return None
-        (pairs, matrices), count = model.quadratic_terms, len(model.frequencies)
-        crossed = bool(np.ptp(pairs, axis=1).any())
-        full = np.zeros((count,) * (1 + crossed) + model.constant.shape)
-        full[*pairs.T[: 1 + crossed]] = matrices
-        return (full + full.swapaxes(0, 1)) / 2 if crossed else full
+        first, second = model.quadratic_terms.pairs.T
+        if (first != second).any():
+            return model.quadratic_terms.in_full(model.modes)
+        diagonal = np.zeros_like(model.linear)
+        diagonal[first] = model.quadratic_terms.matrices
+        return diagonal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +80,8 @@ class VibronicModel:
     labels : sequence of str or None
         One for each state, such as "S1". The components of a multiplet share one. None numbers them.
     continuum : dict or None
-        The baths that the modes stand for. `shsim.models.bath` sets it.
+        The baths that the modes stand for. `shsim.models.bath` sets it. If the arrays are changed, it
+        follows them, or becomes None where they are no longer those of a bath.
     pairs : array_like or None
         For few quadratic terms among many modes: `quadratic` then has one matrix for each (j, k) here.
 
@@ -70,38 +99,32 @@ class VibronicModel:
     name: str = "custom"
     labels: Any = None
     continuum: Any = None
-    pairs: InitVar[Any] = None
+    pairs: InitVar[ArrayLike | None] = None
 
-    def __post_init__(self, pairs: Any) -> None:
+    def __post_init__(self, pairs: ArrayLike | None) -> None:
+        fields = vars(
+            self
+        )  # the class is frozen, so the checked values are put in place through this
         frequencies = checks.numbers("frequencies", self.frequencies)
-        n = checks.count("modes", len(frequencies))
+        modes = checks.count("modes", len(frequencies))
         if frequencies.min() <= 0:
             raise ValueError(f"frequencies must be positive, unlike mode {frequencies.argmin()}'s.")
-        states = max([2, *checks.array("constant", self.constant).shape[:1]])
-        checks.within_limit("states", states, "keep only the states that the energy can reach")
-        labels = range(states) if self.labels is None else checks.items(self.labels)
-        if len(labels) != states:
-            raise ValueError(f"labels must name each of the {states} states, not {len(labels)}.")
-        vars(self).update(
-            labels=tuple(map(str, labels)),
-            frequencies=frequencies,
-            constant=as_matrices("constant", self.constant, [()], states),
-            linear=as_matrices("linear", self.linear, [(n,)], states),
-        )
-        norm = np.linalg.norm(self.linear.T / frequencies)
-        if self.continuum and not np.isclose(norm, self.continuum["norm"], atol=0):
-            vars(self)["continuum"] = (
-                None  # the modes have been changed, and no longer stand for it
-            )
+        states = count_states("constant", self.constant)
+        fields["labels"] = _checked_labels(self.labels, states)
+        fields["frequencies"] = frequencies
+        fields["constant"] = as_matrices("constant", self.constant, [()], states)
+        fields["linear"] = as_matrices("linear", self.linear, [(modes,)], states)
         if pairs is not None:
-            if not np.isin(pairs, range(n)).all() or np.size(pairs) != 2 * len(pairs):
-                raise ValueError(f"pairs must list pairs (j, k) of modes, from 0 to {n - 1}.")
-            given = np.reshape(vars(self).pop("quadratic"), (-1, states, states))
-            matrices = as_matrices("quadratic", given, [(len(pairs),)], states)
-            vars(self)["quadratic_terms"] = _merged(np.reshape(pairs, (-1, 2)), matrices)
+            matrices = fields.pop("quadratic")
+            fields["quadratic_terms"] = _listed_terms(pairs, matrices, modes, states)
         elif self.quadratic is not None:
-            matrices = as_matrices("quadratic", self.quadratic, [(n,), (n, n)], states)
-            vars(self)["quadratic"] = matrices
+            shapes: list[tuple[int, ...]] = [(modes,), (modes, modes)]
+            fields["quadratic"] = as_matrices("quadratic", self.quadratic, shapes, states)
+
+        if self.continuum and not len(self.quadratic_terms.pairs):
+            fields["continuum"] = refreshed(self.continuum, self.frequencies, self.linear)
+        else:
+            fields["continuum"] = None
 
     @classmethod
     @checks.keywords
@@ -125,7 +148,8 @@ class VibronicModel:
         modes_file : path or None
             A template's file of frequencies, if it is neither where line 1 says nor beside the template.
         leave_out : {"anharmonic", "operators"} or a list of them
-            The kinds of term in an operator file to drop, which are otherwise refused.
+            The kinds of term in an operator file to drop, which are otherwise refused. "operators"
+            includes dissipation and absorbing potentials.
 
         Returns
         -------
@@ -142,14 +166,15 @@ class VibronicModel:
         """
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"path must be the name of a file, not {path!r:.60}.")
-        file, kinds = Path(path).expanduser(), checks.items(leave_out)
-        kinds = kinds if isinstance(kinds, Collection) else [kinds]
-        kinds = [checks.choice("kind in leave_out", kind, mctdh.LEAVE_OUT) for kind in kinds]
-        multiplicity = None if multiplicity is None else checks.count("multiplicity", multiplicity)
+        file = Path(path).expanduser()
+        left_out = _checked_kinds(leave_out)
+        if multiplicity is not None:
+            multiplicity = checks.count("multiplicity", multiplicity)
+        modes_path = None if modes_file is None else Path(modes_file).expanduser()
         with reading(file):
-            if sharc.is_template(lines := read_lines(file)):
-                frequencies = None if modes_file is None else Path(modes_file).expanduser()
-                return cls(**sharc.read(file, lines, multiplicity, frequencies), name=file.stem)
+            lines = read_lines(file)
+            if sharc.is_template(lines):
+                return cls(**sharc.read(file, lines, multiplicity, modes_path), name=file.stem)
             if not any("-section" in line.lower() for line in lines.values()):
                 raise ValueError(
                     f"{file} is neither an MCTDH operator file, which has a HAMILTONIAN-SECTION, nor a "
@@ -157,83 +182,91 @@ class VibronicModel:
                 )
             if multiplicity is not None or modes_file is not None:
                 raise ValueError(f"{file} is no template: leave out multiplicity and modes_file.")
-            return cls(**mctdh.read(lines, kinds), name=file.stem)
+            return cls(**mctdh.read(lines, left_out), name=file.stem)
 
     def __repr__(self) -> str:
-        return f"<VibronicModel {self.name}: {self.states} states, {len(self.frequencies)} modes>"
+        return f"<VibronicModel {self.name}: {self.states} states, {self.modes} modes>"
 
     @property
     def states(self) -> int:
         return len(self.constant)
 
+    @property
+    def modes(self) -> int:
+        return len(self.frequencies)
+
+    @property
+    def baths(self) -> Continuum | None:
+        """The continuum that the modes stand for, if any, as the arrays have it now."""
+        if self.continuum is None:
+            return None
+        return recognise(self.continuum, self.frequencies, self.linear)
+
     @cached_property
-    def quadratic_terms(self) -> tuple[Array, Array]:
-        """The mode pairs j <= k, (terms, 2), that have a quadratic coupling, and its matrices."""
-        quadratic = self.linear[:0] if self.quadratic is None else self.quadratic
-        where = np.argwhere(quadratic.any(axis=(-2, -1)))
-        return _merged(where[:, [0, -1]], quadratic[*where.T])
+    def quadratic_terms(self) -> QuadraticTerms:
+        quadratic = self.quadratic
+        if quadratic is None:
+            quadratic = np.zeros((0, self.states, self.states))
+        places = np.argwhere(quadratic.any(axis=(-2, -1)))  # rows of (j, k), or of (j,) for (j, j)
+        return QuadraticTerms.summed(places[:, [0, -1]], quadratic[tuple(places.T)])
 
-    def hamiltonian(self, q: Any) -> Array:
+    def hamiltonian(self, q: ArrayLike) -> Array:
         """The diabatic potential matrix at the mass-weighted coordinates q, with the harmonic part."""
-        q = np.asarray(q, dtype=float)
-        pairs, matrices = self.quadratic_terms
-        products = q[..., pairs].prod(axis=-1)
-        coupling = np.tensordot(q, self.linear, 1) + np.tensordot(products, matrices, 1)
-        well = np.sum((self.frequencies * q) ** 2, axis=-1)[..., None, None] / 2
-        return self.constant + coupling + well * np.eye(self.states)
+        positions = np.asarray(q, dtype=float)
+        products = positions[..., self.quadratic_terms.pairs].prod(axis=-1)
+        linear = np.tensordot(positions, self.linear, 1)
+        quadratic = np.tensordot(products, self.quadratic_terms.matrices, 1)
+        harmonic = np.sum((self.frequencies * positions) ** 2, axis=-1) / 2
+        return (
+            self.constant + (linear + quadratic) + harmonic[..., None, None] * np.eye(self.states)
+        )
 
 
-def _merged(pairs: Array, matrices: Array) -> tuple[Array, Array]:
-    pairs, same = np.unique(np.sort(pairs).astype(int), axis=0, return_inverse=True)
-    sums = np.zeros((len(pairs), *matrices.shape[1:]))
-    np.add.at(sums, same.ravel(), matrices)
-    return pairs[sums.any(axis=(1, 2))], sums[sums.any(axis=(1, 2))]
+def count_states(name: str, matrix: ArrayLike) -> int:
+    """The number of states that a model's first matrix calls for. `as_matrices` checks its shape."""
+    rows = checks.array(name, matrix).shape[:1]
+    states = max([2, *rows])
+    checks.within_limit("states", states, "keep only the states that the energy can reach")
+    return states
 
 
-def as_matrices(name: str, value: Any, leading: list[tuple[int, ...]], states: int) -> Array:
+def as_matrices(name: str, value: ArrayLike, leading: list[tuple[int, ...]], states: int) -> Array:
+    """Real symmetric matrices, in an array whose first axes have one of the `leading` shapes."""
     checks.within_limit("array elements", getattr(value, "size", 0), f"make {name} diagonal")
-    matrices, shapes = checks.array(name, value), [(*shape, states, states) for shape in leading]
+    matrices = checks.array(name, value)
+    shapes = [(*shape, states, states) for shape in leading]
     if matrices.shape not in shapes:
         raise ValueError(
             f"{name} must have the shape {' or '.join(map(str, shapes))}, not {matrices.shape}: "
             "any modes or baths come first, and then square matrices of one size, with two states or more."
         )
 
-    def where(k: int) -> str:
-        place = list(map(int, np.unravel_index(k, matrices.shape[:-2])))
+    def where(flat_index: int) -> str:
+        place = [int(index) for index in np.unravel_index(flat_index, matrices.shape[:-2])]
         return f" at {place}" if place else ""
 
     flat = symmetric(name, matrices.reshape(-1, states, states), where)
     return checks.array(name, flat.reshape(matrices.shape))
 
 
-def pyrazine() -> VibronicModel:
-    """Make pyrazine's S1 (state 0) and S2 (state 1) with the modes 10a, 6a, 1 and 9a.
+def _checked_labels(labels: Collection[str] | None, states: int) -> tuple[str, ...]:
+    names = range(states) if labels is None else checks.items(labels)
+    if len(names) != states:
+        raise ValueError(f"labels must name each of the {states} states, not {len(names)}.")
+    return tuple(str(name) for name in names)
 
-    The parameters are those of A. Raab, G. A. Worth, H.-D. Meyer and L. S. Cederbaum, J. Chem. Phys.
-    110, 936 (1999).
 
-    Returns
-    -------
-    VibronicModel
+def _listed_terms(pairs: ArrayLike, matrices: ArrayLike, modes: int, states: int) -> QuadraticTerms:
+    listed = np.asarray(pairs)
+    if not np.isin(listed, range(modes)).all() or listed.size != 2 * len(listed):
+        raise ValueError(f"pairs must list pairs (j, k) of modes, from 0 to {modes - 1}.")
+    stacked = np.reshape(matrices, (-1, states, states))
+    checked = as_matrices("quadratic", stacked, [(len(listed),)], states)
+    return QuadraticTerms.summed(listed.reshape(-1, 2), checked)
 
-    Examples
-    --------
-    >>> shsim.models.pyrazine()
-    <VibronicModel pyrazine: 2 states, 4 modes>
-    """
-    # They are in eV, for dimensionless modes.
-    frequencies = np.array([0.1139, 0.0739, 0.1258, 0.1525]) * units.EV
-    linear, quadratic = np.zeros((4, 2, 2)), np.zeros((4, 4, 2, 2))
-    linear[1:, 0, 0] = 0.09806, 0.05033, 0.14521
-    linear[1:, 1, 1] = -0.13545, 0.17100, 0.03746
-    linear[0, 0, 1] = linear[0, 1, 0] = 0.20804
-    quadratic[[1, 2, 1], [2, 3, 3], 0, 0] = 0.00108, -0.00474, 0.00204
-    quadratic[[1, 2, 1], [2, 3, 3], 1, 1] = -0.00298, -0.00155, 0.00189
-    quadratic[0, 1:, 0, 1] = quadratic[0, 1:, 1, 0] = 0.01000, 0.00553, 0.00126
-    quadratic = quadratic + quadratic.swapaxes(0, 1)
-    quadratic[0, 0] = -0.01159 * np.eye(2)
-    scale = np.sqrt(frequencies)[:, None, None]  # a dimensionless mode is sqrt(w) q
-    constant = np.diag([-0.423, 0.423]) * units.EV
-    linear, quadratic = linear * scale * units.EV, quadratic * scale * scale[:, None] * units.EV
-    return VibronicModel(frequencies, constant, linear, quadratic, name="pyrazine")
+
+def _checked_kinds(leave_out: str | Collection[str]) -> list[str]:
+    kinds = checks.items(leave_out)
+    if not isinstance(kinds, Collection):
+        kinds = [kinds]
+    return [checks.choice("kind in leave_out", kind, mctdh.LEAVE_OUT) for kind in kinds]

@@ -5,10 +5,16 @@ import html
 import os
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from shsim.checks import Array
 from shsim.results import storage
 
 if TYPE_CHECKING:
     import pandas as pd
+
+SHOWN_ROWS = 30
+SHOWN_COLUMNS = 40
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -16,41 +22,55 @@ class Result:
     """`settings` holds the arguments of the call as plain data: pass them back to repeat it."""
 
     axis: ClassVar[tuple[str, str]]  # the field that runs down the table, and its column's name
-    quantities: ClassVar[tuple[str, ...]]  # the fields that each have an `_error` beside them
 
     settings: dict[str, Any]
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of the arrays that each have an `_error` beside them."""
+        raise NotImplementedError
 
     def to_frame(self) -> "pd.DataFrame":
         """Tabulate the result: a column for each quantity and state, and then their errors."""
         import pandas as pd
 
-        columns = {self.axis[1]: getattr(self, self.axis[0])}
+        field, heading = self.axis
+        columns = {heading: getattr(self, field)}
         for suffix in ("", "_error"):
             for name in self.quantities:
                 values = getattr(self, name + suffix)
-                if values.ndim == 1:
-                    columns[name + suffix] = values
-                else:
-                    columns |= {f"{name}_{n}{suffix}": column for n, column in enumerate(values.T)}
+                for index in np.ndindex(values.shape[1:]):
+                    heading = "_".join([name, *map(str, index)]) + suffix
+                    columns[heading] = values[:, *index]
         return pd.DataFrame(columns)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole."""
-        arrays = {name: getattr(self, name) for name in self.array_names()}
-        storage.write(path, type(self).__name__.lower(), arrays, self.settings)
+        storage.write(path, type(self).__name__.lower(), self.data(), self.settings)
 
-    @classmethod
-    def array_names(cls) -> list[str]:
-        return [field.name for field in dataclasses.fields(cls) if field.name != "settings"]
+    def data(self) -> dict[str, Array]:
+        """Everything that is saved besides the settings."""
+        field, _ = self.axis
+        errors = [f"{name}_error" for name in self.quantities]
+        return {name: getattr(self, name) for name in (field, *self.quantities, *errors)}
 
     @property
     def _title(self) -> str:
         return f"{self.settings['method']['name']} on {self.settings['model']['name']}"
 
+    @property
+    def _table_style(self) -> dict[str, Any]:
+        return {
+            "index": False,
+            "max_rows": SHOWN_ROWS,
+            "max_cols": SHOWN_COLUMNS,
+            "float_format": "{:.4f}".format,
+        }
+
     def __repr__(self) -> str:
-        table = self.to_frame().to_string(index=False, max_rows=30, float_format="{:.4f}".format)
+        table = self.to_frame().to_string(**self._table_style)
         return f"{self._title}\n{table}"
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(index=False, max_rows=30, float_format="{:.4f}".format)
+        table = self.to_frame().to_html(**self._table_style)
         return f"<p><b>{html.escape(self._title)}</b></p>{table}"

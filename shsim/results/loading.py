@@ -5,49 +5,123 @@ from typing import Any
 
 import numpy as np
 
-from shsim.models.descriptions import count_states
+from shsim.checks import Array
+from shsim.models.descriptions import count_modes, count_states
 from shsim.results import storage
 from shsim.results.base import Result
-from shsim.results.relaxation import Relaxation
+from shsim.results.relaxation import POPULATIONS, Relaxation, Samples
 from shsim.results.scattering import Scattering
 
-KINDS: dict[str, type[Result]] = {"scattering": Scattering, "relaxation": Relaxation}
+Document = dict[str, Any]
+SLACK = 0.01  # by which rounding, or a solver's error, may carry a probability past its bounds
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what ``result.save`` wrote, in any release. No code from the file is run."""
     document = storage.read(path)
     try:
-        if (version := document.get("version")) != storage.VERSION:
+        version = document.get("version")
+        if version != storage.VERSION:
             raise ValueError(f"its version is {version!r}, not a whole number from 1 up")
-        kind, data = KINDS[document["kind"]], document["data"]
-        arrays = {name: np.array(data[name], dtype=float) for name in kind.array_names()}
-        if not all(np.isfinite(array).all() for array in arrays.values()):
-            raise ValueError("a number is missing")
-        result = kind(settings=document["settings"], **arrays)
-        _check_whole(result)
+        read = {"scattering": _scattering, "relaxation": _relaxation}[document["kind"]]
+        result: Result = read(document["data"], document["settings"])
         repr(result)  # this reads every column and the settings, so damage shows here, not later
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). Restore it, or run it again.") from None
     return result
 
 
-def _check_whole(result: Result) -> None:
-    """Every array must fit the settings, and hold probabilities that sum to 1."""
-    axis, model = getattr(result, result.axis[0]), result.settings["model"]
-    if not np.array_equal(axis, result.settings[result.axis[0]]):
-        raise ValueError(f"its {result.axis[0]} are not those of its settings")
-    values = {name: getattr(result, name) for name in result.quantities}
-    for name, array in values.items():
-        shape = (len(axis),) if name == "unfinished" else (len(axis), count_states(model))
-        error = getattr(result, f"{name}_error")
-        if not array.shape == error.shape == shape or (error < 0).any():
-            raise ValueError(f"{name} and its errors need the shape {shape}, and errors no sign")
-    # A single trajectory's estimate may leave [0, 1]: far in MASH, and by up to 1/2 through coherences.
-    bounded = result.settings["method"]["name"] != "mash"
-    scattered = "unfinished" in values
-    wholes = {"channels": np.column_stack(list(values.values()))} if scattered else values
-    for name, whole in wholes.items():
-        slack = (0.51 if name == "diabatic" else 0.01) if bounded else whole.shape[1]
-        if np.abs(whole.sum(axis=1) - 1).max() > 0.01 or np.abs(whole - 0.5).max() > 0.5 + slack:
-            raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")
+def _scattering(data: Document, settings: Document) -> Scattering:
+    momenta = _axis("momenta", data, settings)
+    channels = (len(momenta), count_states(settings["model"]))
+    shapes = {"transmitted": channels, "reflected": channels, "unfinished": (len(momenta),)}
+    means, errors = _means_and_errors(data, shapes)
+    _check_probabilities(np.column_stack(list(means.values())), _slack(settings))
+    named_errors = {f"{name}_error": error for name, error in errors.items()}
+    return Scattering(settings, momenta, **means, **named_errors)
+
+
+def _relaxation(data: Document, settings: Document) -> Relaxation:
+    times = _axis("times", data, settings)
+    states = count_states(settings["model"])
+    modes = count_modes(settings["model"])
+    shapes = {
+        "adiabatic": (len(times), states),
+        "diabatic": (len(times), states),
+        "density": (len(times), states, states),
+        "position": (len(times), modes),
+        "momentum": (len(times), modes),
+        "kinetic_energy": (len(times),),
+        "energy": (len(times),),
+    }
+    names = [*POPULATIONS, *settings.get("observe", ())]
+    means, errors = _means_and_errors(
+        data, {name: shapes[name] for name in names if name != "samples"}
+    )
+    _check_probabilities(means["adiabatic"], _slack(settings) + errors["adiabatic"])
+    # Through its coherences, a single trajectory's estimate of a diabat may leave [0, 1] by up to 1/2.
+    _check_probabilities(means["diabatic"], _slack(settings) + 0.5)
+
+    samples = None
+    if "samples" in names:
+        each = (len(times), settings["trajectories"])
+        samples = Samples(
+            position=_array("position", data["samples"], (*each, modes)),
+            momentum=_array("momentum", data["samples"], (*each, modes)),
+            state=_array("state", data["samples"], each).astype(int),
+        )
+    return Relaxation.of(settings, times, means, errors, samples, _solver(data, settings))
+
+
+def _solver(data: Document, settings: Document) -> str | None:
+    """Up to release 1.2 no solver was named, since the settings decided it."""
+    if "solver" in data:
+        return str(data["solver"])
+    if settings["method"]["name"] != "exact":
+        return None
+    if "temperature" not in settings:
+        return "split-operator"
+    return "hierarchy" if settings["temperature"] else "oscillators"
+
+
+def _axis(name: str, data: Document, settings: Document) -> Array:
+    axis = _array(name, data, (len(data[name]),))
+    if not np.array_equal(axis, settings[name]):
+        raise ValueError(f"its {name} are not those of its settings")
+    return axis
+
+
+def _means_and_errors(
+    data: Document, shapes: dict[str, tuple[int, ...]]
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    means = {name: _array(name, data, shape) for name, shape in shapes.items()}
+    errors = {name: _array(f"{name}_error", data, shape) for name, shape in shapes.items()}
+    for name, error in errors.items():
+        if (error < 0).any():
+            raise ValueError(f"the errors of {name} must have no sign")
+    return means, errors
+
+
+def _array(name: str, data: Document, shape: tuple[int, ...]) -> Array:
+    """Only the density matrix is complex."""
+    if name == "density":
+        return _array("real", data[name], shape) + 1j * _array("imag", data[name], shape)
+    array = np.array(data[name], dtype=float)
+    if not np.isfinite(array).all():
+        raise ValueError("a number is missing")
+    if array.shape != shape:
+        raise ValueError(f"{name} needs the shape {shape}")
+    return array
+
+
+def _slack(settings: Document) -> float:
+    """A single trajectory of MASH may estimate a population far outside [0, 1]."""
+    if settings["method"]["name"] == "mash":
+        return count_states(settings["model"])
+    return SLACK
+
+
+def _check_probabilities(rows: Array, slack: Array | float) -> None:
+    outside = (np.abs(rows - 0.5) > 0.5 + slack).any()
+    if outside or np.abs(rows.sum(axis=1) - 1).max() > SLACK:
+        raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")

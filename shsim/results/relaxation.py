@@ -1,7 +1,8 @@
 """The result of `relax`."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -9,19 +10,80 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.results.base import Result
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+POPULATIONS = ("adiabatic", "diabatic")
+OBSERVABLES = ("density", "position", "momentum", "kinetic_energy", "energy")
+
+
+class Samples(NamedTuple):
+    """Every trajectory at every time.
+
+    Attributes
+    ----------
+    position, momentum : ndarray, (t, trajectories, modes)
+    state : ndarray, (t, trajectories)
+        The active adiabatic surface. It is -1 for `ehrenfest`, which moves on a mean of them all.
+    """
+
+    position: Array
+    momentum: Array
+    state: Array
+
+    @classmethod
+    def joined(cls, parts: Sequence["Samples"], axis: int) -> "Samples":
+        """Samples of later times (axis 0) or of further trajectories (axis 1), as one."""
+        return cls(
+            position=np.concatenate([part.position for part in parts], axis),
+            momentum=np.concatenate([part.momentum for part in parts], axis),
+            state=np.concatenate([part.state for part in parts], axis),
+        )
+
+    def to_frame(self, times: Array) -> "pd.DataFrame":
+        """Tabulate the samples, with a row for each of the result's `times` and each trajectory."""
+        import pandas as pd
+
+        trajectories, modes = self.position.shape[1:]
+        columns = {
+            "time": np.repeat(times, trajectories),
+            "trajectory": np.tile(np.arange(trajectories), len(times)),
+            "state": self.state.ravel(),
+        }
+        for name, values in (("position", self.position), ("momentum", self.momentum)):
+            columns |= {f"{name}_{mode}": values[..., mode].ravel() for mode in range(modes)}
+        return pd.DataFrame(columns)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Relaxation(Result):
-    """What `relax` returns. docs/methods.md gives each method's estimator.
+    """What `relax` returns. docs/methods.md gives each method's estimators.
+
+    Each population and each mean has its error beside it, as `diabatic_error`, `density_error` and so
+    on. For trajectories that is the standard error, and for "exact" the solver's estimate of its error.
+    All but the populations are there only if `observe` asked for them.
 
     Attributes
     ----------
     times : ndarray, (t,)
     adiabatic, diabatic : ndarray, (t, states)
-        The populations in each basis. The exact result in a bath has no positions, so its adiabatic
-        states are those at q = 0. Trajectories' are not, and `plot` leaves that curve out.
+        The populations in each basis.
     adiabatic_error, diabatic_error : ndarray, (t, states)
-        Their standard errors.
+    density : ndarray, (t, states, states)
+        The complex diabatic density matrix, <m|rho|n>. Its error is real, and is that of the modulus
+        of the miss.
+    position, momentum : ndarray, (t, modes)
+        The mean of each of the model's modes. A line has one.
+    kinetic_energy, energy : ndarray, (t,)
+        Those of all the modes together, with their zero-point energy.
+    samples : Samples
+        The position, the momentum and the surface of every trajectory.
+    observed : dict
+        Those that `observe` asked for, and their errors, by name.
+    solver : str or None
+        The solver that "exact" chose. The "hierarchy" has no distribution of positions, so its
+        adiabatic states are those at q = 0, unlike every other result's.
     labels : tuple of str
         Those of the model's diabatic states.
     settings : dict
@@ -29,44 +91,131 @@ class Relaxation(Result):
     """
 
     axis = ("times", "time")
-    quantities = ("adiabatic", "diabatic")
 
-    times: Array  # (t,)
-    adiabatic: Array  # (t, states)
-    diabatic: Array  # (t, states)
+    times: Array
+    adiabatic: Array
+    diabatic: Array
     adiabatic_error: Array
     diabatic_error: Array
+    observed: dict[str, Any] = field(default_factory=dict)  # what `observe` asked for, by name
+    solver: str | None = None
+
+    @classmethod
+    def of(
+        cls,
+        settings: dict[str, Any],
+        times: Array,
+        means: dict[str, Array],
+        errors: dict[str, Array],
+        samples: Samples | None,
+        solver: str | None,
+    ) -> Self:
+        """The result for the means and the errors of observables, by their names."""
+        observed: dict[str, Any] = {}
+        for name in OBSERVABLES:
+            if name in means:
+                observed[name] = means[name]
+                observed[f"{name}_error"] = errors[name]
+        if samples is not None:
+            observed["samples"] = samples
+        return cls(
+            settings,
+            times,
+            adiabatic=means["adiabatic"],
+            diabatic=means["diabatic"],
+            adiabatic_error=errors["adiabatic"],
+            diabatic_error=errors["diabatic"],
+            observed=observed,
+            solver=solver,
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        """Python calls this for a name that is no field, such as an observable's."""
+        observable = name.removesuffix("_error")
+        if observable not in OBSERVABLES and name != "samples":
+            raise AttributeError(f"A Relaxation has no attribute {name!r}.")
+        if name not in self.observed:
+            raise AttributeError(
+                f"This run did not observe {observable!r}. Run it with observe=[{observable!r}]."
+            )
+        return self.observed[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.observed]
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        """A result that release 1.2 or an earlier one pickled has no observables."""
+        vars(self).update({"observed": {}} | fields)
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return POPULATIONS + tuple(name for name in OBSERVABLES if name in self.observed)
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return tuple(self.settings["model"].get("labels", map(str, range(self.diabatic.shape[1]))))
+        numbers = [str(state) for state in range(self.diabatic.shape[1])]
+        return tuple(self.settings["model"].get("labels", numbers))
+
+    def data(self) -> dict[str, Any]:
+        data: dict[str, Any] = super().data()
+        if "samples" in self.observed:
+            data["samples"] = self.samples._asdict()
+        if self.solver is not None:
+            data["solver"] = self.solver
+        return data
 
     def curve(self, basis: str, state: int | str) -> tuple[Array, Array]:
         """A population and its error. A diabatic state's label stands for the sum over its components."""
-        diabatic = checks.choice("basis", basis, self.quantities) == "diabatic"
-        which = [state == n or (diabatic and state == label) for n, label in enumerate(self.labels)]
-        if not any(which):
-            raise ValueError(f"No {basis} state is {state!r}. Give a number, or a diabat's label.")
-        return getattr(self, basis) @ which, getattr(self, f"{basis}_error") @ which
+        basis = checks.choice("basis", basis, POPULATIONS)
+        by_number = np.array([state == number for number in range(len(self.labels))])
+        by_label = np.array([state == label for label in self.labels])
+        chosen = by_number | by_label if basis == "diabatic" else by_number
+        if not chosen.any():
+            raise ValueError(
+                f"No {basis} state is {state!r}. Give a number from 0 to {len(chosen) - 1}, or a "
+                f"diabat's label: {', '.join(dict.fromkeys(self.labels))}."
+            )
+        return getattr(self, basis) @ chosen, getattr(self, f"{basis}_error") @ chosen
 
-    def to_frame(self, by_label: bool = True) -> Any:
-        """Tabulate the result. If states share a label, as a triplet's do, `by_label` adds them up.
+    def to_frame(self, by_label: bool = True) -> "pd.DataFrame":
+        """Tabulate the result, with columns such as `diabatic_1`, `position_0` and `density_0_1`.
 
-        The error of such a sum is the sum of the errors, which is an upper bound.
+        If states share a label, as a triplet's do, `by_label` adds up their diabatic populations. The
+        error of such a sum is the sum of the errors, which is an upper bound.
         """
         frame = super().to_frame()
-        if by_label and len(set(self.labels)) < len(self.labels):
-            frame = frame.filter(regex="^(?!diabatic)").copy()
-            for label in dict.fromkeys(self.labels):
-                columns = f"diabatic_{label}", f"diabatic_{label}_error"
-                frame[list(columns)] = np.transpose(self.curve("diabatic", label))
+        distinct_labels = dict.fromkeys(self.labels)
+        if by_label and len(distinct_labels) < len(self.labels):
+            by_state = [column for column in frame if column.startswith("diabatic")]
+            frame = frame.drop(columns=by_state).copy()
+            for label in distinct_labels:
+                population, error = self.curve("diabatic", label)
+                frame[f"diabatic_{label}"] = population
+                frame[f"diabatic_{label}_error"] = error
         return frame
 
-    def plot(self, *others: "Relaxation", time_unit: str = "a.u.", by_label: bool = True) -> Any:
-        """Draw the populations, with any other results alongside. The time is in "a.u." or "fs".
+    def plot(
+        self,
+        *others: "Relaxation",
+        time_unit: str = "a.u.",
+        by_label: bool = True,
+        show: str | Sequence[str] | None = None,
+        modes: int | Sequence[int] | None = None,
+    ) -> "Figure":
+        """Draw the result, with any others alongside.
 
-        If states share a label, `by_label` draws just the diabatic population of each label.
+        Parameters
+        ----------
+        time_unit : {"a.u.", "fs"}
+        by_label : bool
+            If states share a label, draw just the diabatic population of each label.
+        show : str, list of str or None
+            Which of "populations" and the observables to draw. None draws all that were measured.
+            Of "density" the moduli of the largest coherences are drawn, and of "samples" a histogram
+            of the positions at the last time.
+        modes : int, list of int or None
+            The modes whose position or momentum to draw. None takes the two that move most.
         """
         from shsim.plots import gather, plot_relaxation
 
-        return plot_relaxation(gather(self, others), time_unit, by_label)
+        return plot_relaxation(gather(self, others), time_unit, by_label, show, modes)

@@ -28,7 +28,6 @@ class Scattering(Result):
     """
 
     axis = ("momenta", "momentum")
-    quantities = ("transmitted", "reflected", "unfinished")
 
     momenta: Array  # (m,)
     transmitted: Array  # (m, states)
@@ -37,6 +36,10 @@ class Scattering(Result):
     transmitted_error: Array
     reflected_error: Array
     unfinished_error: Array
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return ("transmitted", "reflected", "unfinished")
 
     def plot(self, *others: "Scattering") -> "Figure":
         """Draw a panel for each channel, with any other results alongside."""

@@ -84,14 +84,14 @@ class VirtualPacket(TrajectoryMethod):
         Whether to scale the cut series so that the overlap D(t, t) is 1.
     coherent : bool
         Whether `relax` starts with the coherences of its initial state, and reports them. The paper
-        starts on one adiabat and counts trajectories, so its two sets of options have False.
+        starts on one adiabat and counts trajectories, so its two sets of options have False. A start
+        on a superposition of diabats sets it to True.
     decoherence : bool
         False sets the overlap D to 1.
     """
 
     name = "virtual"
     shares_common_path = True
-    merges_modes = True
     zeta: float = option(1e-2, checks.positive)
     terms: int = option(5, checks.count, least=0)
     phase: str = option("semiclassical", checks.choice, PHASES)

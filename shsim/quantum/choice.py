@@ -1,0 +1,119 @@
+"""The one place where `relax` chooses among the exact solvers, and explains a refusal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim import checks
+from shsim.models.bath_limits import check_modes
+from shsim.quantum import unbound
+from shsim.quantum.convergence import Estimate, converge
+from shsim.quantum.hierarchy.solver import Hierarchy
+from shsim.quantum.on_a_line import OnALine
+from shsim.quantum.oscillators.solver import Oscillators
+from shsim.quantum.problem import CannotSolve, Curves, Problem, Solver
+from shsim.starts import LineStart, ModeStart
+
+# In the order in which they are tried. Where an earlier one applies, it is usually the quicker.
+SOLVERS: dict[type, tuple[type[Solver], ...]] = {
+    LineStart: (OnALine,),
+    ModeStart: (Hierarchy, Oscillators),
+}
+BUDGET = 240.0  # the work for one call, in the units of `Solver`
+LEAST_ALLOWANCE = 20.0  # that a solver gets before it has to give way to the next one
+
+
+class Answer(NamedTuple):
+    solver: str
+    means: Curves
+    errors: Curves
+
+
+def solve(problem: Problem) -> Answer:
+    """The exact result at the times asked for, with a warning if it may miss the tolerance."""
+    _refuse_classical_requests(problem)
+    budget = BUDGET * problem.options.effort
+    growth = unbound.warning_sign(problem)
+
+    objections = []
+    solvers = []
+    for kind in SOLVERS[type(problem.start)]:
+        try:
+            solvers.append(kind(problem))
+        except CannotSolve as objection:
+            objections.append(f"The solver {kind.name!r} {objection}.")
+
+    estimates: dict[str, Estimate] = {}
+    for place, solver in enumerate(solvers):
+        allowance = _allowance(solver, solvers[place + 1 :], budget, bool(growth))
+        try:
+            estimates[solver.name] = converge(solver, allowance)
+        except CannotSolve as objection:
+            objections.append(f"The solver {solver.name!r} {objection}.")
+            continue
+        if allowance == budget or not estimates[solver.name].doubtful.any():
+            break
+
+    if not estimates:
+        remedy = growth or (
+            "Try shorter times, fewer or weaker modes or baths, a larger tolerance or effort in "
+            "shsim.Exact, or a method such as 'mash'."
+        )
+        raise ValueError(f"method='exact' cannot converge here. {' '.join(objections)} {remedy}")
+    best = min(estimates, key=lambda name: (estimates[name].doubtful.any(), estimates[name].share))
+    _warn_if_doubtful(problem, best, estimates[best], growth)
+    start = problem.start
+    if (
+        isinstance(start, ModeStart)
+        and problem.continuum is None
+        and not problem.has_few_cold_modes
+    ):
+        check_modes(start.model, problem.duration, start.friction, start.mode_energy)
+    return _at_the_asked_times(problem, best, estimates[best])
+
+
+def _allowance(solver: Solver, rivals: list[Solver], budget: float, may_be_endless: bool) -> float:
+    """A solver gives way once it has taken as much work as the next one is likely to need.
+
+    On an unbound surface the basis may grow for ever, so the search ends sooner.
+    """
+    allowance = min([budget, *(max(rival.typical_work(), LEAST_ALLOWANCE) for rival in rivals)])
+    if may_be_endless:
+        return min(allowance, budget / 100 + 100 * solver.work(solver.first_guess()))
+    return allowance
+
+
+def _refuse_classical_requests(problem: Problem) -> None:
+    start = problem.start
+    if isinstance(start, ModeStart) and (start.initial != "wigner" or start.friction):
+        raise ValueError("method='exact' is quantum: pass initial='wigner' and friction=0.")
+    if problem.wants("samples"):
+        raise ValueError(
+            "method='exact' has no trajectories, and so no 'samples'. Observe 'position' for the "
+            "mean, or use a method such as 'fssh'."
+        )
+
+
+def _warn_if_doubtful(problem: Problem, solver: str, estimate: Estimate, growth: str) -> None:
+    if not estimate.doubtful.any():
+        return
+    since = problem.times[estimate.doubtful.argmax()]
+    size = "Its error there may be more than the stated one"
+    if 1 < estimate.share < np.inf:
+        size = f"Its stated error reaches {estimate.share:.2g} times the tolerance"
+    remedy = growth or "Ask for shorter times, or raise the tolerance or the effort of shsim.Exact."
+    checks.warn(
+        f"The exact result is doubtful from t = {since:.4g} on: the solver {solver!r} could not converge "
+        f"its {estimate.blamed} within its limit of work. {size} of {problem.tolerance:g}. {remedy}"
+    )
+
+
+def _at_the_asked_times(problem: Problem, solver: str, estimate: Estimate) -> Answer:
+    rows = np.searchsorted(problem.times, problem.asked_times)
+    means = {name: values[rows] for name, values in estimate.curves.items()}
+    errors = {name: values[rows] for name, values in estimate.errors.items()}
+    if problem.wants("energy"):
+        # The Hamiltonian does not depend on time, so the exact energy stays that of the start.
+        means["energy"] = np.full(len(rows), problem.start.energy())
+        errors["energy"] = np.zeros(len(rows))
+    return Answer(solver, means, errors)

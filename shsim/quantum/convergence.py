@@ -1,0 +1,314 @@
+"""The one way in which every exact solver of `relax` is converged, and its error is estimated.
+
+A solver has a few knobs, such as a depth or a time step. From a base setting, each knob is turned once
+by itself, which shows the change that it makes. The answer is the base's solution plus all those
+changes, and its error is estimated from their sizes. While that error is too large, the base moves on
+along the knob that is most to blame.
+
+Two settings can agree merely because neither has begun to move. So the first base comes from the
+physics, and a change must be small beside the distance that a population has moved, however small
+that is.
+"""
+
+import functools
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.quantum.problem import TIME_STEP, CannotSolve, Curves, Solution, Solver
+from shsim.starts.scales import natural_unit
+
+SETTLED = 0.1  # a change may be at most this share of the distance that a population has moved,
+UNSEEN = 0.01  # unless it is under this share of the tolerance
+ALIKE = 0.25  # two solutions are alike if they differ by under this share of the largest distance
+NOISE = 0.6  # the share of the tolerance to which a solver brings the noise of its sampling
+WORTH_TURNING = 0.5  # a knob whose error is under this share of the aim is left alone
+MOST_BREAKDOWNS = 25
+NEXT_TO_NOTHING = 0.05  # of work
+ROUNDING = 0.01  # the share of the tolerance that is always stated, for rounding and the like
+
+
+class Change(NamedTuple):
+    """What one knob changed, when it was turned at some base."""
+
+    base: Hashable
+    curves: Curves  # the refined solution less the base's
+    sizes: (
+        Curves  # the largest of that up to each time, which is infinite where a solution broke down
+    )
+    errors: Curves  # what is thought to be left
+    confirms: bool  # whether the turn before this one led to its base
+
+
+class Estimate(NamedTuple):
+    curves: Curves
+    errors: Curves
+    doubtful: Array  # for each time, whether the aim may have been missed by then
+    blamed: str  # what the doubt is mainly due to
+    share: float  # the largest error, as a share of the tolerance
+
+
+def converge(solver: Solver, budget: float) -> Estimate:
+    """The best answer that `budget` buys. It raises `CannotSolve` if that is none at all."""
+    search = _Search(solver, budget)
+    search.refuse_if_hopeless()
+    while search.improve():
+        pass
+    return search.estimate()
+
+
+class _Search:
+    def __init__(self, solver: Solver, budget: float) -> None:
+        self.solver = solver
+        self.problem = solver.problem
+        self.budget_left = budget
+        self.base = solver.first_guess()
+        self.solutions: dict[Hashable, Solution] = {}
+        self.changes: dict[str, Change] = {}
+        self.breakdowns = 0
+
+    # The search
+
+    def refuse_if_hopeless(self) -> None:
+        """Without one turn of every knob there would be no error to state."""
+        turned = {self.solver.refined(self.base, knob) for knob in self.solver.knobs}
+        work = sum(self.solver.work(setting) for setting in turned | {self.base})
+        if work > self.budget_left:
+            raise CannotSolve(f"would need {self.base} or more, which is {_too_much(work)}")
+
+    def improve(self) -> bool:
+        """Take the next step, and say whether there was one to take."""
+        if self._broke_down(self.base):
+            return self._leave_breakdown()
+        for knob in self.solver.knobs:
+            if knob not in self.changes and self._measure(knob, self.base):
+                return True
+        if any(self._turn_further(knob) for knob in self._knobs_to_blame()):
+            return True
+        if any(
+            self._is_cheap_to_confirm(knob) and self._turn_further(knob) for knob in self.changes
+        ):
+            return True
+        return any(self._is_stale(knob) and self._measure(knob, self.base) for knob in self.changes)
+
+    def _leave_breakdown(self) -> bool:
+        """Turn the main knob, and every third time all of them, until a solution lasts to the end."""
+        self.breakdowns += 1
+        knobs = self.solver.knobs if self.breakdowns % 3 == 0 else self.solver.knobs[:1]
+        finer = functools.reduce(self.solver.refined, knobs, self.base)
+        if finer == self.base or self.breakdowns > MOST_BREAKDOWNS or not self._affordable(finer):
+            return False
+        self.base = finer
+        self.changes.clear()
+        return True
+
+    def _turn_further(self, knob: str) -> bool:
+        """Move the base on along a knob, if that knob can be turned once more from there."""
+        if self.changes[knob].base != self.base:
+            # At a coarser base, the change may have been due to the other knobs' errors.
+            return self._measure(knob, self.base)
+        finer = self.solver.refined(self.base, knob)
+        if self._broke_down(finer) or self._measure(knob, finer):
+            self.base = finer
+            return True
+        return False
+
+    def _measure(self, knob: str, base: Hashable) -> bool:
+        """Turn a knob at a base, unless that would cost too much."""
+        finer = self.solver.refined(base, knob)
+        if not self._affordable(finer):
+            return False
+        coarse_solution = self._solution(base)
+        fine_solution = self._solution(finer)
+        curves = {
+            name: values - coarse_solution.curves[name]
+            for name, values in fine_solution.curves.items()
+        }
+        sizes = {name: np.abs(values) for name, values in curves.items()}
+        noise = np.hypot(coarse_solution.noise, fine_solution.noise)
+        sizes["adiabatic"] = np.maximum(sizes["adiabatic"] - noise, 0)
+
+        sizes = {name: _largest_so_far(size) for name, size in sizes.items()}
+
+        earlier = self.changes.get(knob)
+        follows_on = earlier is not None and self.solver.refined(earlier.base, knob) == base
+        errors = _remainder(earlier.sizes, sizes) if earlier and follows_on else sizes
+        if knob == TIME_STEP:
+            errors = {name: error / 2 for name, error in errors.items()}
+        self.changes[knob] = Change(base, curves, sizes, errors, follows_on)
+        return True
+
+    def _solution(self, setting: Hashable) -> Solution:
+        if setting not in self.solutions:
+            solution = self.solver.solve(setting)
+            self.budget_left -= solution.work
+            density = solution.curves["density"]
+            solution.curves["diabatic"] = np.einsum("tnn->tn", density).real
+            if not self.problem.wants("density"):
+                del solution.curves["density"]
+            self.solutions[setting] = solution
+        return self.solutions[setting]
+
+    def _affordable(self, setting: Hashable) -> bool:
+        return setting in self.solutions or self.solver.work(setting) <= self.budget_left
+
+    def _broke_down(self, setting: Hashable) -> bool:
+        return bool(np.isnan(self._solution(setting).curves["diabatic"]).any())
+
+    # The judgement
+
+    def _answer(self) -> Curves:
+        answer = dict(self._solution(self.base).curves)
+        for change in self.changes.values():
+            for name, values in change.curves.items():
+                answer[name] = answer[name] + np.nan_to_num(values)
+        return answer
+
+    def _scales(self) -> Curves:
+        """What an error is measured against: 1 for a probability, and else a spread plus a distance."""
+        scales = {}
+        for name, values in self._answer().items():
+            scales[name] = natural_unit(name, self.problem.start)
+            if name in ("position", "momentum", "kinetic_energy"):
+                scales[name] = scales[name] + _distance_moved(values)
+        return scales
+
+    def _shares(self, errors: Curves) -> Array:
+        """At each time, the largest error as a share of the tolerance."""
+        scales = self._scales()
+        largest = [_largest_at_each_time(error / scales[name]) for name, error in errors.items()]
+        return np.max(largest, axis=0) / self.problem.tolerance
+
+    def _combined_errors(self) -> Curves:
+        """The knobs are independent, so their errors add as squares."""
+        errors = {name: np.zeros(values.shape) for name, values in self._answer().items()}
+        for change in self.changes.values():
+            for name, error in change.errors.items():
+                errors[name] = np.hypot(errors[name], error)
+        return errors
+
+    def _finest(self) -> Hashable:
+        """The best setting that has been solved: the base, with its main knob turned if that worked."""
+        finer = self.solver.refined(self.base, self.solver.knobs[0])
+        return finer if finer in self.solutions and not self._broke_down(finer) else self.base
+
+    def _unsettled(self, knob: str) -> Array:
+        """For each time, whether a knob's change is large beside what the populations do in all."""
+        moved = _distance_moved(self._answer()["diabatic"])
+        allowed = SETTLED * moved + UNSEEN * self.problem.tolerance
+        return _largest_at_each_time(self.changes[knob].sizes["diabatic"] > allowed)
+
+    def _is_stale(self, knob: str) -> bool:
+        """Whether a knob was last turned where it did nothing, or where the solution was quite another."""
+        earlier_base = self.changes[knob].base
+        was_idle = self.solver.refined(earlier_base, knob) == earlier_base
+        if was_idle:
+            return self.solver.refined(self.base, knob) != self.base
+        now = self._solution(self.base).curves["diabatic"]
+        then = self._solution(earlier_base).curves["diabatic"]
+        allowed = ALIKE * _distance_moved(now).max() + UNSEEN * self.problem.tolerance
+        return not np.abs(now - then).max() <= allowed
+
+    def _is_cheap_to_confirm(self, knob: str) -> bool:
+        """One change can be small by chance, so a second is measured where that costs next to nothing."""
+        finer = self.solver.refined(self.base, knob)
+        if self.changes[knob].confirms or finer == self.base:
+            return False
+        return self.solver.work(self.solver.refined(finer, knob)) < NEXT_TO_NOTHING
+
+    def _knobs_to_blame(self) -> list[str]:
+        """Those that are worth turning further, the worst first."""
+        aim = self.solver.aim
+        errors = self._combined_errors()
+        # No knob removes the noise, so it counts only as far as a solver may be expected to leave any.
+        noise = np.minimum(self.solutions[self.base].noise, NOISE * self.problem.tolerance)
+        errors["adiabatic"] = np.hypot(errors["adiabatic"], noise)
+        too_large = self._shares(errors).max() > aim
+
+        shares = {
+            knob: self._shares(change.errors).max() / aim for knob, change in self.changes.items()
+        }
+        # Beside a much larger error that cannot be reduced, a small one is not worth any work.
+        worth_turning = WORTH_TURNING * max(1, min(max(shares.values(), default=0), 1e3))
+        blamed = [
+            knob
+            for knob, share in shares.items()
+            if self._unsettled(knob).any() or (too_large and share > worth_turning)
+        ]
+        return sorted(blamed, key=lambda knob: shares[knob], reverse=True)
+
+    def estimate(self) -> Estimate:
+        times = self.problem.times
+        if self._broke_down(self.base):
+            reached = np.isfinite(self.solutions[self.base].curves["diabatic"]).all(axis=1)
+            time = times[reached].max(initial=0)
+            raise CannotSolve(
+                f"cannot follow the packet beyond t = {time:.3g}, even with {self.base}"
+            )
+
+        answer = self._answer()
+        errors = self._combined_errors()
+        noise = self.solutions[self._finest()].noise
+        sampled = self.solver.final_adiabatic(self._finest())
+        if sampled is not None:
+            # Its rough values could show only gross changes, so the diabatic errors stand in for the rest.
+            answer["adiabatic"], noise = sampled
+            stand_in = errors["diabatic"].max(axis=1, keepdims=True)
+            errors["adiabatic"] = np.maximum(errors["adiabatic"], stand_in)
+        errors["adiabatic"] = np.hypot(errors["adiabatic"], noise)
+        doubtful = self._shares(errors) > 1
+        blamed = "sampling of the adiabatic populations"
+        worst = np.max(noise) / self.problem.tolerance
+        for knob in self.solver.knobs:
+            if knob not in self.changes or self._is_stale(knob):
+                share = np.inf
+                doubtful |= times > 0
+            else:
+                share = self._shares(self.changes[knob].errors).max()
+                doubtful |= self._unsettled(knob)
+            if share > worst:
+                blamed = knob
+                worst = share
+
+        share = float(self._shares(errors).max())
+        for name, scale in self._scales().items():
+            errors[name] = (
+                np.minimum(errors[name], scale) + ROUNDING * self.problem.tolerance * scale
+            )
+        return Estimate(answer, errors, doubtful, blamed, share)
+
+
+def _remainder(earlier: Curves, latest: Curves) -> Curves:
+    """What a knob has still to change, from the sizes of its last two changes.
+
+    If they go on falling by the same ratio, the rest is a geometric series. It is taken to be once to
+    twice the last change, since one ratio proves little, and one change can be small by chance.
+    """
+    before = earlier["diabatic"].max()
+    now = latest["diabatic"].max()
+    if not 0 < before < np.inf:
+        return latest
+    ratio = np.clip(now / before, 1 / 2, 2 / 3)
+    factor = ratio / (1 - ratio)
+    return {name: np.maximum(factor * size, earlier[name] / 8) for name, size in latest.items()}
+
+
+def _largest_so_far(sizes: Array) -> Array:
+    """An error does not vanish where two curves cross. Where one broke down, it is infinite."""
+    return np.maximum.accumulate(np.where(np.isnan(sizes), np.inf, sizes), axis=0)
+
+
+def _largest_at_each_time(values: Array) -> Array:
+    return values.reshape(len(values), -1).max(axis=1)
+
+
+def _distance_moved(values: Array) -> Array:
+    return np.abs(values - values[0]).max(axis=0)
+
+
+def _too_much(work: float) -> str:
+    if np.isinf(work):
+        return "too large for the memory"
+    return f"some {max(work / 60, 1):,.0f} minutes' work"

@@ -1,0 +1,1 @@
+"""The hierarchical equations of motion, for Debye baths at a temperature."""

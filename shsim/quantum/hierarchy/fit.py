@@ -1,0 +1,152 @@
+"""The correlation function of any bath at any temperature, as a sum of few exponentials.
+
+Its Laplace transform G(s) is fitted closely by a rational function, with the AAA algorithm, as M. Xu
+and others do for a spectrum in Phys. Rev. Lett. 129, 230601 (2022). That has more poles than a hierarchy
+can afford. Balanced residualisation (Y. Liu and B. D. O. Anderson, Int. J. Control 50, 1379, 1989) then
+gives nearly the best fit with any smaller number of terms, and makes the rest instantaneous.
+
+G is taken along the line Re s = 1 / duration. That blurs just what the run is too short to resolve, such
+as the slowest modes of a cold or sub-Ohmic bath.
+"""
+
+import math
+import warnings
+
+import numpy as np
+from scipy import linalg
+from scipy.interpolate import AAA
+
+from shsim.checks import Array
+from shsim.models.continuum import Continuum
+from shsim.models.spectra import mean_quanta
+from shsim.quantum.hierarchy.correlation import Correlation
+
+PRECISION = 1e-6  # of the first, close fit, beside the largest value of G
+MINOR_SHARE = 0.03  # of the largest term's Huang-Rhys factor, or of 1, under which a term is minor
+
+
+class FittedBath:
+    """Frequencies are in units of 1 / duration inside this class."""
+
+    def __init__(
+        self, bath: Continuum, temperature: float, duration: float, highest: float
+    ) -> None:
+        """`highest` is the highest frequency at which the system is expected to respond."""
+        self.duration = duration
+        self.bath = bath._replace(cutoff=bath.cutoff * duration)
+        self.temperature = temperature * duration
+        frequencies = self._frequencies_to_fit(highest * duration)
+        poles, residues = _rational_fit(1j * frequencies, self._transform(frequencies))
+        self._balance(poles, residues * duration)
+
+    def _noise_spectrum(self) -> tuple[Array, Array]:
+        """Frequencies of both signs, and J (1 + n) at them, to be joined by straight lines."""
+        bath = self.bath
+        lowest = min(1e-3, 1e-3 * bath.quantile(0.5))
+        highest = max(1e3 * bath.quantile(0.9), 10)
+        positive = np.geomspace(lowest, highest, round(100 * math.log(highest / lowest)))
+        corners = bath.cutoff * bath.spectrum.corners
+        positive = np.union1d(positive, corners[(corners > lowest) & (corners < highest)])
+        density = bath.density(positive)
+        quanta = mean_quanta(positive, self.temperature)
+        # The modes below the lowest are static within the run, so only their total variance counts.
+        variance = 2 * self.temperature * bath.reorganisation * bath.share_below(positive[0])
+        at_zero = math.pi * variance / lowest - density[0] * (quanta[0] + 0.5)
+        return (
+            np.concatenate([-positive[::-1], [0], positive]),
+            np.concatenate([(density * quanta)[::-1], [at_zero], density * (1 + quanta)]),
+        )
+
+    def _frequencies_to_fit(self, highest: float) -> Array:
+        bath = self.bath
+        highest = max(10 * highest, 30 * bath.quantile(0.9), 10)
+        by_ratio = np.geomspace(0.1, highest, round(12 * math.log(highest / 0.1)))
+        by_share = bath.frequencies(100, 100)
+        corners = bath.cutoff * bath.spectrum.corners[::8]
+        positive = np.concatenate([by_ratio, by_share, corners])
+        # G is smooth over a distance of 1, so closer points add nothing.
+        positive = np.unique(np.ceil(4 * positive[positive <= highest]) / 4)
+        return np.concatenate([-positive[::-1], [0], positive])
+
+    def _transform(self, frequencies: Array) -> Array:
+        """G(1 + i w) = the integral of J (1 + n) / (1 + i w + i w') over w', divided by pi."""
+        corners, noise = self._noise_spectrum()
+        widths = np.diff(corners)
+        values = []
+        for frequency in frequencies:
+            # On each interval the integral of a straight line has this closed form.
+            u = 1j * widths / (1 + 1j * (frequency + corners[:-1]))
+            logarithm = np.where(np.abs(u) < 1e-4, u - u**2 / 2 + u**3 / 3, np.log(1 + u))
+            values.append(noise[:-1] @ logarithm + np.diff(noise) @ (1 - logarithm / u))
+        return np.array(values) / (1j * math.pi)
+
+    def _balance(self, poles: Array, residues: Array) -> None:
+        """Write the sum of residues exp(poles t) in real coordinates, ordered by how much they matter."""
+        scales = np.sqrt(np.abs(residues))
+        drift = linalg.block_diag(*[[[p.real, p.imag], [-p.imag, p.real]] for p in poles])
+        readout = np.column_stack([scales, 0 * scales]).ravel()
+        source = np.column_stack([residues, 1j * residues]).ravel() / np.repeat(scales, 2)
+
+        driven = _gramian_root(drift, np.outer(source, source.conj()).real)
+        seen = _gramian_root(drift.T, np.outer(readout, readout))
+        left, importance, right = np.linalg.svd(seen.T @ driven)
+        kept = np.count_nonzero(importance > PRECISION * importance[0])
+        self.importance = importance[:kept] / self.duration  # Hankel's singular values, as rates
+        into = left[:, :kept].T @ seen.T / np.sqrt(importance[:kept, None])
+        back = driven @ right[:kept].T / np.sqrt(importance[:kept])
+        self.drift = into @ drift @ back
+        self.source = into @ source
+        self.readout = readout @ back
+
+    @property
+    def most_terms(self) -> int:
+        return len(self.importance)
+
+    def terms_for_a_closer_fit(self, terms: int) -> int:
+        """The fewest that leave out a third as much as so many `terms` do."""
+        if terms == self.most_terms:
+            return terms
+        return int(np.count_nonzero(self.importance > self.importance[terms] / 3))
+
+    def correlation(self, terms: int, squared_spread: float) -> Correlation:
+        """The coordinates beyond the first `terms` are taken to follow these at once."""
+        kept = slice(terms)
+        rest = slice(terms, None)
+        settled = -np.linalg.inv(self.drift[rest, rest])
+        drift = self.drift[kept, kept] + self.drift[kept, rest] @ settled @ self.drift[rest, kept]
+        source = self.source[kept] + self.drift[kept, rest] @ settled @ self.source[rest]
+        readout = self.readout[kept] + self.readout[rest] @ settled @ self.drift[rest, kept]
+        instant = self.readout[rest] @ settled @ self.source[rest]
+
+        # Adding 1 undoes the damping that the line Re s = 1 stood for.
+        drift, modes = linalg.cdf2rdf(*np.linalg.eig(drift + np.eye(terms)))
+        source = np.linalg.solve(modes, source)
+        readout = readout @ modes
+        # The two rows of an oscillating term are scaled alike, and are both minor or both not.
+        same_term = (drift != 0) | np.eye(terms, dtype=bool)
+        source_sizes = np.sqrt(same_term @ np.abs(source) ** 2)
+        readout_sizes = np.sqrt(same_term @ readout**2)
+        scales = np.sqrt(source_sizes / readout_sizes)
+        quanta = squared_spread * source_sizes * readout_sizes / (1 + np.sum(drift**2, axis=1))
+        return Correlation(
+            drift=drift / self.duration,
+            source=source / scales / self.duration,
+            readout=readout * scales / self.duration,
+            instant=complex(instant) / self.duration,
+            minor=quanta < MINOR_SHARE * min(quanta.max(), 1),
+        )
+
+
+def _rational_fit(points: Array, values: Array) -> tuple[Array, Array]:
+    """Poles in the left half plane, and the residues that then fit best."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        poles = AAA(points, values, rtol=PRECISION, max_terms=120).poles()
+    poles = poles[(poles.real < -0.5) & (np.abs(poles) < 100 * np.abs(points).max())]
+    columns = poles.real / (points[:, None] - poles)
+    return poles, poles.real * np.linalg.lstsq(columns, values)[0]
+
+
+def _gramian_root(drift: Array, outer: Array) -> Array:
+    """R with R R^T = the integral of expm(drift t) outer expm(drift t)^T."""
+    values, vectors = np.linalg.eigh(linalg.solve_continuous_lyapunov(drift, -outer))
+    return vectors * np.sqrt(values.clip(min=0))

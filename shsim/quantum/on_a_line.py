@@ -1,0 +1,128 @@
+"""The split-operator method as the solver of `relax` on a line."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from shsim import checks, interrupts
+from shsim.checks import Array
+from shsim.models.packet import steps_within
+from shsim.quantum.grid import TOP_SPREADS, Aliased, Box, Propagator, grid_points
+from shsim.quantum.problem import TIME_STEP, Curves, Problem, Solution, Solver, broken_off
+from shsim.starts import LineStart
+
+STEPS_BETWEEN_CHECKS = 50
+
+
+class Resolution(NamedTuple):
+    step: float
+    points: int
+
+    def __str__(self) -> str:
+        return f"steps of {self.step:.2g} on {self.points} points"
+
+
+class OnALine(Solver[Resolution]):
+    name = "split-operator"
+    knobs = ("grid", TIME_STEP)
+    aim = 0.05
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        assert isinstance(problem.start, LineStart)
+        self.packet = problem.start.packet
+        self.model = self.packet.model
+        self.box = self._box()
+
+    def _box(self) -> Box:
+        """What is absorbed keeps its state, but has no position or phase. If they are wanted, nothing is."""
+        packet = self.packet
+        left, right = self.model.bounds
+        absorber = self.problem.options.padding * max(
+            (right - left) / 6, 300 / packet.top_momentum(2)
+        )
+        if self.problem.wants("density", "position", "momentum", "kinetic_energy"):
+            lowest_at_the_ends = self.model.adiabats.energies[0, [0, -1]]
+            kinetic_energies = np.maximum(packet.energy(TOP_SPREADS) - lowest_at_the_ends, 0)
+            reaches = np.sqrt(2 * kinetic_energies / self.model.mass) * self.problem.duration
+            left -= reaches[0]
+            right += reaches[1]
+        return Box(left, right, absorber)
+
+    def first_guess(self) -> Resolution:
+        """The first turn of the step's knob leads to the user's `dt`, if there is one."""
+        step = checks.step(self.problem.dt, self.packet.step)
+        checks.within_limit(
+            "steps", self.problem.duration / step, "ask for shorter times or raise dt"
+        )
+        return Resolution(2 * step, grid_points(self.packet, self.box, self.problem.options.points))
+
+    def refined(self, setting: Resolution, knob: str) -> Resolution:
+        if knob == TIME_STEP:
+            return setting._replace(step=setting.step / 2)
+        if self.problem.options.points is not None:
+            return setting
+        return setting._replace(points=fft.next_fast_len(math.ceil(1.2 * setting.points)))
+
+    def work(self, setting: Resolution) -> float:
+        finer_than_the_users = self.problem.dt is not None and setting.step < self.problem.dt
+        if finer_than_the_users or setting.points > checks.LIMITS["grid points"]:
+            return math.inf
+        steps = self.problem.duration / setting.step + 3 * len(self.problem.times)
+        states = self.model.states
+        return steps * (4e-5 + setting.points * states * (2e-8 + 5e-9 * states))
+
+    def solve(self, setting: Resolution) -> Solution:
+        times = self.problem.times
+        propagator = Propagator(self.packet, self.box, setting.points)
+        psi = propagator.gaussian(self.packet.centre, self.packet.amplitudes)
+        rows = [self._measure(propagator, psi)]
+        try:
+            for interval in interrupts.shown(
+                np.diff(times).tolist(), "time", self.problem.progress
+            ):
+                steps = self._steps(interval, setting.step)
+                propagator.set_step(interval / steps)
+                for step in range(steps):
+                    psi = propagator.step(psi)
+                    if step % STEPS_BETWEEN_CHECKS == 0:
+                        propagator.check()
+                rows.append(self._measure(propagator, psi))
+        except Aliased:
+            if self.problem.options.points is not None:
+                raise
+        return Solution(broken_off(rows, len(times)), self.work(setting) * len(rows) / len(times))
+
+    def _steps(self, interval: float, longest: float) -> int:
+        """Halving the step doubles these even in a short interval, or the knob would change nothing."""
+        first_step = 2 * (self.problem.dt or self.packet.step)
+        return steps_within(interval, first_step) * round(first_step / longest)
+
+    def _measure(self, propagator: Propagator, psi: Array) -> Curves:
+        x = propagator.x
+        absorbed = propagator.absorbed  # (sides, adiabatic)
+        probabilities = np.abs(psi) ** 2 * propagator.dx  # (adiabatic, points)
+        diabatic = propagator.diabatic(psi)
+        at_the_ends = propagator.adiabats[..., [0, -1]]
+        density = diabatic @ diabatic.conj().T * propagator.dx
+        density += np.einsum("ane,en,bne->ab", at_the_ends, absorbed, at_the_ends)
+        left, right = self.model.bounds
+        outside = np.array([x < left, x > right])
+        row = {
+            "density": density,
+            "adiabatic": probabilities.sum(axis=1) + absorbed.sum(axis=0),
+            "beyond": absorbed + outside @ probabilities.T,
+        }
+        if self.problem.wants("position"):
+            row["position"] = np.array([probabilities.sum(axis=0) @ x])
+        if self.problem.wants("momentum", "kinetic_energy"):
+            momenta = propagator.momenta
+            spectrum = np.sum(np.abs(fft.fft(diabatic)) ** 2, axis=0) * propagator.dx / len(x)
+            motion = {
+                "momentum": np.array([spectrum @ momenta]),
+                "kinetic_energy": spectrum @ momenta**2 / (2 * self.model.mass),
+            }
+            row |= {name: value for name, value in motion.items() if self.problem.wants(name)}
+        return row

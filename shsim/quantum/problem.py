@@ -1,0 +1,158 @@
+"""What `relax` asks of an exact solver, and what a solver has to provide."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from shsim.checks import Array
+from shsim.models.continuum import Continuum
+from shsim.starts import AnyStart, ModeStart
+
+Curves = dict[str, Array]  # observables by name, each with the times along its first axis
+Setting = TypeVar("Setting", bound=Hashable)
+
+# A knob that halves a step of second order. What is left then is a third of its change.
+TIME_STEP = "time step"
+FEW_MODES = 12  # a bath of no more modes at zero temperature is solved as those modes
+PROBES = 25  # evenly spaced times at which a solution is judged, besides those asked for
+
+
+class Options(Protocol):
+    """What the solvers read of `shsim.Exact`."""
+
+    @property
+    def points(self) -> int | None: ...
+    @property
+    def padding(self) -> float: ...
+    @property
+    def tolerance(self) -> float: ...
+    @property
+    def effort(self) -> float: ...
+
+
+@dataclass(frozen=True)
+class Problem:
+    start: AnyStart
+    asked_times: Array
+    observables: tuple[str, ...]  # besides the populations
+    options: Options
+    dt: float | None
+    progress: bool
+
+    @property
+    def duration(self) -> float:
+        return float(self.asked_times[-1])
+
+    @property
+    def tolerance(self) -> float:
+        return self.options.tolerance
+
+    @cached_property
+    def times(self) -> Array:
+        """Those asked for, with more in any long gap: two solutions can cross at one time by chance."""
+        longest_gap = 1.5 * self.duration / (PROBES - 1)
+        ends = np.union1d(0, self.asked_times)
+        times = [ends]
+        for gap in np.flatnonzero(np.diff(ends) > longest_gap):
+            pieces = int(np.ceil((ends[gap + 1] - ends[gap]) / longest_gap))
+            times.append(np.linspace(ends[gap], ends[gap + 1], pieces + 1)[1:-1])
+        return np.unique(np.concatenate(times))
+
+    @cached_property
+    def continuum(self) -> Continuum | None:
+        """The baths to solve in place of the model's own modes, if any.
+
+        The modes stand for themselves if the call speaks of single ones, or if they are few and cold.
+        """
+        start = self.start
+        if not isinstance(start, ModeStart) or not start.model.linear.any():
+            return None
+        if start.displaced or self.wants("kinetic_energy") or self.has_few_cold_modes:
+            return None
+        return start.model.baths
+
+    @property
+    def has_few_cold_modes(self) -> bool:
+        start = self.start
+        return (
+            isinstance(start, ModeStart)
+            and start.temperature == 0
+            and start.model.modes <= FEW_MODES
+        )
+
+    def wants(self, *observables: str) -> bool:
+        return any(name in self.observables for name in observables)
+
+
+class Solution(NamedTuple):
+    """What a solver found with one setting."""
+
+    # These are "density" and "adiabatic", and those of "position", "momentum" and "kinetic_energy" that
+    # are wanted. If the setting broke down on the way, they are NaN from then on.
+    curves: Curves
+    work: float  # that it took
+    noise: Array | float = 0.0  # a bound on the sampling error of the adiabatic populations
+
+
+class Sampled(NamedTuple):
+    values: Array
+    noise: Array  # a bound on their sampling error
+
+
+class CannotSolve(Exception):
+    """A solver declines a problem. The message completes a sentence that begins with its name."""
+
+
+class Solver(Generic[Setting]):
+    """One way to solve a problem. Its accuracy hangs on a setting, such as the size of a basis.
+
+    A solver that does not apply to the problem raises `CannotSolve` as soon as it is made.
+
+    Work is counted in operations, and expressed in the seconds that they take on one ordinary core.
+    No clock is ever read, so that a result repeats on any machine.
+    """
+
+    name: ClassVar[str]
+    knobs: ClassVar[tuple[str, ...]]  # the ways to refine a setting, the most important first
+    aim: ClassVar[float] = (
+        1.0  # the share of the tolerance to aim for, if more accuracy comes cheaply
+    )
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def first_guess(self) -> Setting:
+        """A setting that the physics suggests. It must be fine enough for things to start moving."""
+        raise NotImplementedError
+
+    def refined(self, setting: Setting, knob: str) -> Setting:
+        """The next finer setting in one respect, or the same one if it is exact in that respect."""
+        raise NotImplementedError
+
+    def work(self, setting: Setting) -> float:
+        """What `solve` is expected to take. It is infinite for a setting that would not fit in memory."""
+        raise NotImplementedError
+
+    def solve(self, setting: Setting) -> Solution:
+        raise NotImplementedError
+
+    def final_adiabatic(self, setting: Setting) -> Sampled | None:
+        """The adiabatic populations, if they are so dear that `solve` gives only rough ones."""
+        return None
+
+    def typical_work(self) -> float:
+        """What a converged answer is likely to take in all, for the choice between two solvers."""
+        return 10 * self.work(self.first_guess())
+
+
+def broken_off(rows: list[Curves], times: int) -> Curves:
+    """The curves of what was measured at each time, with NaN at the times that were not reached."""
+    curves = {}
+    for name, first in rows[0].items():
+        values = np.array([row[name] for row in rows])
+        missing = np.full((times - len(rows), *np.shape(first)), np.nan)
+        curves[name] = np.concatenate([values, missing])
+    return curves

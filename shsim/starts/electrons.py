@@ -1,0 +1,85 @@
+"""The electronic part of a start: one diabat, or amplitudes on all of them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim import checks
+from shsim.checks import Array
+
+
+class Electrons(NamedTuple):
+    amplitudes: Array  # on the diabats, normalised; real unless they have to be complex
+    setting: int | list[float] | list[str]  # the argument `state`, as plain data
+
+    @property
+    def leading(self) -> int:
+        """The diabat with the largest amplitude."""
+        return int(np.abs(self.amplitudes).argmax())
+
+    @property
+    def populated(self) -> Array:
+        """The diabats that have any amplitude."""
+        return np.flatnonzero(self.amplitudes)
+
+    def prepared_states(self) -> Array:
+        """An orthonormal basis, as columns, in which the start is the state `leading`.
+
+        It is Householder's reflection, which leaves the diabats as they are if the start is one of them.
+        """
+        largest = self.amplitudes[self.leading]
+        normal = self.amplitudes.copy()
+        normal[self.leading] += largest / abs(largest)
+        normal /= np.linalg.norm(normal)
+        states = np.eye(len(normal)) - 2 * np.outer(normal, normal.conj())
+        states[:, self.leading] = self.amplitudes
+        return states
+
+
+def checked_electrons(state: object, labels: Sequence[str]) -> Electrons:
+    """The electrons for `relax`'s argument `state`, in a model whose diabats have these labels."""
+    if isinstance(state, str):
+        state = _from_text(state, labels)
+    is_list = isinstance(state, Sequence) and not isinstance(state, str)
+    if is_list or np.ndim(state) > 0:  # type: ignore[arg-type]
+        return _superposition(state, len(labels))
+    index = checks.state(state, len(labels))
+    return Electrons(np.eye(len(labels))[index], index)
+
+
+def _from_text(text: str, labels: Sequence[str]) -> object:
+    """Text is a label or, as papermill passes them, a number or a list."""
+    if text in labels:
+        return labels.index(text)
+    if text.lstrip().startswith(("[", "(")):
+        return checks.items(text)
+    try:
+        return float(text)
+    except ValueError:
+        return checks.choice("state", text, dict.fromkeys(labels))
+
+
+def _superposition(state: object, states: int) -> Electrons:
+    example = [1, 1j] + [0] * (states - 2)
+    remedy = f"Give one number for each of the {states} diabats, as in state={example}."
+    try:
+        given = np.array(state, dtype=complex)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"state's amplitudes must be numbers, not {state!r:.60}. {remedy}"
+        ) from None
+    if given.shape != (states,):
+        raise ValueError(f"state's amplitudes have the shape {given.shape}. {remedy}")
+    if not np.isfinite(given).all():
+        raise ValueError(f"state's amplitudes must be finite. {remedy}")
+    if not given.any():
+        raise ValueError(f"state's amplitudes are all zero, and cannot be normalised. {remedy}")
+
+    if given.imag.any():
+        setting = [str(amplitude) for amplitude in given.tolist()]  # JSON has no complex numbers
+    else:
+        given = given.real
+        setting = given.tolist()
+    scaled = given / np.abs(given).max()  # so that the squares neither overflow nor vanish
+    return Electrons(scaled / np.linalg.norm(scaled), setting)
