@@ -1,0 +1,222 @@
+"""`exact` in a bath, against closed forms, published curves and QuTiP's hierarchy."""
+
+import time
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+from scipy.special import ndtri
+
+import shsim
+from benchmarks import limits
+from helpers import forbid_solving
+from shsim.models import bath
+from shsim.quantum.hierarchy import integration
+from shsim.quantum.hierarchy.solver import Hierarchy
+from shsim.units import FEMTOSECOND, KELVIN, WAVENUMBER
+from studies import spin_boson
+
+Z, X = np.diag([1.0, -1.0]), np.eye(2)[::-1]
+WARM = 300 * KELVIN
+
+
+def exact(model, times, temperature=1.0, **more):
+    return shsim.relax(model, times, "exact", temperature=temperature, initial="wigner", **more)
+
+
+def assert_covers(run, state, truth, slack):
+    """The truth lies within the stated error and its own `slack`, and that error is within the aim."""
+    values, errors = run.curve("diabatic", state)
+    np.testing.assert_array_less(abs(values - truth), errors + slack)
+    assert errors.max() < 0.0102
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [(kind, seed) for kind in list(limits.KINDS)[:5] for seed in (1, 5)]
+    + [("The golden rule, normal region", 7), ("The golden rule, inverted region", 2)],
+)
+def test_some_cases_of_the_sweep_against_limits(kind, seed):
+    """In the last two, a knob can seem settled when it is not."""
+    assert limits.outcome(kind, seed)[0] == "within"
+
+
+@pytest.mark.parametrize("weakening", [1, 30])
+def test_a_slow_transfer_is_not_taken_for_none(weakening):
+    """The golden rule gives these, to 0.02. Shallow hierarchies agree with each other on 0.008."""
+    coupling = 10 / np.sqrt(weakening)
+    hamiltonian = np.array([[0, coupling], [coupling, -2000]]) * WAVENUMBER
+    model = bath(hamiltonian, np.diag([0, 1]), 2000 * WAVENUMBER, 100 * WAVENUMBER)
+    run = exact(model, np.array([15e3, 30e3, 60e3]) * FEMTOSECOND, WARM)
+    truth = 1 - (1 - np.array([0.083, 0.159, 0.29])) ** (1 / weakening)
+    assert run.diabatic[:, 1] == pytest.approx(truth, rel=0.07)
+
+
+def test_a_slow_strong_bath_is_nearly_static_disorder():
+    """Rabi's formula, averaged over a Gaussian bias of the variance 2 lambda T, gives 0.775.
+
+    A bath that is just 50 times slower than the run lets that bias wander, as a classical noise does.
+    """
+    hamiltonian = np.array([[100, 100], [100, 0]]) * WAVENUMBER
+    strength, duration, steps = 500 * WAVENUMBER, 200 * FEMTOSECOND, 200
+    static, wandering = (
+        exact(bath(hamiltonian, np.diag([1, 0]), strength, 1 / (ratio * duration)), duration, WARM)
+        for ratio in (1e4, 50)
+    )
+    assert_covers(static, 0, 0.775, 0.001)
+
+    generator, dt, damping = np.random.default_rng(0), duration / steps, 1 / (50 * steps)
+    noise = np.sqrt(2 * strength * WARM)
+    bias = noise * ndtri((np.arange(8000) + 0.5) / 8000)
+    first, second = np.ones(8000, complex), np.zeros(8000, complex)
+    cos, sin = np.cos(hamiltonian[0, 1] * dt), np.sin(hamiltonian[0, 1] * dt)
+    for _ in range(steps):
+        first = first * np.exp(-1j * (hamiltonian[0, 0] + bias) * dt)
+        first, second = cos * first - 1j * sin * second, cos * second - 1j * sin * first
+        bias -= damping * (bias + 2 * strength * abs(first) ** 2)
+        bias += noise * np.sqrt(2 * damping) * generator.normal(size=8000)
+    stayed = abs(first) ** 2
+    assert_covers(wandering, 0, stayed.mean(), 3 * stayed.std() / np.sqrt(8000))
+
+
+@pytest.mark.parametrize("ground_share", [0, 0.5])
+def test_an_uncoupled_ground_state_costs_nothing(ground_share):
+    hamiltonian = np.array([[0, 0, 0], [0, 15250, 90], [0, 90, 15000]]) * WAVENUMBER
+    sites = [np.diag([0, 1, 0]), np.diag([0, 0, 1])]
+    model = bath(hamiltonian, sites, 30 * WAVENUMBER, 1 / (80 * FEMTOSECOND))
+    state = np.sqrt([ground_share, 1 - ground_share, 0])
+    run = exact(model, np.array([100, 300, 1000]) * FEMTOSECOND, WARM, state=state)
+    assert_covers(run, 1, (1 - ground_share) * np.array([0.680, 0.534, 0.310]), 0.002)
+
+
+@pytest.mark.parametrize("strength", [0, 1e-12])
+@pytest.mark.parametrize("periods", [1000.25, 3000.25])
+def test_thousands_of_periods_keep_their_phase(strength, periods):
+    assert_covers(exact(bath(X, X, strength, 1), periods * np.pi), 0, 0.5, 0)
+
+
+@pytest.mark.parametrize("way", ["exponential", "explicit", "implicit"])
+def test_each_way_to_integrate_gives_the_published_values(way, monkeypatch):
+    monkeypatch.setattr(Hierarchy, "_way", staticmethod(lambda _: way))
+    assert_covers(
+        exact(spin_boson.model("weak"), spin_boson.TIMES),
+        0,
+        spin_boson.BATHS["weak"].published,
+        0.004,
+    )
+
+
+@pytest.mark.parametrize("name", ["fast", "strong"])
+def test_the_other_published_values(name):
+    run = exact(spin_boson.model(name), spin_boson.TIMES)
+    assert_covers(run, 0, spin_boson.BATHS[name].published, 0.004)
+
+
+def test_the_published_coherence():
+    """From QD3SET-1 (arXiv:2301.12096), which is good to about 0.004."""
+    run = exact(spin_boson.model("strong"), [0.2, 0.4, 1.0, 2.0, 5.0], observe="density")
+    published = [
+        0.0243 + 0.1737j,
+        0.0520 + 0.2645j,
+        -0.0005 + 0.2018j,
+        -0.1594 + 0.0684j,
+        -0.2224 + 0.0052j,
+    ]
+    np.testing.assert_array_less(
+        abs(run.density[:, 0, 1] - published), run.density_error[:, 0, 1] + 0.004
+    )
+
+
+def test_a_cold_ohmic_bath_and_a_damped_mode_match_another_hierarchy():
+    """The values are those of QuTiP's hierarchy with its own fits, good to 0.006 and to 0.002."""
+    ohmic = shsim.models.spin_boson(bias=1, tunnelling=1, cutoff=2.5, strength=0.1)
+    assert_covers(
+        exact(ohmic, [1.0, 3.8, 6.6, 9.4, 12.2, 15.0], 0.2),
+        0,
+        [0.5041, 0.4416, 0.4439, 0.2866, 0.1886, 0.1972],
+        0.003,
+    )
+    damped = bath(
+        0.25 * Z + 0.5 * X, Z, density=lambda w: 0.025 * w / ((1 - w**2) ** 2 + 0.01 * w**2)
+    )
+    assert_covers(
+        exact(damped, [5.0, 14.0, 23.0, 32.0, 41.0, 50.0]),
+        0,
+        [0.3524, 0.3677, 0.4013, 0.3929, 0.3904, 0.3879],
+        0.002,
+    )
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_three_states_in_two_baths_match_qutip(seed):
+    import qutip
+    from qutip.solver.heom import HEOMSolver
+
+    generator = np.random.default_rng(seed)
+    hamiltonian, *couplings = (0.3 * (m + m.T) for m in generator.normal(size=(3, 3, 3)))
+    state = generator.normal(size=3) + 1j * generator.normal(size=3)
+    times = np.linspace(0, 4, 5)
+    run = exact(bath(hamiltonian, couplings, 0.05, 1), times, 2, state=state, observe="density")
+
+    series = qutip.DrudeLorentzEnvironment(2, 0.05, 1).approximate("pade", 2)
+    solver = HEOMSolver(qutip.Qobj(hamiltonian), [(series, qutip.Qobj(c)) for c in couplings], 4)
+    solver.options = {"progress_bar": False}
+    theirs = [
+        rho.full() for rho in solver.run(qutip.ket2dm(qutip.Qobj(state).unit()), times).states
+    ]
+    np.testing.assert_array_less(abs(run.density - theirs), run.density_error + 0.001)
+
+
+@pytest.mark.parametrize("temperature", [0.5 / np.pi, 0.1588])
+def test_a_matsubara_frequency_may_equal_the_cutoff(temperature):
+    at, beside = (exact(bath(X, Z, 0.2, 1), [1, 3], t) for t in (temperature, 1.02 * temperature))
+    assert at.diabatic == pytest.approx(beside.diabatic, abs=0.004)
+
+
+def test_without_coupling_it_is_the_schroedinger_equation():
+    hamiltonian = np.array([[100, 0.5, 0], [0.5, 101, 0.7], [0, 0.7, 99.5]])
+    for couplings, strength in ((np.diag([1, 0, 0]), 0), (np.eye(3), 1)):
+        run = exact(bath(hamiltonian, couplings, strength, 1), 3.0, state=2)
+        assert run.diabatic[0] == pytest.approx(abs(expm(-3j * hamiltonian)[2]) ** 2, abs=1e-4)
+
+
+def test_a_baths_modes_swing_under_the_force_of_an_uncoupled_state():
+    model = bath(Z, Z, 0.2, 1, "ohmic", modes=20)
+    times = np.array([0.5, 2.0])
+    run = exact(model, times, observe=["position", "momentum"])
+    w, force = model.frequencies, -model.linear[:, 0, 0]
+    assert run.solver == "hierarchy"
+    assert run.position == pytest.approx(force / w**2 * (1 - np.cos(np.outer(times, w))), abs=1e-4)
+    assert run.momentum == pytest.approx(force / w * np.sin(np.outer(times, w)), abs=1e-4)
+
+
+def test_settings_repeat_a_run_on_a_function(tmp_path):
+    run = exact(bath(X, Z, density=lambda w: 0.1 * w**3 * np.exp(-w), modes=3), [1, 2])
+    run.save(tmp_path / "run.json")
+    loaded = shsim.load(tmp_path / "run.json")
+    assert loaded.solver == "hierarchy"
+    assert shsim.relax(**loaded.settings).to_frame().equals(run.to_frame())
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        bath(np.ones((12, 12)), [np.diag(site) for site in np.eye(12)], 5, 1, modes=1),
+        bath(X, Z, 1e6, 1),
+    ],
+)
+def test_a_hierarchy_that_cannot_converge_is_refused_before_it_is_built(model, monkeypatch):
+    forbid_solving(monkeypatch)
+    with pytest.raises(ValueError, match="cannot converge.*'hierarchy' would need a depth.*Try"):
+        exact(model, 10)
+
+
+def test_a_long_hierarchy_shows_its_progress(monkeypatch, capsys):
+    monkeypatch.setenv("SHSIM_PROGRESS", "1")
+    monkeypatch.setattr(Hierarchy, "_way", staticmethod(lambda _: "explicit"))
+    pauses = [0.3, 0.3]
+    monkeypatch.setattr(
+        integration.interrupts, "checkpoint", lambda: pauses and time.sleep(pauses.pop())
+    )
+    exact(bath(X, [Z], 0.01, 1), 1)
+    assert "time" in capsys.readouterr().err
