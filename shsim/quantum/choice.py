@@ -9,6 +9,7 @@ from shsim.models.bath_limits import check_modes
 from shsim.quantum import unbound
 from shsim.quantum.convergence import Estimate, converge
 from shsim.quantum.hierarchy.solver import Hierarchy
+from shsim.quantum.mps.solver import MatrixProduct
 from shsim.quantum.on_a_line import OnALine
 from shsim.quantum.oscillators.solver import Oscillators
 from shsim.quantum.problem import CannotSolve, Curves, Problem, Solver
@@ -17,7 +18,7 @@ from shsim.starts import LineStart, ModeStart
 # In the order in which they are tried. Where an earlier one applies, it is usually the quicker.
 SOLVERS: dict[type, tuple[type[Solver], ...]] = {
     LineStart: (OnALine,),
-    ModeStart: (Hierarchy, Oscillators),
+    ModeStart: (Hierarchy, Oscillators, MatrixProduct),
 }
 BUDGET = 240.0  # the work for one call, in the units of `Solver`
 LEAST_ALLOWANCE = 20.0  # that a solver gets before it has to give way to the next one

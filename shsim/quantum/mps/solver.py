@@ -1,0 +1,236 @@
+"""The matrix product state as a solver of `relax`: how large it must be, and what that costs."""
+
+import functools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from shsim import interrupts
+from shsim.checks import Array
+from shsim.models.packet import steps_within
+from shsim.quantum.mps import measurement, tdvp
+from shsim.quantum.mps.chain import cold_chain
+from shsim.quantum.mps.layout import Layout
+from shsim.quantum.problem import (
+    TIME_STEP,
+    CannotSolve,
+    Problem,
+    Sampled,
+    Solution,
+    Solver,
+    broken_off,
+)
+from shsim.quantum.reached import Reached
+from shsim.starts import ModeStart
+
+FIRST_BOND = 8
+MOST_MODES = 500
+MOST_LEVELS = 400  # of one oscillator
+MOST_FOR_SQUEEZING = 80  # levels in the first guess
+MOST_NUMBERS = 2**26  # in the tensors of one state and its operator, or of the states that are kept
+# The first step is taken in these parts, since the bonds of a product state have yet to grow.
+FIRST_STEP = 1 / 128, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2
+REPLICATES = 8  # sets of random points, whose spread gives the noise
+
+
+class Size(NamedTuple):
+    bond: int
+    levels: tuple[int, ...]  # of each oscillator
+    halvings: int  # of the first time step
+
+    def __str__(self) -> str:
+        return f"a bond of {self.bond} among {len(self.levels)} oscillators"
+
+
+class MatrixProduct(Solver[Size]):
+    name = "matrix product"
+    knobs = ("bond", "basis", TIME_STEP)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        assert isinstance(problem.start, ModeStart)
+        self.reached = Reached(problem.start)
+        if problem.continuum is not None:
+            raise CannotSolve("solves single modes, and not the continuum of a bath")
+        if len(self.reached.modes) > MOST_MODES:
+            raise CannotSolve(f"takes at most {MOST_MODES} modes")
+        self.duration = problem.duration or 1 / self.reached.frequencies.max()
+        self.precision = np.complex64 if problem.tolerance >= 1e-3 else np.complex128
+        self.layout = Layout(
+            cold_chain(self.reached, problem.tolerance), self.reached, self.duration
+        )
+        self.lacking: dict[Size, Array] = {}  # the largest share, for each oscillator
+        self.histories: dict[Size, list[list[Array]]] = {}
+
+    # The sizes
+
+    def first_guess(self) -> Size:
+        """A coherent state of the amplitude a has a^2 +- a quanta. A change of surface adds to a."""
+        amplitudes = 2 * self.layout.amplitudes
+        levels = np.minimum(amplitudes**2 + 4 * amplitudes + 2.5, 1e6)
+        # A squeezed state's quanta have a long tail. On an unbound surface it never ends.
+        levels += np.minimum(8 * self.layout.squeezing(self.duration), MOST_FOR_SQUEEZING)
+        return Size(FIRST_BOND, tuple(levels.astype(int).tolist()), halvings=0)
+
+    @functools.cached_property
+    def first_step(self) -> float:
+        """The step must resolve how the entanglement changes, but not each site's own motion."""
+        squared_forces = np.sum(self.layout.linear**2, axis=(1, 2)) + 1e-300
+        frequency = math.sqrt(np.average(self.layout.chain.frequencies**2, weights=squared_forces))
+        coupling = math.sqrt(squared_forces.sum() / 2)
+        width = np.ptp(np.linalg.eigvalsh(self.reached.constant))
+        return 1 / max(3 * frequency, 1.5 * coupling, width / 4, 4 / self.duration)
+
+    def refined(self, setting: Size, knob: str) -> Size:
+        if knob == "basis":
+            return setting._replace(levels=self._more_levels(setting))
+        if knob == TIME_STEP:
+            return setting._replace(halvings=setting.halvings + 1)
+        sizes = self.layout.site_sizes(setting.levels)
+        holds_any_state = max(tdvp.bond_dimensions(sizes, setting.bond + 1)) <= setting.bond
+        return setting if holds_any_state else setting._replace(bond=2 * setting.bond)
+
+    def _more_levels(self, setting: Size) -> tuple[int, ...]:
+        """Those oscillators grow that together lack nearly all that is lacking."""
+        levels = np.array(setting.levels)
+        lacking = self.lacking.get(setting, np.ones(len(levels)))
+        least_first = np.argsort(lacking)
+        ignored = max(lacking.sum() / 30, self.problem.tolerance / 1000)
+        growing = least_first[np.cumsum(lacking[least_first]) > ignored]
+        levels[growing] += 1 + levels[growing] // 2
+        return tuple(levels.tolist())
+
+    def _steps(self, setting: Size) -> list[int]:
+        """In each interval between two times. Halving the step doubles them even in a short one."""
+        intervals = np.diff(self.problem.times)
+        return [steps_within(length, self.first_step) * 2**setting.halvings for length in intervals]
+
+    # The work
+
+    def work(self, setting: Size) -> float:
+        layout = self.layout
+        if max(setting.levels) > MOST_LEVELS:
+            return math.inf
+        levels = np.array(layout.site_sizes(setting.levels), dtype=float)
+        bonds = np.array(
+            tdvp.bond_dimensions(layout.site_sizes(setting.levels), setting.bond), float
+        )
+        a, b = bonds[:-1], bonds[1:]
+        v = np.array([tensor.shape[0] for tensor in layout.hamiltonian])
+        w = np.array([tensor.shape[2] for tensor in layout.hamiltonian])
+        if np.sum(v * w * levels**2 + a * b * (levels + w)) > MOST_NUMBERS:
+            return math.inf
+
+        multiplications = a * b * levels * (a * v + b * w + 2 * v * w + levels) + 2 * w * b**3
+        if self.precision is np.complex128:
+            multiplications *= 2
+        # So many products make a local exponential. A larger basis holds higher energies.
+        products = 6 + levels / 12
+        per_sweep = np.sum(5e-4 + products * 1.6e-10 * multiplications)
+        steps = sum(self._steps(setting)) + len(FIRST_STEP)
+        return float(2 * steps * per_sweep)
+
+    def typical_work(self) -> float:
+        return 3 * self.work(self.first_guess()._replace(bond=64))
+
+    # The solution
+
+    def solve(self, setting: Size) -> Solution:
+        problem = self.problem
+        layout = self.layout
+        count = len(problem.times)
+        kinetic = None
+        if problem.wants("kinetic_energy"):
+            kinetic = layout.operator(layout.kinetic_energy, setting.levels)
+        # Sampling is dear, so the adiabatic populations are judged roughly and at a few times only.
+        judged_rows = np.unique((count - 1) * np.arange(1, 4) // 3)
+        judged = []
+        rows = []
+        history = []
+        lacking = np.zeros(len(setting.levels))
+        for index, tensors in enumerate(self._states(setting)):
+            row, lacking_now = layout.measure(tensors)
+            if kinetic is not None:
+                row["kinetic_energy"] = np.array(measurement.expectation(tensors, kinetic))
+            rows.append(row)
+            lacking = np.maximum(lacking, lacking_now)
+            if index in judged_rows:
+                judged.append(self._sampled_adiabatic(layout, tensors, 5 * problem.tolerance))
+            if count * sum(tensor.size for tensor in tensors) <= MOST_NUMBERS:
+                history.append(tensors)
+        self.lacking[setting] = lacking
+        self.histories = {
+            old: kept for old, kept in self.histories.items() if old.bond > setting.bond
+        }
+        self.histories[setting] = history
+
+        curves = broken_off(rows, count)
+        next_judged = np.searchsorted(judged_rows, np.arange(count))
+        curves["adiabatic"] = np.array([sampled.values for sampled in judged])[next_judged]
+        noise = np.array([sampled.noise for sampled in judged])[next_judged]
+        return Solution(self.reached.in_whole_model(curves, problem), self.work(setting), noise)
+
+    def _states(self, setting: Size) -> Iterator[list[Array]]:
+        """The state at each of the problem's times."""
+        layout = self.layout
+        tensors = layout.initial_state(setting.levels, self.precision)
+        # The exponentials get more accurate with the step, so that one knob tests both.
+        accuracy = self.problem.tolerance / 300 / 4**setting.halvings
+        accuracy = max(accuracy, float(np.finfo(self.precision).eps))
+        hamiltonian = layout.operator(layout.hamiltonian, setting.levels)
+        evolution = tdvp.Evolution(tensors, hamiltonian, setting.bond, accuracy)
+        yield list(evolution.tensors)
+
+        plan = []  # each step's length, and whether it ends at one of the times
+        for length, steps in zip(np.diff(self.problem.times), self._steps(setting), strict=True):
+            plan += [(float(length) / steps, step == steps - 1) for step in range(steps)]
+        for index, (dt, arrives) in enumerate(
+            interrupts.shown(plan, "step", self.problem.progress)
+        ):
+            for part in FIRST_STEP if index == 0 else (1,):
+                interrupts.checkpoint()
+                evolution.step(part * dt)
+            if arrives:
+                yield list(evolution.tensors)
+
+    def final_adiabatic(self, setting: Size) -> Sampled:
+        problem = self.problem
+        layout = self.layout
+        asked = np.isin(problem.times, problem.asked_times)
+        values = np.zeros((len(asked), self.reached.model.states))
+        noise = np.zeros_like(values)
+        states = self.histories.get(setting) or self._states(setting)
+        for row, tensors in enumerate(
+            interrupts.shown(states, "time", problem.progress, len(asked))
+        ):
+            if asked[row]:
+                values[row], noise[row] = self._sampled_adiabatic(
+                    layout, tensors, problem.tolerance
+                )
+        return Sampled(values, noise)
+
+    def _sampled_adiabatic(self, layout: Layout, tensors: list[Array], tolerance: float) -> Sampled:
+        """The points are doubled until three standard errors are well within the tolerance."""
+        from scipy.stats import qmc
+
+        sobol = qmc.Sobol(layout.random_numbers, scramble=False, bits=20)
+        shifts = np.random.default_rng(0).integers(
+            2**20, size=(layout.random_numbers, REPLICATES, 1)
+        )
+        sums = np.zeros((REPLICATES, self.reached.model.states))
+        chunk = 64  # points of each replicate, so that the arrays stay in the cache
+        chunks = 0
+        while True:
+            interrupts.checkpoint()
+            digits = (sobol.random(chunk).T * 2**20).astype(int)
+            uniform = ((digits[:, None] ^ shifts) + 0.5) / 2**20
+            populations = layout.adiabatic(tensors, uniform.reshape(len(digits), -1))
+            sums += populations.reshape(REPLICATES, chunk, -1).sum(axis=1)
+            chunks += 1
+            if chunks.bit_count() == 1:  # Sobol's points are even only in powers of two
+                means = sums / sums.sum(axis=1, keepdims=True)
+                noise = 3 * means.std(axis=0, ddof=1) / math.sqrt(REPLICATES)
+                if noise.max() < 0.6 * tolerance or chunks >= 64 * self.problem.options.effort:
+                    return Sampled(means.mean(axis=0), noise)

@@ -1,0 +1,110 @@
+"""The matrix product state. tests/test_observables.py holds it against a dense diagonalisation."""
+
+import functools
+import time
+
+import numpy as np
+import pytest
+from scipy.special import erf
+
+import shsim
+from benchmarks import limits, solvers
+from helpers import only_solver
+from shsim import VibronicModel
+from shsim.quantum.mps import tdvp
+from shsim.quantum.mps.chain import cold_chain
+from shsim.quantum.mps.layout import Layout
+from shsim.quantum.reached import Reached
+from shsim.starts import ModeStart
+from shsim.units import FEMTOSECOND
+
+Z, X = np.diag([1.0, -1.0]), np.eye(2)[::-1]
+
+
+def layout_of(model):
+    reached = Reached(ModeStart(model, 0, "wigner"))
+    return Layout(cold_chain(reached, 0.01), reached, 100 * FEMTOSECOND)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", solvers.KINDS)
+def test_a_case_of_the_sweep_against_each_other_solver(kind):
+    assert solvers.disagreement(kind, 1)[0] < 1
+
+
+@pytest.mark.slow
+def test_many_warm_modes_dephase_as_the_closed_form_says():
+    assert limits.outcome("Pure dephasing by single modes", 1)[0] == "within"
+
+
+@pytest.mark.slow
+def test_four_modes_of_pyrazine_match_mctdh(monkeypatch):
+    """The MCTDH values are from the tests of shuaigroup/Renormalizer."""
+    only_solver(monkeypatch, "matrix product")
+    run = shsim.relax(
+        "pyrazine", np.array([20, 40]) * FEMTOSECOND, "exact", state=1, initial="wigner"
+    )
+    np.testing.assert_array_less(
+        abs(run.diabatic[:, 1] - [0.607, 0.365]), run.diabatic_error[:, 1] + 0.002
+    )
+
+
+def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes():
+    """On its diabat, the packet's gap is Gaussian."""
+    frequencies, times = np.array([0.8, 1, 1.3]), np.array([0, 1.0])
+    model = VibronicModel(frequencies, 0.1 * Z + 1e-4 * X, [0.3 * Z] * 3)
+    run = shsim.relax(model, times, "exact", initial="wigner", temperature=0.5)
+    centre = 0.1 + 0.09 * (np.cos(np.outer(times, frequencies)) - 1) @ frequencies**-2.0
+    variance = 0.09 * np.sum(1 / (2 * frequencies * np.tanh(frequencies)))
+    truth = (1 + erf(centre / np.sqrt(2 * variance))) / 2
+    np.testing.assert_array_less(abs(run.adiabatic[:, 1] - truth), run.adiabatic_error[:, 1])
+    assert run.adiabatic_error.max() < 0.01
+
+
+def test_the_operator_of_the_whole_of_pyrazine_is_its_potential_with_small_bonds():
+    model = shsim.models.pyrazine(modes=24)
+    layout = layout_of(model)
+    assert max(tensor.shape[2] for tensor in layout.hamiltonian) <= 8
+
+    q = np.random.default_rng(0).normal(size=24)
+    values = [np.array([1, x, x**2, x**2 / 2, 0, 0]) for x in q]  # with n as its potential part
+    units = np.eye(4)
+    for element, truth in zip(
+        units, model.hamiltonian(q / np.sqrt(model.frequencies)).ravel(), strict=True
+    ):
+        factors = map(np.matmul, layout.by_site(values, element), layout.hamiltonian)
+        assert functools.reduce(np.matmul, factors).item() == pytest.approx(truth, abs=1e-9)
+
+
+def test_modes_that_tune_and_modes_that_couple_lie_on_different_sides():
+    slopes = [0.1 * Z, 0.3 * X, 0.4 * Z, 0.2 * X, 0.2 * Z]
+    layout = layout_of(VibronicModel([1] * 5, Z, slopes))
+    assert layout.by_site([0, 1, 2, 3, 4], "electrons") == [3, 1, "electrons", 2, 4, 0]
+
+
+def test_the_exponential_halves_a_step_that_is_too_long_for_its_vectors():
+    levels = np.linspace(-50, 50, 200)
+    start = np.full(200, 200**-0.5, dtype=complex)
+    found = tdvp.exponential(lambda vector: levels * vector, start, 2.0, 1e-8)
+    assert found == pytest.approx(np.exp(-2j * levels) * start, abs=1e-7)
+
+
+def test_a_long_run_shows_its_progress_and_stops_at_ctrl_c(monkeypatch, capsys):
+    monkeypatch.setenv("SHSIM_PROGRESS", "1")
+    steps = []
+
+    def slow_step(self, dt):
+        steps.append(dt)
+        time.sleep(0.06)
+        if len(steps) == 14:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(tdvp.Evolution, "step", slow_step)
+    with pytest.raises(KeyboardInterrupt):
+        shsim.relax(VibronicModel([1], X, [Z]), 9, "exact", initial="wigner", temperature=1)
+    assert "step" in capsys.readouterr().err and len(steps) == 14
+
+
+def test_pyrazine_has_just_two_models():
+    with pytest.raises(ValueError, match="4 and of 24 modes"):
+        shsim.models.pyrazine(modes=5)
