@@ -34,21 +34,23 @@ class Snapshot:
 
     @cached_property
     def adiabats(self) -> Array:
-        """(adiabatic, diabatic, n)"""
+        """The adiabatic states where each trajectory is, (adiabatic, diabatic, n)."""
         return self.start.adiabats(self.swarm.packets)
 
 
 def adiabatic(now: Snapshot) -> Array:
+    """The adiabatic populations."""
     return np.einsum("nni->ni", now.adiabatic_density.real)
 
 
 def diabatic(now: Snapshot) -> Array:
-    """The diagonal of `density`, which is quicker to find alone."""
+    """The diabatic populations. They are the diagonal of `density`, but quicker to find alone."""
     half_turned = np.einsum("mni,nai->mai", now.adiabatic_density.real, now.adiabats)
     return np.sum(now.adiabats * half_turned, axis=0)
 
 
 def density(now: Snapshot) -> Array:
+    """The electronic density matrix among the diabats."""
     half_turned = np.einsum("mni,nbi->mbi", now.adiabatic_density, now.adiabats)
     return np.einsum("mai,mbi->abi", now.adiabats, half_turned).astype(complex)
 

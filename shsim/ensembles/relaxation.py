@@ -175,7 +175,7 @@ def _checked_start(
 
 
 def _checked_method(method: Method | str | dict[str, Any] | None, start: AnyStart) -> Method:
-    """On a line, every method of `scatter` can run."""
+    """The method, or else the default for this start. On a line, any method of `scatter` can run."""
     if isinstance(start, LineStart):
         method = resolve(
             "virtual" if method is None else method, "scatter", "a one-dimensional Model"
@@ -212,7 +212,7 @@ def _planned_run(
     names: tuple[str, ...],
     dt: float | None,
 ) -> RelaxationRun:
-    """The run of trajectories, once everything that could be wrong with it has been said."""
+    """Check that the method suits the problem, choose the time step, and plan the trajectories."""
     if "density" in names and not method.holds_coherence:
         remedy = "use a method such as 'virtual' or 'fssh'"
         if isinstance(method, VirtualPacket):

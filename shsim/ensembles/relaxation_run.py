@@ -32,7 +32,10 @@ class Measurements(NamedTuple):
 
 
 class RelaxationRun(NamedTuple):
-    """It holds no function of the user's, so any worker can run it."""
+    """All that is needed to run a batch of trajectories.
+
+    It holds no function of the user's, so it can be sent to any worker.
+    """
 
     start: AnyStart
     method: TrajectoryMethod
@@ -76,6 +79,7 @@ class RelaxationRun(NamedTuple):
         positions, momenta = start.sample(points[method_draws:])
         packets = nuclei.new_packets(start.surfaces, positions, momenta, 0, keys[which])
         prepared_states = start.electrons.prepared_states()
+        # This is the overlap of each adiabat m with each prepared state k, in each trajectory i.
         basis = np.einsum("mai,ak->mki", start.adiabats(packets), prepared_states)
         prepared = Start(packets, basis, start.electrons.leading, points[:method_draws])
         return self.method.start(start.surfaces, prepared)

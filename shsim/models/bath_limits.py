@@ -82,6 +82,7 @@ def _decay_error(
     spacing = max(1 / duration, highest / 4000)
     fine_frequencies, fine_shares = continuum.fine_modes(highest, spacing)
 
+    # These hold k t, the golden rule's rate times the time, for each time and pair of eigenstates.
     by_modes = np.zeros((len(times), *gaps.shape))
     by_continuum = np.zeros_like(by_modes)
     for low, high in np.argwhere(np.triu(squared_couplings) > 1e-12 * squared_couplings.max()):
@@ -95,11 +96,11 @@ def _decay_error(
         by_modes[:, [low, high], [high, low]] = squared_couplings[low, high] * coarse[:, None]
         by_continuum[:, [low, high], [high, low]] = squared_couplings[low, high] * fine[:, None]
 
-    # Of two states with equal rates up and down, each is half of this from its end.
-    left = np.exp(-2 * by_modes.sum(axis=2)) - np.exp(-2 * by_continuum.sum(axis=2))
-    time, state = np.unravel_index(np.abs(left).argmax(), left.shape)
+    # With equal rates k up and down, a population decays as (1 + exp(-2 k t)) / 2.
+    mismatch = np.exp(-2 * by_modes.sum(axis=2)) - np.exp(-2 * by_continuum.sum(axis=2))
+    time, state = np.unravel_index(np.abs(mismatch).argmax(), mismatch.shape)
     other = np.abs(by_modes - by_continuum)[time, state].argmax()
-    return float(abs(left[time, state]) / 2), float(gaps[state, other])
+    return float(abs(mismatch[time, state]) / 2), float(gaps[state, other])
 
 
 def _line(detunings: Array, damping: float, times: Array) -> Array:

@@ -36,7 +36,7 @@ class Continuum(NamedTuple):
         return float(self.cutoff * self.spectrum.quantile(np.array([share]))[0])
 
     def frequencies(self, modes: int, parts: int) -> Array:
-        """Those of `modes` that each have one of so many `parts` of the reorganisation energy."""
+        """The frequencies of so many `modes`, of which each has 1 / `parts` of the reorganisation."""
         return self.cutoff * self.spectrum.quantile(_shares(modes, parts))
 
     def arrays(self, frequencies: Array, parts: int) -> tuple[Array, Array]:
@@ -126,14 +126,17 @@ def refreshed(record: dict[str, Any], frequencies: Array, linear: Array) -> dict
 
 
 def _spectrum(record: dict[str, Any]) -> spectra.Spectrum | None:
-    """Release 1.2 kept no table of a function, so its modes stand for themselves."""
+    """The recorded shape. Release 1.2 kept no table of a function, which then gives None."""
     if "table" in record:
         return spectra.Tabulated(*record["table"])
     return spectra.NAMED.get(record["density"])
 
 
 def _parts(record: dict[str, Any], modes: int) -> int:
-    """Release 1.2 recorded the norm of linear / frequencies instead, from which the parts follow."""
+    """Into how many equal parts the reorganisation energy was cut.
+
+    Release 1.2 recorded the norm of linear / frequencies instead, from which the parts follow.
+    """
     if "parts" in record:
         return record["parts"]
     if record["norm"] == 0:

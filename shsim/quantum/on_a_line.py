@@ -37,7 +37,11 @@ class OnALine(Solver[Resolution]):
         self.box = self._box()
 
     def _box(self) -> Box:
-        """What is absorbed keeps its state, but has no position or phase. If they are wanted, nothing is."""
+        """The grid's range, and the absorbers at its ends.
+
+        What is absorbed still counts in the populations, but has no position or phase. If those are
+        wanted, the range is widened so that the packet does not reach an absorber.
+        """
         packet = self.packet
         left, right = self.model.bounds
         absorber = self.problem.options.padding * max(
@@ -52,7 +56,7 @@ class OnALine(Solver[Resolution]):
         return Box(left, right, absorber)
 
     def first_guess(self) -> Resolution:
-        """The first turn of the step's knob leads to the user's `dt`, if there is one."""
+        """The step is twice the user's `dt`, or twice the default, so that one halving reaches that."""
         step = checks.step(self.problem.dt, self.packet.step)
         checks.within_limit(
             "steps", self.problem.duration / step, "ask for shorter times or raise dt"
@@ -96,7 +100,10 @@ class OnALine(Solver[Resolution]):
         return Solution(broken_off(rows, len(times)), self.work(setting) * len(rows) / len(times))
 
     def _steps(self, interval: float, longest: float) -> int:
-        """Halving the step doubles these even in a short interval, or the knob would change nothing."""
+        """The number of steps in an interval.
+
+        Halving the step doubles it even in a short interval, or the knob would change nothing there.
+        """
         first_step = 2 * (self.problem.dt or self.packet.step)
         return steps_within(interval, first_step) * round(first_step / longest)
 

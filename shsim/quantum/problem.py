@@ -14,7 +14,8 @@ from shsim.starts import AnyStart, ModeStart
 Curves = dict[str, Array]  # observables by name, each with the times along its first axis
 Setting = TypeVar("Setting", bound=Hashable)
 
-# A knob that halves a step of second order. What is left then is a third of its change.
+# A "knob" is one way to make a solver more accurate. This one halves a step of second order, so the
+# error that is left after it is about a third of the change that it made.
 TIME_STEP = "time step"
 FEW_MODES = 12  # a bath of no more modes at zero temperature is solved as those modes
 PROBES = 25  # evenly spaced times at which a solution is judged, besides those asked for
@@ -52,7 +53,10 @@ class Problem:
 
     @cached_property
     def times(self) -> Array:
-        """Those asked for, with more in any long gap: two solutions can cross at one time by chance."""
+        """The times to solve for: 0, those asked for, and more in any long gap between them.
+
+        Convergence is judged at all of them, since two solutions can agree at one time by chance.
+        """
         longest_gap = 1.5 * self.duration / (PROBES - 1)
         ends = np.union1d(0, self.asked_times)
         times = [ends]
@@ -65,7 +69,8 @@ class Problem:
     def continuum(self) -> Continuum | None:
         """The baths to solve in place of the model's own modes, if any.
 
-        The modes stand for themselves if the call speaks of single ones, or if they are few and cold.
+        The modes themselves are solved if the start displaces them, if their kinetic energy is wanted,
+        or if they are few and cold.
         """
         start = self.start
         if not isinstance(start, ModeStart) or not start.model.linear.any():
@@ -93,7 +98,7 @@ class Solution(NamedTuple):
     # These are "density" and "adiabatic", and those of "position", "momentum" and "kinetic_energy" that
     # are wanted. If the setting broke down on the way, they are NaN from then on.
     curves: Curves
-    work: float  # that it took
+    work: float  # what it took, in the units that `Solver` describes
     noise: Array | float = 0.0  # a bound on the sampling error of the adiabatic populations
 
 
@@ -117,9 +122,8 @@ class Solver(Generic[Setting]):
 
     name: ClassVar[str]
     knobs: ClassVar[tuple[str, ...]]  # the ways to refine a setting, the most important first
-    aim: ClassVar[float] = (
-        1.0  # the share of the tolerance to aim for, if more accuracy comes cheaply
-    )
+    # This is the share of the tolerance to aim for. It is under 1 if more accuracy comes cheaply.
+    aim: ClassVar[float] = 1.0
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -22,6 +22,7 @@ class Reached:
         whole = start.model
         pairs, matrices = whole.quadratic_terms
         self.coupled_modes = np.union1d(np.flatnonzero(whole.linear.any(axis=(1, 2))), pairs)
+        # A solver needs at least one mode, so the first is kept if none is coupled.
         self.modes = self.coupled_modes if self.coupled_modes.size else np.array([0])
         # This has all the states, since those that stay empty still count among the adiabats.
         self.model = VibronicModel(
@@ -48,6 +49,7 @@ class Reached:
         self.momentum = start.momentum[self.modes]
 
     def among_states(self, matrices: Array) -> Array:
+        """The rows and columns of the whole model's matrices that belong to the kept states."""
         return matrices[..., self.states[:, None], self.states]
 
     def adiabats(self, potentials: Array) -> Array:
@@ -89,7 +91,7 @@ class Reached:
         return whole
 
     def _free_motion(self, times: Array) -> Curves:
-        """Of each mode, as it would be with no coupling."""
+        """Each mode's mean position, momentum and kinetic energy, as they would be with no coupling."""
         start = self.start
         frequencies = start.model.frequencies
         cos = np.cos(np.outer(times, frequencies))

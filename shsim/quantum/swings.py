@@ -16,8 +16,7 @@ def swings(frequencies: Array, forces: Array, start: Array, duration: float) -> 
     minima = forces / frequencies
     angles = np.sign(frequencies) * np.minimum(np.abs(frequencies) * duration, 2 * math.pi)
     fractions = np.linspace(0, 1, 17)[:, None, None]
-    orbits = minima + (start - minima) * np.exp(
-        -1j * angles * fractions
-    )  # (times, surfaces, modes)
+    # The orbits are Q + i P, with the shape (times, surfaces, modes).
+    orbits = minima + (start - minima) * np.exp(-1j * angles * fractions)
     centres = (orbits.real.min(axis=(0, 1)) + orbits.real.max(axis=(0, 1))) / 2
     return centres, np.abs(orbits - centres).max(axis=(0, 1)) / math.sqrt(2)

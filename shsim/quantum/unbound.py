@@ -30,7 +30,7 @@ def warning_sign(problem: Problem) -> str:
         f"outweigh a frequency, and no basis can follow a packet on it beyond t = "
         f"{MOST_FOLDINGS / rates.max():.3g}. Ask for shorter times, or mend those terms."
     )
-    # No more of the packet can leave a diabat than the square of its coupling times the time.
+    # The share of the packet that can leave a diabat in a time t is at most (coupling * t)^2.
     spreads = start.position_spread[reached.modes]
     potential = reached.among_states(reached.model.hamiltonian(reached.position))
     squared_couplings = potential**2 + np.tensordot(spreads**2, reached.linear**2, 1)

@@ -24,9 +24,10 @@ class Electrons(NamedTuple):
         return np.flatnonzero(self.amplitudes)
 
     def prepared_states(self) -> Array:
-        """An orthonormal basis, as columns, in which the start is the state `leading`.
+        """An orthonormal basis, as columns, whose column number `leading` is the initial state.
 
-        It is Householder's reflection, which leaves the diabats as they are if the start is one of them.
+        The other columns come from Householder's reflection of that diabat onto the initial state. If
+        the start is a single diabat, the basis is just the diabats.
         """
         largest = self.amplitudes[self.leading]
         normal = self.amplitudes.copy()

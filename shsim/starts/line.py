@@ -17,7 +17,7 @@ from shsim.starts.electrons import checked_electrons
 
 
 class LineStart:
-    """It answers the same questions as a `ModeStart` of one mode."""
+    """A Gaussian packet, with the attributes and methods of a `ModeStart` that has one mode."""
 
     batch_size = 512
 

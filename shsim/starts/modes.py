@@ -45,7 +45,8 @@ class ModeStart:
         # These are the standard deviations of each mode's momentum and position.
         self.momentum_spread = np.sqrt(self.mode_energy(model.frequencies))
         self.position_spread = self.momentum_spread / model.frequencies
-        # This is the paper's sigma^2 = 1 / 2 <p^2>. A thermostat soon makes any start a classical one.
+        # The width is the paper's sigma, with sigma^2 = 1 / (2 <p^2>). A thermostat soon makes any
+        # start a classical one, in which <p^2> is the temperature.
         if friction and self.temperature:
             self.width = np.full(model.modes, math.sqrt(0.5) / math.sqrt(self.temperature))
         else:
@@ -101,7 +102,7 @@ class ModeStart:
         )
 
     def likely_matrices(self) -> Array:
-        """Diabatic matrices wherever trajectories can go, for which four times the spread stands."""
+        """Diabatic matrices where trajectories may go: at points drawn with four times the spread."""
         deviations = np.random.default_rng(0).normal(0, 4, (64, self.model.modes))
         return self.model.hamiltonian(self.position + deviations * self.position_spread)
 

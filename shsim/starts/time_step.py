@@ -20,7 +20,7 @@ class Points(NamedTuple):
 
     positions: Array  # (points, modes)
     momenta: Array  # (points, modes)
-    energies: Array  # (modes,) twice the mean potential energy of the way from the start
+    energies: Array  # (modes,) the mean of (w dq)^2, where dq is how far a mode has moved
 
 
 def passed_points(
@@ -58,7 +58,11 @@ def converged_step(
     duration: float,
     room: float,
 ) -> float:
-    """The shortest of the limits. `room` is the method's factor on the two that its hops set."""
+    """The longest step that resolves the gaps, the vibrations, the friction and the hops.
+
+    The hops set two limits, by the crossings and by the fastest mode. Both are multiplied by `room`,
+    which each method chooses.
+    """
     stiffening = np.abs(np.linalg.eigvalsh(model.quadratic_terms.matrices)).max(initial=0)
     mean_square = np.average(model.frequencies**2, weights=points.energies + TINY)
     typical_frequency = math.sqrt(mean_square + 2 * stiffening)
@@ -72,13 +76,14 @@ def converged_step(
 def _crossing_rate(
     model: VibronicModel, points: Points, spread: Array, friction: float, duration: float
 ) -> float:
-    """The rate of steps that resolves the crossings, however often they are passed."""
+    """The steps per unit of time that resolve the crossings, however often they are passed."""
     other_states = model.states - 1
     instant = 1 / model.frequencies.max()
     ahead = model.hamiltonian(points.positions + instant * points.momenta)
     behind = model.hamiltonian(points.positions - instant * points.momenta)
     change = (ahead - behind) / instant / 2
-    sweep = math.sqrt(2 * model.states / other_states * _variance(change).mean())  # of a pair's gap
+    # This is the typical rate at which the gap between two states changes.
+    sweep = math.sqrt(2 * model.states / other_states * _variance(change).mean())
 
     # Each mode has a share in moving the gaps.
     shares = _variance(model.linear) * np.mean(points.momenta**2, axis=0) + TINY
@@ -92,7 +97,7 @@ def _crossing_rate(
 
 
 def _variance(matrices: Array) -> Array:
-    """Of each symmetric matrix's eigenvalues, which need not be found for that."""
+    """The variance of each symmetric matrix's eigenvalues, found without diagonalising it."""
     states = matrices.shape[-1]
     mean = np.einsum("inn", matrices)[:, None, None] / states
     return np.sum((matrices - mean * np.eye(states)) ** 2, axis=(1, 2)) / states

@@ -38,7 +38,7 @@ class Correlation(NamedTuple):
 def debye_correlation(
     reorganisation: float, cutoff: float, temperature: float, terms: int
 ) -> Correlation:
-    """With so many `terms`, of which a colder bath, or a higher transition, needs more.
+    """A Debye bath's C(t) in so many `terms`. A colder bath, or a higher transition, needs more.
 
     Bose's function is taken in the [N/N] Padé form of J. Hu, M. Luo, F. Jiang, R.-X. Xu and Y. Yan,
     J. Chem. Phys. 134, 244106 (2011):

@@ -103,13 +103,13 @@ class FittedBath:
         return len(self.importance)
 
     def terms_for_a_closer_fit(self, terms: int) -> int:
-        """The fewest that leave out a third as much as so many `terms` do."""
+        """The fewest terms that leave out a third as much as so many `terms` do."""
         if terms == self.most_terms:
             return terms
         return int(np.count_nonzero(self.importance > self.importance[terms] / 3))
 
     def correlation(self, terms: int, squared_spread: float) -> Correlation:
-        """The coordinates beyond the first `terms` are taken to follow these at once."""
+        """C(t) in so many `terms`. The coordinates beyond those are taken to follow them at once."""
         kept = slice(terms)
         rest = slice(terms, None)
         settled = -np.linalg.inv(self.drift[rest, rest])

@@ -31,7 +31,7 @@ class Truncation(NamedTuple):
 
 
 class Hierarchy(Solver[Truncation]):
-    """It solves the continuum, whatever the model's modes."""
+    """The hierarchical equations of motion (HEOM). They solve the continuum, not the model's modes."""
 
     name = "hierarchy"
     knobs = ("depth", "terms", "depth of the minor terms", "integrator")
@@ -89,7 +89,7 @@ class Hierarchy(Solver[Truncation]):
         return Truncation(depth, terms, minor_depth, accuracy)
 
     def _fitted_terms(self, fit: FittedBath) -> int:
-        """The fewest that give every transition's golden rule, as far as the run could tell."""
+        """The fewest terms that give every transition's golden rule, as far as the run could tell."""
         levels = np.linalg.eigvalsh(self.reached.constant)
         gaps = np.unique(levels - levels[:, None])
         unseen = self.problem.tolerance / (self.spread**2 * self.duration + 1e-300)
@@ -102,11 +102,12 @@ class Hierarchy(Solver[Truncation]):
         return fit.most_terms
 
     def _depth_for_the_bath_to_respond(self) -> int:
-        """The depths are like the levels of an oscillator, whose coordinate is the bath's force.
+        """The least depth at which the bath can respond to the system.
 
-        They must span the distance by which a state displaces it, and resolve the phase that its
-        noise winds up before it is damped or the run ends. In a shallower hierarchy a transfer never
-        begins, so that two such hierarchies would agree.
+        The depths are like the levels of an oscillator, whose coordinate is the bath's force. They
+        must span the distance by which a state displaces it, and resolve the phase that its noise
+        winds up before it is damped or the run ends. In a shallower hierarchy a transfer never
+        begins, so that two such hierarchies would agree, and seem converged.
         """
         frequency = self.baths.quantile(0.5)
         felt_temperature = math.hypot(self.temperature, frequency / 2)
@@ -243,6 +244,7 @@ class Hierarchy(Solver[Truncation]):
         rows[~np.logical_and.accumulate(possible)] = np.nan
 
         density = equations.unpacked(rows[:, : states**2], states)
+        # The hierarchy has no positions, so its adiabatic states are those at q = 0.
         at_origin = np.linalg.eigh(reached.model.constant)[1][reached.states]
         adiabatic = np.einsum("ma,tmn,na->ta", at_origin, density.real, at_origin)
         curves = {"density": density, "adiabatic": adiabatic}

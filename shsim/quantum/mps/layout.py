@@ -70,7 +70,7 @@ class Layout:
 
     @functools.cached_property
     def hamiltonian(self) -> list[Array]:
-        """Its coefficients, for `operator`."""
+        """The Hamiltonian's coefficients on each site, from which `operator` makes its tensors."""
         count = len(self.order)
         pairs, matrices = self.chain.quadratic
         quadratic = QuadraticTerms(pairs, self.reached.among_states(matrices))
@@ -86,7 +86,7 @@ class Layout:
 
     @functools.cached_property
     def kinetic_energy(self) -> list[Array]:
-        """The same for the sum of p^2 / 2 over the model's modes, where p^2 = -(d / dq)^2."""
+        """The coefficients of the sum of p^2 / 2 over the model's modes, where p^2 = -(d / dq)^2."""
         modes = np.arange(len(self.chain.to_momentum))
         factors = np.multiply.outer(np.full(len(modes), -0.5), np.eye(self.states))
         squares = QuadraticTerms(np.column_stack([modes, modes]), factors)
@@ -130,7 +130,7 @@ class Layout:
 
     @property
     def random_numbers(self) -> int:
-        """How many `adiabatic` takes for each point."""
+        """How many random numbers `adiabatic` takes for each point."""
         return 1 + len(self.order)
 
     def adiabatic(self, tensors: list[Array], uniform: Array) -> Array:

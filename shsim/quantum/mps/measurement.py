@@ -28,7 +28,7 @@ def site_densities(tensors: list[Array]) -> list[Array]:
 
 
 def expectation(tensors: list[Array], operator: list[Array]) -> float:
-    """Of a Hermitian matrix product operator."""
+    """The expectation value of a Hermitian matrix product operator."""
     left = np.ones((1, 1, 1))  # a' v a
     for tensor, factor in zip(tensors, operator, strict=True):
         product = np.tensordot(left, tensor, 1)  # a' v s b
@@ -45,9 +45,8 @@ def draw_positions(tensors: list[Array], electrons: int, uniform: Array) -> tupl
     """
     points = uniform.shape[1]
     each = np.arange(points)
-    given = np.ones(
-        (points, 1), dtype=tensors[0].dtype
-    )  # the state of bond a, given all to its left
+    # This is the state of the bond a, given all that has been drawn to its left.
+    given = np.ones((points, 1), dtype=tensors[0].dtype)
     positions = []
     wave_functions = []  # of each oscillator's levels, at the positions that were drawn
     for site, tensor in enumerate(tensors):
@@ -68,9 +67,8 @@ def draw_positions(tensors: list[Array], electrons: int, uniform: Array) -> tupl
             given = _at_positions(branches, wave_functions[-1])
         given = _normalised(given)
 
-    right = np.ones(
-        (points, 1), dtype=tensors[0].dtype
-    )  # the amplitudes of bond a, at those positions
+    # These are the amplitudes of the bond a, at the positions that were drawn to its right.
+    right = np.ones((points, 1), dtype=tensors[0].dtype)
     for site in range(len(tensors) - 1, electrons, -1):
         branches = _branches(right, tensors[site].transpose(2, 1, 0))
         right = _normalised(_at_positions(branches, wave_functions[site - 1]))

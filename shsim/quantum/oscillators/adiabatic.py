@@ -33,14 +33,13 @@ def work(shape: tuple[int, ...], reached: Reached, times: int, shifts: int) -> f
 def adiabatic_populations(
     basis: Basis, reached: Reached, history: list[Array], shifts: int, seed: int
 ) -> Array:
-    """(times, states), averaged over one randomly placed lattice of shifts."""
+    """The populations (times, states), averaged over one randomly placed lattice of shifts."""
     modes = len(basis.shape)
     lattice = np.outer(np.arange(shifts), 2 ** np.arange(modes)) / shifts
     lattice = (lattice + np.random.default_rng(seed).random(modes)) % 1 - 0.5
     totals = np.zeros((len(history), reached.model.states))
-    together = max(
-        2**16 // (basis.box_size * len(reached.states)), 1
-    )  # times that fit in the cache
+    # So many times are taken together as fit in the cache.
+    together = max(2**16 // (basis.box_size * len(reached.states)), 1)
     for shift in lattice:
         axes, transforms = zip(*map(_shifted_grid, basis.shape, shift), strict=True)
         points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(basis.box_size, modes)

@@ -25,7 +25,7 @@ class Extent(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the box of all products."""
+        """The number of levels of each mode, which is the shape of the box of all products."""
         return tuple(int(top) + 1 for top in self.tops)
 
 
@@ -55,7 +55,7 @@ class Basis:
         return sparse.csr_array((values, (lowered, excited)), shape=(self.size, self.size))
 
     def hamiltonian(self, reached: Reached) -> sparse.csr_array:
-        """Up to a constant. Its index counts the products within each electronic state."""
+        """H, up to a constant. Its rows hold all the products of the first diabat, then the next."""
         identity = sparse.eye_array(self.size, format="csr")
         free = sparse.diags_array(reached.frequencies @ self.quanta)
         positions = []
@@ -81,10 +81,8 @@ class Basis:
         log_moduli = (xlogy(self.quanta, np.abs(alpha)) - gammaln(self.quanta + 1) / 2).sum(axis=0)
         if momentum.any():
             phases = np.exp(1j * (self.quanta * np.angle(alpha)).sum(axis=0))
-        else:
-            phases = (np.sign(alpha.real) ** self.quanta).prod(
-                axis=0
-            )  # a real start is half the work
+        else:  # The phases are kept real, since a real start is half the work to propagate.
+            phases = (np.sign(alpha.real) ** self.quanta).prod(axis=0)
         return np.sqrt(softmax(2 * log_moduli)) * phases
 
     def mean_motion(self, psi: Array) -> Array:

@@ -17,7 +17,7 @@ LARGEST_DENSE = 4000  # states, to diagonalise
 
 
 def series_work(size: float, elements: float, radians: float, times: int) -> float:
-    """For a real start. `radians` is the duration times half the width of the spectrum."""
+    """The work for a real start. `radians` is the duration times half the width of the spectrum."""
     return 1e-9 * (radians + 30) * (elements + 10**4 + times * (1000 + size / 20))
 
 

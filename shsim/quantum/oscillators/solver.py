@@ -55,7 +55,8 @@ class Oscillators(Solver[Extent]):
         forces = -np.einsum("jnn->nj", slopes)[np.flatnonzero(reached.amplitudes)]
         start = self.position + 1j * self.momentum
         centre, amplitudes = swings(reached.frequencies, forces, start, self.problem.duration)
-        # A coherent state of the amplitude a has a^2 +- a quanta, and the modes share one simplex.
+        # A coherent state of the amplitude a has a^2 +- a quanta. The modes compete for the quanta of
+        # one simplex, so each needs room for the others' too.
         tops = amplitudes * (amplitudes.sum() + 3) + 3 + 12 / len(amplitudes) ** 2
         return Extent(tuple(centre), tuple(tops))
 
