@@ -97,8 +97,7 @@ class MatrixProduct(Solver[Size]):
         levels = np.array(setting.levels)
         lacking = self.lacking.get(setting, np.ones(len(levels)))
         least_first = np.argsort(lacking)
-        ignored = max(lacking.sum() / 30, self.problem.tolerance / 1000)
-        growing = least_first[np.cumsum(lacking[least_first]) > ignored]
+        growing = least_first[np.cumsum(lacking[least_first]) >= lacking.sum() / 30]
         levels[growing] += 1 + levels[growing] // 2
         return tuple(levels.tolist())
 
