@@ -14,7 +14,10 @@ def draw(
     panels: Mapping[str, tuple[Mapping[str, Relaxation], int]], time_unit: str
 ) -> tuple[Figure, pd.DataFrame]:
     """Each panel has its runs, and the diabatic state to show."""
-    figure, axes = plots.panels(1, len(panels), height=3.5, sharey=True)
+    if len(panels) == 4:
+        figure, axes = plots.panels(2, 2, sharex=True, sharey=True)
+    else:
+        figure, axes = plots.panels(1, len(panels), height=3.5, sharey=True)
     frames = []
     for axis, (title, (runs, state)) in zip(axes, panels.items(), strict=True):
         plots.draw_population(axis, list(runs.values()), "diabatic", time_unit, list(runs), state)

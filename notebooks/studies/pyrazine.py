@@ -20,14 +20,15 @@ MCTDH = pd.Series([
 ], range(5, 121, 5))  # fmt: skip
 
 
-def draw(runs: Runs) -> tuple[Figure, pd.DataFrame]:
-    """The population of S2 in both bases, with the published points beside the diabatic one."""
+def draw(runs: Runs, published: bool = True) -> tuple[Figure, pd.DataFrame]:
+    """The population of S2 in both bases. The `published` points are for the diabatic one of four modes."""
     figure, (left, right) = plots.panels(1, 2, height=3.6)
     for axis, basis in ((left, "diabatic"), (right, "adiabatic")):
         plots.draw_population(axis, list(runs.values()), basis, "fs", list(runs))
         axis.set(ylabel=f"Population of {basis} S$_2$", ylim=(0, 1.02))
-    left.plot(MCTDH.index, MCTDH, "k*", mfc="white", ms=7, label="MCTDH", zorder=4)
-    letter(figure)
+    if published:
+        left.plot(MCTDH.index, MCTDH, "k*", mfc="white", ms=7, label="MCTDH", zorder=4)
+    letter(figure, columns=5 if published else 3)
     frames = {}
     for name, run in runs.items():
         in_femtoseconds = run.to_frame().assign(time=run.times / FEMTOSECOND)
