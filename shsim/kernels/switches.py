@@ -52,7 +52,7 @@ def fewest_switches_probability(before: float, after: float) -> float:
 
 
 @inline
-def lower_survival(
+def reduce_survival(
     thresholds: HopThresholds,
     active: Array,
     i: int,
@@ -143,6 +143,6 @@ def _mix_pair(
         before = (population(lower, i), population(higher, i))
         mix_amplitudes(lower, higher, i, angle[i])
         after = (population(lower, i), population(higher, i))
-        if lower_survival(thresholds, active, i, (low, high), before, after):
+        if reduce_survival(thresholds, active, i, (low, high), before, after):
             due += 1
     return due > 0

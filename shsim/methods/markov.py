@@ -118,7 +118,7 @@ def _advance(
         nuclei.verlet(surfaces, packets, clock.dt, step)
         for number in range(first_round, surfaces.states):
             _meet_partners(surfaces, packets, number, width, meeting)
-            _lower_survival(packets.place.strength, swarm.thresholds.survival, meeting, clock.dt)
+            _reduce_survival(packets.place.strength, swarm.thresholds.survival, meeting, clock.dt)
             _gather_evidence(packets, meeting, swarm.evidence)
             _hop_where_due(surfaces, packets, swarm.thresholds, pay)
         for state in range(surfaces.states):
@@ -144,7 +144,7 @@ def _meet_partners(
 
 
 @piece
-def _lower_survival(strength: Array, survival: Array, meeting: Meeting, dt: float) -> None:
+def _reduce_survival(strength: Array, survival: Array, meeting: Meeting, dt: float) -> None:
     """Solve the rate equation over one step, which keeps detailed balance however long that is."""
     for i in range(survival.size):
         drop = meeting.drop[i]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shsim.checks import Array
-from shsim.quantum.problem import TIME_STEP, CannotSolve, Curves, Solution, Solver
+from shsim.quantum.problem import CannotSolve, Curves, Solution, Solver
 from shsim.starts.scales import natural_unit
 
 SETTLED = 0.1  # a change may be at most this share of the distance that a population has moved,
@@ -135,8 +135,6 @@ class _Search:
         earlier = self.changes.get(knob)
         follows_on = earlier is not None and self.solver.refined(earlier.base, knob) == base
         errors = _remainder(earlier.sizes, sizes) if earlier and follows_on else sizes
-        if knob == TIME_STEP:
-            errors = {name: error / 2 for name, error in errors.items()}
         self.changes[knob] = Change(base, curves, sizes, errors, follows_on)
         return True
 

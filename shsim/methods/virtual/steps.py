@@ -206,7 +206,7 @@ def choose_hops(
     for i in range(flow.size):
         before = (populations[low, i] + flow[i], populations[high, i] - flow[i])
         after = (populations[low, i], populations[high, i])
-        if switches.lower_survival(thresholds, active, i, (low, high), before, after):
+        if switches.reduce_survival(thresholds, active, i, (low, high), before, after):
             due += 1
     if due > 0:
         switches.choose_targets(thresholds, active, keys, low, high)
