@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy, exact, peers, release, speed
+from benchmarks import accuracy, exact, limits, matrix_product, peers, release, solvers, speed
 from shsim import checks
 
 PARTS = {
@@ -21,8 +21,10 @@ PARTS = {
     "modes": speed.modes,
     "states": speed.states,
     "exact": exact.measure,
+    "limits": limits.measure,
+    "solvers": solvers.measure,
+    "matrix-product": matrix_product.measure,
     "warm": release.warm,
-    "many-states": release.many_states,
     "step": accuracy.step,
     "step-with-modes": accuracy.step_with_modes,
     "sampling": accuracy.sampling,

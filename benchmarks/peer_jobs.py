@@ -88,5 +88,37 @@ def mudslide_sac(trajectories: int = 120) -> dict[str, Any]:
     }
 
 
+def tenpy_steps(file: str) -> dict[str, Any]:
+    """One-site TDVP on the state and the operator that `matrix_product.py` has written."""
+    from tenpy.algorithms.tdvp import SingleSiteTDVPEngine
+    from tenpy.linalg.np_conserved import Array, LegCharge
+    from tenpy.models.lattice import TrivialLattice
+    from tenpy.models.model import MPOModel
+    from tenpy.networks.mpo import MPO
+    from tenpy.networks.mps import MPS
+    from tenpy.networks.site import Site
+
+    (dt, steps, accuracy, electrons), *arrays = np.load(file).values()
+    count = len(arrays) // 2
+    tensors, operators = arrays[:count], arrays[count:]
+    sites = [Site(LegCharge.from_trivial(tensor.shape[1])) for tensor in tensors]
+    flat = [tensor.transpose(1, 0, 2).astype(complex) for tensor in tensors]
+    psi = MPS.from_Bflat(sites, flat, dtype=complex, unit_cell_width=count)
+    labels = ["wL", "p", "p*", "wR"]
+    factors = [Array.from_ndarray_trivial(tensor, labels=labels) for tensor in operators]
+    for factor in factors:
+        factor.legs[2:] = [leg.conj() for leg in factor.legs[2:]]
+    hamiltonian = MPO(sites, factors, IdL=0, IdR=-1, mps_unit_cell_width=count)
+    model = MPOModel(TrivialLattice(sites), hamiltonian)
+    options = {"dt": dt, "N_steps": int(steps), "lanczos_params": {"P_tol": accuracy}}
+    engine = SingleSiteTDVPEngine(psi, model, options)
+
+    start = time.process_time()
+    engine.run()
+    seconds = time.process_time() - start
+    density = psi.get_rho_segment([int(electrons)]).to_ndarray()
+    return {"seconds": seconds, "population": density[1, 1].real}
+
+
 if __name__ == "__main__":
-    print("RESULT", json.dumps(globals()[sys.argv[1]]()))
+    print("RESULT", json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

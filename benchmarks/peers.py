@@ -48,10 +48,9 @@ def zinq() -> dict[str, Any]:
     }
 
 
-def peer(job: str) -> dict[str, Any]:
-    output = process(
-        PEERS / "python", Path(__file__).with_name("peer_jobs.py"), job, PYTHONPATH=""
-    )[1]
+def peer(job: str, *arguments: str) -> dict[str, Any]:
+    script = Path(__file__).with_name("peer_jobs.py")
+    _, output = process(PEERS / "python", script, job, *arguments, PYTHONPATH="")
     return json.loads(re.findall(r"RESULT (.*)", output)[0])
 
 

@@ -1,4 +1,4 @@
-"""This checkout against earlier releases. These results are printed, and are no part of the docs."""
+"""This checkout against the last release. These results are printed, and are no part of the docs."""
 
 import contextlib
 import os
@@ -15,15 +15,16 @@ import numpy as np
 
 from benchmarks.timing import ONE_THREAD, Rows, median_and_range
 
-ROOT, RELEASES = Path(__file__).parents[1], {"1.0": "c8837c4", "1.1": "c205bed"}
+ROOT = Path(__file__).parents[1]
+RELEASE = "55c0580"  # 1.2
 
 
 @contextlib.contextmanager
-def checkouts(release: str) -> Iterator[tuple[Path, Path]]:
+def checkouts() -> Iterator[tuple[Path, Path]]:
     """Copies of the release and of the tracked files as they are now."""
     now = subprocess.check_output(["git", "stash", "create"], cwd=ROOT, text=True).strip() or "HEAD"
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
-        for commit, folder in ((RELEASES[release], old), (now, new)):
+        for commit, folder in ((RELEASE, old), (now, new)):
             archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(old), Path(new)
@@ -41,7 +42,7 @@ def cold(folder: Path, *command: str) -> tuple[float, int]:
 
 
 def first_call() -> Rows:
-    with checkouts("1.0") as (old, new):
+    with checkouts() as (old, new):
         readme = (new / "README.md").read_text("utf-8")
         example = re.findall(r"```python\n(.*?)```", readme, re.S)[0]
         turns = np.array(
@@ -50,17 +51,17 @@ def first_call() -> Rows:
     assert not turns[..., 1].any(), "The README's example failed."
     ratios, seconds = turns[:, 1, 0] / turns[:, 0, 0], np.median(turns[:, 1, 0])
     measured = f"{median_and_range(ratios, '.2f')}; {seconds:.0f} s"
-    yield "The README's example, now / in 1.0", measured, "≤ 1.5", np.median(ratios) <= 1.5
+    yield "The README's example, now / in 1.2", measured, "≤ 1", np.median(ratios) <= 1
 
 
-def over_1_1(jobs: list[str]) -> Iterator[tuple[str, Any]]:
-    """Each of `jobs.py`'s jobs, and its times over those of release 1.1. The two take turns."""
+def over_1_2(jobs: list[str]) -> Iterator[tuple[str, Any]]:
+    """Each of `jobs.py`'s jobs, and its times over those of release 1.2. The two take turns."""
 
     def seconds(worker: Any, job: str) -> float:
         print(job, file=worker.stdin, flush=True)
         return float(worker.stdout.readline())
 
-    with checkouts("1.1") as folders, contextlib.ExitStack() as stack:
+    with checkouts() as folders, contextlib.ExitStack() as stack:
         command, workers = [sys.executable, str(ROOT / "benchmarks/jobs.py")], []
         for folder in folders:
             settings = {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(folder)}
@@ -74,33 +75,26 @@ def over_1_1(jobs: list[str]) -> Iterator[tuple[str, Any]]:
 
 def warm() -> Rows:
     problems, methods = (
-        ("dac", "model_x", "pyrazine", "spin-boson", "fmo"),
+        ("dac", "model_x", "pyrazine", "spin-boson", "fmo", "8"),
         ("fssh", "mash", "virtual"),
     )
-    for job, ratios in over_1_1([f"{p} {m}" for p in problems for m in methods]):
+    for job, ratios in over_1_2([f"{p} {m}" for p in problems for m in methods]):
         yield (
-            f"{job}, now / in 1.1",
+            f"{job}, now / in 1.2",
             median_and_range(ratios, ".2f"),
-            "≤ 1.2",
-            np.median(ratios) <= 1.2,
+            "≤ 1.1",
+            np.median(ratios) <= 1.1,
         )
-
-
-def many_states() -> Rows:
-    jobs = [f"{states} {method}" for states in (8, 16) for method in ("fssh", "mash", "virtual")]
-    for job, ratios in over_1_1(jobs):
-        least, gains = 8 if "virtual" in job else 3, 1 / ratios
-        measured, met = median_and_range(gains, ".1f"), np.median(gains) >= least
-        yield f"{job.replace(' ', ' states, ')}: 1.1 / now", measured, f"≥ {least}", met
 
 
 def workflow() -> Rows:
     """Each runs the figures first, so that its tests compare outputs from this machine."""
-    with checkouts("1.1") as folders:
-        for target in ("figures", "test"):
+    with checkouts() as folders:
+        for target, most in (("figures", 1), ("test", 0.75)):
             (before, old_status), (now, status) = (
                 cold(folder, "make", target) for folder in folders
             )
             measured = f"{now / before:.2f} ({now / 60:.1f} and {before / 60:.1f} minutes)"
-            measured += "; it failed" * bool(status) + "; it failed in 1.1" * bool(old_status)
-            yield (f"`make {target}`, now / in 1.1", measured, "≤ 1", now <= before and not status)
+            measured += "; it failed" * bool(status) + "; it failed in 1.2" * bool(old_status)
+            met = now <= most * before and not status
+            yield f"`make {target}`, now / in 1.2", measured, f"≤ {most}", met

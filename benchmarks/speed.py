@@ -190,17 +190,18 @@ def scaling() -> Rows:
 
 
 def modes() -> Rows:
-    """Whole runs at the default step."""
+    """Whole runs, both at the step of the larger model: a Debye bath's shortens as its tail grows."""
     warnings.simplefilter("ignore", shsim.AccuracyWarning)
     spin_boson, warm = shsim.models.spin_boson, {"temperature": 300 * KELVIN, "trajectories": 256}
     families: dict[str, Any] = {
         "Ohmic spin-boson, 1,000 / 100 modes": (spin_boson, 100, 10, {}),
-        "Debye spin-boson, 1,000 / 100 modes": (lambda n: spin_boson(n, "debye"), 100, 5, {}),
+        "Debye spin-boson, 1,000 / 100 modes": (lambda n: spin_boson(n, "debye"), 100, 1, {}),
         "FMO, 200 / 20 modes a site": (shsim.models.fmo, 20, 200 * FEMTOSECOND, warm),
     }
     for family, (make, size, duration, options) in families.items():
         for method in ("fssh", "mash", "virtual", "edc"):
-            run = functools.partial(relax, times=duration, method=method, **options)
+            dt = ModeStart(make(10 * size), temperature=options.get("temperature")).step(duration)
+            run = functools.partial(relax, times=duration, method=method, dt=dt, **options)
             few, many = in_turns([functools.partial(run, make(n)) for n in (size, 10 * size)], 1)
             yield f"{family}, `{method}`", f"{many[0] / few[0]:.1f}", "≤ 15", many[0] <= 15 * few[0]
 

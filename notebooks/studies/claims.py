@@ -65,7 +65,7 @@ CLAIMS = {
         text="Many modes are enough to bring that limit",
         criterion="a difference under 10% of the decay",
         measured="{many:.0%} with 1,024 modes, {few:.0%} with four",
-        note="It is {best:.0%} if the smallest gap grows too. We tested one model, under Eq. 43.",
+        note="It is {best:.0%} if the smallest gap grows too. We tested one model, with the paper's own D.",
         expected=FAILED,
     ),
     "sac": Claim(

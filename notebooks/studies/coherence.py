@@ -26,7 +26,7 @@ def draw(panels: Mapping[str, Runs], period: float) -> tuple[Figure, pd.DataFram
     figure, axes = plots.panels(2, 2, sharey=True)
     frames = []
     for axis, (title, runs) in zip(axes, panels.items(), strict=True):
-        styles = plots.looks([plots.title(run) for run in runs.values()])
+        styles = plots.looks([name.partition(",")[0] for name in runs])
         for (name, run), style in zip(runs.items(), styles, strict=True):
             times = run.times / period
             values, errors = remaining(run)

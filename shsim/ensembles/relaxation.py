@@ -83,7 +83,8 @@ def relax(
         On a line, the Gaussian packet's sigma_0.
     observe : list of str
         What to measure besides the populations: "density", "position", "momentum", "kinetic_energy",
-        "energy" and, with trajectories, "samples". Each becomes an attribute of the result.
+        "energy" and, with trajectories, "samples". Each becomes an attribute of the result. For a bath,
+        "exact" solves the continuum, unless "kinetic_energy" or a displaced start asks for its single modes.
     dt : float or None
         The longest time step of trajectories, or of a packet on a line. None picks a converged one.
     trajectories, seed, sampling, workers, executor, progress

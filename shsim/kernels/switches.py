@@ -42,7 +42,7 @@ def draw_thresholds(drawn: Array, along_velocity: bool = False) -> HopThresholds
 
 @inline
 def fewest_switches_probability(before: float, after: float) -> float:
-    """Tully's probability of a hop, -dP / P, which is also Eq. 59 of the paper.
+    """Tully's probability of a hop, -dP / P, which is the paper's Eq. 59, with its sign and dt mended.
 
     The population P of the active state has just gone from `before` to `after`. No trajectory leaves
     a state that gains population, or that had none.

@@ -106,7 +106,7 @@ def draw_population(
     _draw_curves(axis, runs, population, time_unit, names)
     axis.set_ylabel(as_plain_text(f"Population of {basis} state {state}"))
     if not all(comparable(run) for run in runs):
-        axis.set_title("The hierarchy has no such states", fontsize="small", color="0.4")
+        axis.set_title("The hierarchy gives no exact curve here", fontsize="small", color="0.4")
 
 
 def _population_panels(runs: Sequence[Relaxation], time_unit: str, by_label: bool) -> list[Panel]:

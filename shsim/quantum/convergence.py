@@ -24,7 +24,7 @@ SETTLED = 0.1  # a change may be at most this share of the distance that a popul
 UNSEEN = 0.01  # unless it is under this share of the tolerance
 ALIKE = 0.25  # two solutions are alike if they differ by under this share of the largest distance
 NOISE = 0.6  # the share of the tolerance to which a solver brings the noise of its sampling
-WORTH_TURNING = 0.5  # a knob whose error is under this share of the aim is left alone
+WORTH_TURNING = 0.5  # a knob whose error is under this share of the worst one's is left alone
 MOST_BREAKDOWNS = 25
 NEXT_TO_NOTHING = 0.05  # of work
 ROUNDING = 0.01  # the share of the tolerance that is always stated, for rounding and the like
@@ -35,9 +35,7 @@ class Change(NamedTuple):
 
     base: Hashable
     curves: Curves  # the refined solution less the base's
-    sizes: (
-        Curves  # the largest of that up to each time, which is infinite where a solution broke down
-    )
+    sizes: Curves  # the largest of that up to each time; infinite after a breakdown
     errors: Curves  # what is thought to be left
     confirms: bool  # whether the turn before this one led to its base
 
@@ -185,6 +183,10 @@ class _Search:
         for change in self.changes.values():
             for name, error in change.errors.items():
                 errors[name] = np.hypot(errors[name], error)
+        if self.solver.has_rough_adiabatic:
+            # Those can show only gross changes, so the diabatic errors stand in for the rest.
+            stand_in = errors["diabatic"].max(axis=1, keepdims=True)
+            errors["adiabatic"] = np.maximum(errors["adiabatic"], stand_in)
         return errors
 
     def _finest(self) -> Hashable:
@@ -228,8 +230,7 @@ class _Search:
         shares = {
             knob: self._shares(change.errors).max() / aim for knob, change in self.changes.items()
         }
-        # Beside a much larger error that cannot be reduced, a small one is not worth any work.
-        worth_turning = WORTH_TURNING * max(1, min(max(shares.values(), default=0), 1e3))
+        worth_turning = WORTH_TURNING * min(max(shares.values(), default=0), 1e3)
         blamed = [
             knob
             for knob, share in shares.items()
@@ -249,12 +250,8 @@ class _Search:
         answer = self._answer()
         errors = self._combined_errors()
         noise = self.solutions[self._finest()].noise
-        sampled = self.solver.final_adiabatic(self._finest())
-        if sampled is not None:
-            # Its rough values could show only gross changes, so the diabatic errors stand in for the rest.
-            answer["adiabatic"], noise = sampled
-            stand_in = errors["diabatic"].max(axis=1, keepdims=True)
-            errors["adiabatic"] = np.maximum(errors["adiabatic"], stand_in)
+        if self.solver.has_rough_adiabatic:
+            answer["adiabatic"], noise = self.solver.final_adiabatic(self._finest())
         errors["adiabatic"] = np.hypot(errors["adiabatic"], noise)
         doubtful = self._shares(errors) > 1
         blamed = "sampling of the adiabatic populations"

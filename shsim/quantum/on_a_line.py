@@ -10,7 +10,7 @@ from shsim import checks, interrupts
 from shsim.checks import Array
 from shsim.models.packet import steps_within
 from shsim.quantum.grid import TOP_SPREADS, Aliased, Box, Propagator, grid_points
-from shsim.quantum.problem import TIME_STEP, Curves, Problem, Solution, Solver, broken_off
+from shsim.quantum.problem import Curves, Problem, Solution, Solver, broken_off
 from shsim.starts import LineStart
 
 STEPS_BETWEEN_CHECKS = 50
@@ -26,7 +26,7 @@ class Resolution(NamedTuple):
 
 class OnALine(Solver[Resolution]):
     name = "split-operator"
-    knobs = ("grid", TIME_STEP)
+    knobs = ("grid", "time step")
     aim = 0.05
 
     def __init__(self, problem: Problem) -> None:
@@ -64,7 +64,7 @@ class OnALine(Solver[Resolution]):
         return Resolution(2 * step, grid_points(self.packet, self.box, self.problem.options.points))
 
     def refined(self, setting: Resolution, knob: str) -> Resolution:
-        if knob == TIME_STEP:
+        if knob == "time step":
             return setting._replace(step=setting.step / 2)
         if self.problem.options.points is not None:
             return setting

@@ -14,9 +14,6 @@ from shsim.starts import AnyStart, ModeStart
 Curves = dict[str, Array]  # observables by name, each with the times along its first axis
 Setting = TypeVar("Setting", bound=Hashable)
 
-# A "knob" is one way to make a solver more accurate. This one halves a step of second order, so the
-# error that is left after it is about a third of the change that it made.
-TIME_STEP = "time step"
 FEW_MODES = 12  # a bath of no more modes at zero temperature is solved as those modes
 PROBES = 25  # evenly spaced times at which a solution is judged, besides those asked for
 
@@ -124,6 +121,8 @@ class Solver(Generic[Setting]):
     knobs: ClassVar[tuple[str, ...]]  # the ways to refine a setting, the most important first
     # This is the share of the tolerance to aim for. It is under 1 if more accuracy comes cheaply.
     aim: ClassVar[float] = 1.0
+    # Whether the adiabatic populations are so dear that `solve` gives only rough ones.
+    has_rough_adiabatic: ClassVar[bool] = False
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -143,9 +142,9 @@ class Solver(Generic[Setting]):
     def solve(self, setting: Setting) -> Solution:
         raise NotImplementedError
 
-    def final_adiabatic(self, setting: Setting) -> Sampled | None:
-        """The adiabatic populations, if they are so dear that `solve` gives only rough ones."""
-        return None
+    def final_adiabatic(self, setting: Setting) -> Sampled:
+        """The adiabatic populations in full, for a solver that `has_rough_adiabatic` ones."""
+        raise NotImplementedError
 
     def typical_work(self) -> float:
         """What a converged answer is likely to take in all, for the choice between two solvers."""

@@ -9,7 +9,7 @@ A step has three parts:
 
 1. `read_coherences` forms that sum, which is the one in Eq. 61, with the `hermite_series` of Eq. 62.
 2. `advance_populations` turns the density matrix by the change of the adiabatic basis. For two states
-   and a small turn d dt, the population that moves is 2 d dt Re rho, which is Eq. 61.
+   and a small angle d_12 * dt, the population that moves is 2 angle Re rho, which is Eq. 61.
 3. `advance_integrals` adds Y_j exp(-i Phi) times the change of rho to each Z_j, which is Eq. 64.
 
 With D = 1 this is the Schroedinger equation along the path.
@@ -213,8 +213,8 @@ def series_at(eta: Array, terms: int) -> tuple[Array, Array]:
 def advance_integrals(memory: Memory, reading: Reading) -> None:
     """Eq. 64: add the change of each coherence to its integrals.
 
-    That change is d dt (P_low - P_high). Of two sides, one is fed by P_low and the other by -P_high,
-    which is half of the change each, plus or minus d dt (P_low + P_high) / 2.
+    That change is angle * (P_low - P_high). Of two sides, one is fed by P_low and the other by -P_high,
+    which is half of the change each, plus or minus angle * (P_low + P_high) / 2.
     """
     pairs, sides, _, terms, _ = memory.integrals.shape
     imbalance = reading.imbalance
@@ -244,6 +244,7 @@ def _take_change(
     for i in range(imbalance.size):
         real = share * (after[REAL, i] - before[REAL, i]) + imbalance[i]
         imaginary = share * (after[IMAG, i] - before[IMAG, i])
+        # With the two parts swapped, this multiplies by the rotor's conjugate.
         change[IMAG, i], change[REAL, i] = rotate(rotor[REAL, i], rotor[IMAG, i], imaginary, real)
 
 

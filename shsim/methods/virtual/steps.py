@@ -1,14 +1,14 @@
 """The five steps of the paper's algorithm, in order. `advance` is their loop.
 
     Step 1   launch
-    Step 2   spawn              Eq. 57   massey.massey_parameter
+    Step 2   spawn              Eq. 57   massey.mark_coupled and massey.massey_parameter
     Step 3   move_packets       Eq. 58   nuclei.verlet
              move_populations   Eq. 61   memory.read_coherences and memory.advance_populations
                                 Eq. 62   memory.hermite_series
                                 Eq. 63   separation.measure_separations
                                 Eq. 64   memory.advance_integrals
     Step 4   choose_hops        Eq. 59   switches.fewest_switches_probability
-             hop                Eq. 60   jump
+             hop                Eq. 60   jump, with the Delta p of extension.jump_impulse
     Step 5   reset
 
 Wherever an option has a say, a step hands its `rules` to a function of `extension.py`. The paper has two
@@ -48,6 +48,7 @@ def advance(
 ) -> None:
     """Repeat steps 2 to 5. The phases turn for half of a time step on either side of them.
 
+    The nuclei move before step 2, since Eq. 57 needs the angle by which the states have just turned.
     `variant` is one of `variants.py`, or None.
     """
     clock = work.clock
@@ -146,7 +147,7 @@ def move_packets(surfaces: Surfaces, swarm: VirtualSwarm, work: Work, step: int)
 
 @pasted
 def move_populations(swarm: VirtualSwarm, work: Work, step: int, rules: Rules) -> bool:
-    """Eqs. 61 to 64. Returns whether the flow of population has made any hop due."""
+    """Eqs. 61 to 64, and step 4's test (Eq. 59) on each flow. Returns whether a hop is due."""
     real = swarm.packets
     reading = work.reading
     populations = swarm.memory.populations
@@ -156,7 +157,7 @@ def move_populations(swarm: VirtualSwarm, work: Work, step: int, rules: Rules) -
         return False
 
     any_due = False
-    memory.read_coherences(swarm.memory.integrals, reading, eta, swarm.phases.total)  # Eq. 62
+    memory.read_coherences(swarm.memory.integrals, reading, eta, swarm.phases.total)  # Eqs. 61, 62
     for index in range(len(work.turn)):
         pair, low, high = pair_in_sweep(len(work.turn), index, step)
         _turn_in_play(work.turn[pair], swarm.partners.in_play, low, high, reading.angle[pair])
@@ -179,7 +180,7 @@ def _any_pair_turns(turn: Array) -> bool:
 
 @piece
 def _turn_in_play(turn: Array, in_play: Array, low: int, high: int, angle: Array) -> None:
-    """Set `angle` to the coupling d dt of two states where both are in play, and to zero elsewhere."""
+    """Set `angle` to the coupling d_12 * dt of two states where both are in play, and to zero elsewhere."""
     for i in range(angle.size):
         coupling = turn[i]
         angle[i] = coupling if in_play[low, i] & in_play[high, i] else 0.0

@@ -27,19 +27,20 @@ class Size(NamedTuple):
     bandwidth: float  # of L: the unknowns at one depth
     fastest: float  # about the largest modulus of an eigenvalue of L
     duration: float
+    times: int
 
     def exponential_work(self) -> float:
-        if self.unknowns > LARGEST_DENSE:
+        if self.unknowns > LARGEST_DENSE or self.unknowns * self.times > LARGEST_DENSE**2:
             return math.inf
         products = 8 + math.log2(2 + self.fastest * self.duration)
-        return products * self.unknowns**3 / 1.5e10
+        return products * self.unknowns**2 * (self.unknowns + self.times) / 1.5e10
 
     def work_per_product(self) -> float:
         """That of one product L y, with the integrator's own arithmetic around it."""
         return 1.2e-5 + 1.2e-9 * self.elements + 5e-9 * self.unknowns
 
     def explicit_work(self) -> float:
-        return (500 + 3 * self.fastest * self.duration) * self.work_per_product()
+        return (500 + 3 * self.fastest * self.duration + 3 * self.times) * self.work_per_product()
 
     def work_per_factorisation(self) -> float:
         return 5e-4 + self.unknowns * (2e-6 + self.bandwidth * (1.5e-8 + 1e-10 * self.bandwidth))

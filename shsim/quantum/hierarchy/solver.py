@@ -50,7 +50,7 @@ class Hierarchy(Solver[Truncation]):
         self.width = float(np.ptp(np.linalg.eigvalsh(self.reached.constant)))
         self.spread = float(np.ptp(np.linalg.eigvalsh(self.operators), axis=1).max(initial=0))
         self.highest_transition = self.width + self.spread**2 * self.baths.reorganisation
-        self.duration = problem.duration or 1 / self.baths.cutoff
+        self.duration = max(problem.duration, 1e-3 / self.baths.quantile(0.5))
 
         self.fit = None
         if self._pade_terms() > MOST_PADE_TERMS:
@@ -202,7 +202,8 @@ class Hierarchy(Solver[Truncation]):
             unknowns += 2 * len(self.reached.modes)
             oscillation = max(oscillation, self.reached.frequencies.max())
         fastest = math.hypot(decay if baths else 0, oscillation)
-        return Size(unknowns, elements, bandwidth, fastest, self.problem.duration)
+        times = len(self.problem.times)
+        return Size(unknowns, elements, bandwidth, fastest, self.problem.duration, times)
 
     @staticmethod
     def _building_work(size: Size) -> float:

@@ -13,19 +13,12 @@ from shsim.models.packet import steps_within
 from shsim.quantum.mps import measurement, tdvp
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
-from shsim.quantum.problem import (
-    TIME_STEP,
-    CannotSolve,
-    Problem,
-    Sampled,
-    Solution,
-    Solver,
-    broken_off,
-)
+from shsim.quantum.problem import CannotSolve, Problem, Sampled, Solution, Solver, broken_off
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
 
 FIRST_BOND = 8
+STRONG = 15  # a squared distance in Q: states that part the modes by more start with twice the bond
 MOST_MODES = 500
 MOST_LEVELS = 400  # of one oscillator
 MOST_FOR_SQUEEZING = 80  # levels in the first guess
@@ -46,7 +39,8 @@ class Size(NamedTuple):
 
 class MatrixProduct(Solver[Size]):
     name = "matrix product"
-    knobs = ("bond", "basis", TIME_STEP)
+    knobs = ("bond", "basis", "time step")
+    has_rough_adiabatic = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -56,7 +50,7 @@ class MatrixProduct(Solver[Size]):
             raise CannotSolve("solves single modes, and not the continuum of a bath")
         if len(self.reached.modes) > MOST_MODES:
             raise CannotSolve(f"takes at most {MOST_MODES} modes")
-        self.duration = problem.duration or 1 / self.reached.frequencies.max()
+        self.duration = max(problem.duration, 1e-3 / self.reached.frequencies.max())
         self.precision = np.complex64 if problem.tolerance >= 1e-3 else np.complex128
         self.layout = Layout(
             cold_chain(self.reached, problem.tolerance), self.reached, self.duration
@@ -72,7 +66,9 @@ class MatrixProduct(Solver[Size]):
         levels = np.minimum(amplitudes**2 + 4 * amplitudes + 2.5, 1e6)
         # A squeezed state's quanta have a long tail. On an unbound surface it never ends.
         levels += np.minimum(8 * self.layout.squeezing(self.duration), MOST_FOR_SQUEEZING)
-        return Size(FIRST_BOND, tuple(levels.astype(int).tolist()), halvings=0)
+        strongly_coupled = np.sum(self.layout.strengths**2) > STRONG
+        bond = 2 * FIRST_BOND if strongly_coupled else FIRST_BOND
+        return Size(bond, tuple(levels.astype(int).tolist()), halvings=0)
 
     @functools.cached_property
     def first_step(self) -> float:
@@ -86,7 +82,7 @@ class MatrixProduct(Solver[Size]):
     def refined(self, setting: Size, knob: str) -> Size:
         if knob == "basis":
             return setting._replace(levels=self._more_levels(setting))
-        if knob == TIME_STEP:
+        if knob == "time step":
             return setting._replace(halvings=setting.halvings + 1)
         sizes = self.layout.site_sizes(setting.levels)
         holds_any_state = max(tdvp.bond_dimensions(sizes, setting.bond + 1)) <= setting.bond
