@@ -1,4 +1,4 @@
-"""A step of the matrix product state on fulvene: against TeNPy's, and against the number of modes."""
+"""The matrix product state on fulvene: its step against TeNPy's and the modes, and its accuracy."""
 
 import tempfile
 import time
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+import shsim
 from benchmarks.fulvene import fulvene
 from benchmarks.peers import peer
 from benchmarks.timing import Rows
@@ -85,6 +86,26 @@ def against_the_modes() -> Rows:
         )
 
 
+def on_fulvene() -> Rows:
+    """The values are those of a separate program with the bond 96, and are good to about 0.01."""
+    times = np.arange(10, 61, 10) * FEMTOSECOND
+    truth = [0.837, 0.413, 0.291, 0.181, 0.142, 0.078]
+    start = time.process_time()
+    run = shsim.relax(fulvene(), times, "exact", state=1, initial="wigner", progress=False)
+    seconds = time.process_time() - start
+    misses = np.abs(run.diabatic[:, 1] - truth)
+    errors = run.diabatic_error[:, 1]
+    measured = f"{misses.max():.4f}; it states {errors.max():.4f} ({seconds:.0f} s)"
+    covered = (misses <= errors + 0.0005).all()
+    yield (
+        "Fulvene to 60 fs: largest difference from a run with the bond 96",
+        measured,
+        "as stated",
+        covered,
+    )
+
+
 def measure() -> Rows:
     yield from against_tenpy()
     yield from against_the_modes()
+    yield from on_fulvene()

@@ -88,6 +88,12 @@ def test_a_setting_that_breaks_down_is_passed_over_or_refused(monkeypatch):
         solved_by(monkeypatch, lambda t, n: np.where(t > 0.5, np.nan, t / 2))
 
 
+def test_if_all_finer_settings_break_down_the_last_whole_one_is_returned(monkeypatch):
+    with pytest.warns(shsim.AccuracyWarning, match="doubtful from t = 0.5417 on"):
+        run = solved_by(monkeypatch, lambda t, n: np.where((n > 0) & (t > 0.5), np.nan, t / 2))
+    assert run.diabatic[-1, 1] == 0.5 and run.diabatic_error[-1, 1] >= 1
+
+
 @pytest.mark.parametrize(
     ("model", "temperature", "solver"),
     [

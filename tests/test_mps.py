@@ -11,7 +11,7 @@ import shsim
 from benchmarks import limits, solvers
 from helpers import only_solver
 from shsim import VibronicModel
-from shsim.quantum.mps import tdvp
+from shsim.quantum.mps import solver, tdvp
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
 from shsim.quantum.reached import Reached
@@ -49,8 +49,27 @@ def test_four_modes_of_pyrazine_match_mctdh(monkeypatch):
     )
 
 
-def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes():
+@pytest.mark.slow
+def test_a_nearly_unbound_pair_of_pyrazines_modes_gets_the_levels_that_it_needs(monkeypatch):
+    """The values are of a split-operator run on 32 x 32 x 44 x 44 points, with steps of 0.25 fs.
+
+    With six levels for each of 18b and 19b, the last would be 0.023 too low.
+    """
+    only_solver(monkeypatch, "matrix product")
+    whole, kept = shsim.models.pyrazine(modes=24), [0, 7, 18, 20]
+    quadratic = whole.quadratic[np.ix_(kept, kept)]
+    model = VibronicModel(whole.frequencies[kept], whole.constant, whole.linear[kept], quadratic)
+    run = shsim.relax(
+        model, np.array([16, 24, 32]) * FEMTOSECOND, "exact", state=1, initial="wigner"
+    )
+    miss = abs(run.diabatic[:, 1] - [0.723, 0.585, 0.520])
+    np.testing.assert_array_less(miss, run.diabatic_error[:, 1] + 0.001)
+
+
+@pytest.mark.parametrize("room", [2**26, 3000], ids=["states kept", "states found again"])
+def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes(room, monkeypatch):
     """On its diabat, the packet's gap is Gaussian."""
+    monkeypatch.setattr(solver, "MOST_NUMBERS", room)
     frequencies, times = np.array([0.8, 1, 1.3]), np.array([0, 1.0])
     model = VibronicModel(frequencies, 0.1 * Z + 1e-4 * X, [0.3 * Z] * 3)
     run = shsim.relax(model, times, "exact", initial="wigner", temperature=0.5)

@@ -17,13 +17,12 @@ from typing import NamedTuple
 import numpy as np
 
 from shsim.checks import Array
-from shsim.quantum.problem import CannotSolve, Curves, Solution, Solver
+from shsim.quantum.problem import NOISE, CannotSolve, Curves, Solution, Solver
 from shsim.starts.scales import natural_unit
 
 SETTLED = 0.1  # a change may be at most this share of the distance that a population has moved,
 UNSEEN = 0.01  # unless it is under this share of the tolerance
 ALIKE = 0.25  # two solutions are alike if they differ by under this share of the largest distance
-NOISE = 0.6  # the share of the tolerance to which a solver brings the noise of its sampling
 WORTH_TURNING = 0.5  # a knob whose error is under this share of the worst one's is left alone
 MOST_BREAKDOWNS = 25
 NEXT_TO_NOTHING = 0.05  # of work
@@ -66,6 +65,8 @@ class _Search:
         self.solutions: dict[Hashable, Solution] = {}
         self.changes: dict[str, Change] = {}
         self.breakdowns = 0
+        # This is what to fall back on if finer settings break down, as an unstable hierarchy does.
+        self.last_whole: tuple[Hashable, dict[str, Change]] | None = None
 
     # The search
 
@@ -80,14 +81,14 @@ class _Search:
         """Take the next step, and say whether there was one to take."""
         if self._broke_down(self.base):
             return self._leave_breakdown()
+        self.last_whole = self.base, dict(self.changes)
         for knob in self.solver.knobs:
             if knob not in self.changes and self._measure(knob, self.base):
                 return True
         if any(self._turn_further(knob) for knob in self._knobs_to_blame()):
             return True
-        if any(
-            self._is_cheap_to_confirm(knob) and self._turn_further(knob) for knob in self.changes
-        ):
+        unconfirmed = [knob for knob in self.changes if self._is_cheap_to_confirm(knob)]
+        if any(self._turn_further(knob) for knob in unconfirmed):
             return True
         return any(self._is_stale(knob) and self._measure(knob, self.base) for knob in self.changes)
 
@@ -127,7 +128,6 @@ class _Search:
         sizes = {name: np.abs(values) for name, values in curves.items()}
         noise = np.hypot(coarse_solution.noise, fine_solution.noise)
         sizes["adiabatic"] = np.maximum(sizes["adiabatic"] - noise, 0)
-
         sizes = {name: _largest_so_far(size) for name, size in sizes.items()}
 
         earlier = self.changes.get(knob)
@@ -220,7 +220,7 @@ class _Search:
 
     def _knobs_to_blame(self) -> list[str]:
         """Those that are worth turning further, the worst first."""
-        aim = self.solver.aim
+        aim = self.solver.aim * (1 - ROUNDING)
         errors = self._combined_errors()
         # No knob removes the noise, so it counts only as far as a solver may be expected to leave any.
         noise = np.minimum(self.solutions[self.base].noise, NOISE * self.problem.tolerance)
@@ -240,6 +240,8 @@ class _Search:
 
     def estimate(self) -> Estimate:
         times = self.problem.times
+        if self._broke_down(self.base) and self.last_whole is not None:
+            self.base, self.changes = self.last_whole
         if self._broke_down(self.base):
             reached = np.isfinite(self.solutions[self.base].curves["diabatic"]).all(axis=1)
             time = times[reached].max(initial=0)
@@ -269,9 +271,8 @@ class _Search:
 
         share = float(self._shares(errors).max())
         for name, scale in self._scales().items():
-            errors[name] = (
-                np.minimum(errors[name], scale) + ROUNDING * self.problem.tolerance * scale
-            )
+            rounding = ROUNDING * self.problem.tolerance * scale
+            errors[name] = np.minimum(errors[name], scale) + rounding
         return Estimate(answer, errors, doubtful, blamed, share)
 
 

@@ -14,6 +14,7 @@ from shsim.starts import AnyStart, ModeStart
 Curves = dict[str, Array]  # observables by name, each with the times along its first axis
 Setting = TypeVar("Setting", bound=Hashable)
 
+NOISE = 0.6  # the share of the tolerance to which a solver brings the noise of its sampling
 FEW_MODES = 12  # a bath of no more modes at zero temperature is solved as those modes
 PROBES = 25  # evenly spaced times at which a solution is judged, besides those asked for
 

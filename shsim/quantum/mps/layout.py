@@ -128,27 +128,6 @@ class Layout:
         }
         return row, np.array([_lacking(np.diag(density).real) for density in in_levels])
 
-    @property
-    def random_numbers(self) -> int:
-        """How many random numbers `adiabatic` takes for each point."""
-        return 1 + len(self.order)
-
-    def adiabatic(self, tensors: list[Array], uniform: Array) -> Array:
-        """The adiabatic populations (points, states) at positions that are drawn from the state.
-
-        The first rows of `uniform` are the most evenly spread, so they go to the strongest oscillators.
-        """
-        ranks = np.argsort(
-            np.argsort(-self.strengths * np.abs(self.chain.frequencies), kind="stable")
-        )
-        rows = self.by_site((1 + ranks).tolist(), 0)
-        drawn, electronic_states = measurement.draw_positions(
-            tensors, self.electrons, uniform[rows]
-        )
-        positions = drawn[np.argsort(self.order)].T + self.centres
-        adiabats = self.reached.adiabats(self.chain.potentials(positions))
-        return np.abs(np.einsum("map,pm->pa", adiabats, electronic_states)) ** 2
-
 
 def _lacking(occupations: Array) -> float:
     """The share that would lie above the highest level, if the levels went on emptying as they do.

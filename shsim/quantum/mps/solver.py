@@ -11,9 +11,10 @@ from shsim import interrupts
 from shsim.checks import Array
 from shsim.models.packet import steps_within
 from shsim.quantum.mps import measurement, tdvp
+from shsim.quantum.mps.adiabatic import sampled_adiabatic
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
-from shsim.quantum.problem import CannotSolve, Problem, Sampled, Solution, Solver, broken_off
+from shsim.quantum.problem import NOISE, CannotSolve, Problem, Sampled, Solution, Solver, broken_off
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
 
@@ -25,7 +26,8 @@ MOST_FOR_SQUEEZING = 80  # levels in the first guess
 MOST_NUMBERS = 2**26  # in the tensors of one state and its operator, or of the states that are kept
 # The first step is taken in these parts, since the bonds of a product state have yet to grow.
 FIRST_STEP = 1 / 128, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2
-REPLICATES = 8  # sets of random points, whose spread gives the noise
+SAMPLING_WORK = 120.0  # the most for the final adiabatic populations
+JUDGING_POINTS = 2048  # the most for the rough ones, at each time
 
 
 class Size(NamedTuple):
@@ -52,9 +54,8 @@ class MatrixProduct(Solver[Size]):
             raise CannotSolve(f"takes at most {MOST_MODES} modes")
         self.duration = max(problem.duration, 1e-3 / self.reached.frequencies.max())
         self.precision = np.complex64 if problem.tolerance >= 1e-3 else np.complex128
-        self.layout = Layout(
-            cold_chain(self.reached, problem.tolerance), self.reached, self.duration
-        )
+        chain = cold_chain(self.reached, problem.tolerance)
+        self.layout = Layout(chain, self.reached, self.duration)
         self.lacking: dict[Size, Array] = {}  # the largest share, for each oscillator
         self.histories: dict[Size, list[list[Array]]] = {}
 
@@ -85,7 +86,9 @@ class MatrixProduct(Solver[Size]):
         if knob == "time step":
             return setting._replace(halvings=setting.halvings + 1)
         sizes = self.layout.site_sizes(setting.levels)
-        holds_any_state = max(tdvp.bond_dimensions(sizes, setting.bond + 1)) <= setting.bond
+        holds_any_state = max(tdvp.bond_dimensions(sizes, setting.bond)) <= tdvp.kept_states(
+            setting.bond
+        )
         return setting if holds_any_state else setting._replace(bond=2 * setting.bond)
 
     def _more_levels(self, setting: Size) -> tuple[int, ...]:
@@ -102,17 +105,28 @@ class MatrixProduct(Solver[Size]):
         intervals = np.diff(self.problem.times)
         return [steps_within(length, self.first_step) * 2**setting.halvings for length in intervals]
 
-    # The work
+    # The work, with the indices named as in `tdvp`
+
+    def _bonds(self, setting: Size) -> tuple[Array, Array]:
+        """The largest that each site's left and right bond can become."""
+        sizes = self.layout.site_sizes(setting.levels)
+        bonds = np.array(tdvp.bond_dimensions(sizes, setting.bond), dtype=float)
+        return bonds[:-1], bonds[1:]
+
+    def _affordable_points(self, setting: Size) -> float:
+        """How many points can be drawn at each of the times asked for."""
+        a, b = self._bonds(setting)
+        levels = np.array(self.layout.site_sizes(setting.levels))
+        per_point = np.sum(1e-6 + 4e-10 * b * levels * (a + levels))
+        work = SAMPLING_WORK * self.problem.options.effort
+        return work / (per_point * len(self.problem.asked_times))
 
     def work(self, setting: Size) -> float:
         layout = self.layout
         if max(setting.levels) > MOST_LEVELS:
             return math.inf
         levels = np.array(layout.site_sizes(setting.levels), dtype=float)
-        bonds = np.array(
-            tdvp.bond_dimensions(layout.site_sizes(setting.levels), setting.bond), float
-        )
-        a, b = bonds[:-1], bonds[1:]
+        a, b = self._bonds(setting)
         v = np.array([tensor.shape[0] for tensor in layout.hamiltonian])
         w = np.array([tensor.shape[2] for tensor in layout.hamiltonian])
         if np.sum(v * w * levels**2 + a * b * (levels + w)) > MOST_NUMBERS:
@@ -152,20 +166,27 @@ class MatrixProduct(Solver[Size]):
             rows.append(row)
             lacking = np.maximum(lacking, lacking_now)
             if index in judged_rows:
-                judged.append(self._sampled_adiabatic(layout, tensors, 5 * problem.tolerance))
+                judged.append(
+                    sampled_adiabatic(layout, tensors, 3 * problem.tolerance, JUDGING_POINTS)
+                )
             if count * sum(tensor.size for tensor in tensors) <= MOST_NUMBERS:
                 history.append(tensors)
         self.lacking[setting] = lacking
-        self.histories = {
-            old: kept for old, kept in self.histories.items() if old.bond > setting.bond
-        }
-        self.histories[setting] = history
+        if len(history) == count:
+            self._keep(setting, history)
 
         curves = broken_off(rows, count)
         next_judged = np.searchsorted(judged_rows, np.arange(count))
         curves["adiabatic"] = np.array([sampled.values for sampled in judged])[next_judged]
         noise = np.array([sampled.noise for sampled in judged])[next_judged]
         return Solution(self.reached.in_whole_model(curves, problem), self.work(setting), noise)
+
+    def _keep(self, setting: Size, history: list[list[Array]]) -> None:
+        """The states with the largest bond are kept for `final_adiabatic`, to spare it a second run."""
+        self.histories = {
+            old: kept for old, kept in self.histories.items() if old.bond > setting.bond
+        }
+        self.histories[setting] = history
 
     def _states(self, setting: Size) -> Iterator[list[Array]]:
         """The state at each of the problem's times."""
@@ -181,9 +202,8 @@ class MatrixProduct(Solver[Size]):
         plan = []  # each step's length, and whether it ends at one of the times
         for length, steps in zip(np.diff(self.problem.times), self._steps(setting), strict=True):
             plan += [(float(length) / steps, step == steps - 1) for step in range(steps)]
-        for index, (dt, arrives) in enumerate(
-            interrupts.shown(plan, "step", self.problem.progress)
-        ):
+        shown_plan = interrupts.shown(plan, "step", self.problem.progress)
+        for index, (dt, arrives) in enumerate(shown_plan):
             for part in FIRST_STEP if index == 0 else (1,):
                 interrupts.checkpoint()
                 evolution.step(part * dt)
@@ -192,40 +212,14 @@ class MatrixProduct(Solver[Size]):
 
     def final_adiabatic(self, setting: Size) -> Sampled:
         problem = self.problem
-        layout = self.layout
         asked = np.isin(problem.times, problem.asked_times)
         values = np.zeros((len(asked), self.reached.model.states))
         noise = np.zeros_like(values)
+        aim = NOISE * problem.tolerance
+        most_points = self._affordable_points(setting)
         states = self.histories.get(setting) or self._states(setting)
-        for row, tensors in enumerate(
-            interrupts.shown(states, "time", problem.progress, len(asked))
-        ):
+        shown_states = interrupts.shown(states, "time", problem.progress, len(asked))
+        for row, tensors in enumerate(shown_states):
             if asked[row]:
-                values[row], noise[row] = self._sampled_adiabatic(
-                    layout, tensors, problem.tolerance
-                )
+                values[row], noise[row] = sampled_adiabatic(self.layout, tensors, aim, most_points)
         return Sampled(values, noise)
-
-    def _sampled_adiabatic(self, layout: Layout, tensors: list[Array], tolerance: float) -> Sampled:
-        """The points are doubled until three standard errors are well within the tolerance."""
-        from scipy.stats import qmc
-
-        sobol = qmc.Sobol(layout.random_numbers, scramble=False, bits=20)
-        shifts = np.random.default_rng(0).integers(
-            2**20, size=(layout.random_numbers, REPLICATES, 1)
-        )
-        sums = np.zeros((REPLICATES, self.reached.model.states))
-        chunk = 64  # points of each replicate, so that the arrays stay in the cache
-        chunks = 0
-        while True:
-            interrupts.checkpoint()
-            digits = (sobol.random(chunk).T * 2**20).astype(int)
-            uniform = ((digits[:, None] ^ shifts) + 0.5) / 2**20
-            populations = layout.adiabatic(tensors, uniform.reshape(len(digits), -1))
-            sums += populations.reshape(REPLICATES, chunk, -1).sum(axis=1)
-            chunks += 1
-            if chunks.bit_count() == 1:  # Sobol's points are even only in powers of two
-                means = sums / sums.sum(axis=1, keepdims=True)
-                noise = 3 * means.std(axis=0, ddof=1) / math.sqrt(REPLICATES)
-                if noise.max() < 0.6 * tolerance or chunks >= 64 * self.problem.options.effort:
-                    return Sampled(means.mean(axis=0), noise)

@@ -31,6 +31,11 @@ FRESH_SHARE = 1 / 8  # of a bond's states, which are chosen afresh in each sweep
 FEWEST_FRESH = 3
 
 
+def kept_states(largest_bond: int) -> int:
+    """How many of a bond's states last from one sweep to the next."""
+    return largest_bond - max(int(FRESH_SHARE * largest_bond), FEWEST_FRESH)
+
+
 class Environment(NamedTuple):
     """The Hamiltonian of all the sites on one side of a bond."""
 
@@ -47,8 +52,8 @@ class Evolution:
         """`accuracy` is that of each local exponential. The tensors' type sets the precision."""
         self.tensors = tensors
         self.accuracy = accuracy
-        self.fresh_states = max(int(FRESH_SHARE * largest_bond), FEWEST_FRESH)
-        self.kept_states = largest_bond - self.fresh_states
+        self.kept_states = kept_states(largest_bond)
+        self.fresh_states = largest_bond - self.kept_states
         self.generator = np.random.default_rng(0)
         precision = tensors[0].real.dtype
         self.operators = [site_operator(tensor, precision) for tensor in hamiltonian]

@@ -14,7 +14,7 @@ from shsim import checks
 from shsim.checks import Array
 from shsim.quantum.oscillators import adiabatic, chebyshev
 from shsim.quantum.oscillators.basis import Basis, Extent
-from shsim.quantum.problem import CannotSolve, Curves, Problem, Solution, Solver, broken_off
+from shsim.quantum.problem import NOISE, CannotSolve, Curves, Problem, Solution, Solver, broken_off
 from shsim.quantum.reached import Reached
 from shsim.quantum.swings import swings
 from shsim.starts import ModeStart
@@ -185,6 +185,6 @@ class Oscillators(Solver[Extent]):
             )
             work += 2 * adiabatic.work(basis.shape, self.reached, len(history), shifts)
             noise = 0.7 * np.abs(first - second).max(axis=0)
-            if noise.max() < 0.6 * self.problem.tolerance:
+            if noise.max() < NOISE * self.problem.tolerance:
                 break
         return (first + second) / 2, noise, work
