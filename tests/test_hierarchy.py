@@ -207,7 +207,9 @@ def test_settings_repeat_a_run_on_a_function(tmp_path):
 )
 def test_a_hierarchy_that_cannot_converge_is_refused_before_it_is_built(model, monkeypatch):
     forbid_solving(monkeypatch)
-    with pytest.raises(ValueError, match="cannot converge.*'hierarchy' would need a depth.*Try"):
+    with pytest.raises(
+        ValueError, match="cannot converge.*'hierarchy' would need at least a depth.*Try"
+    ):
         exact(model, 10)
 
 

@@ -24,6 +24,7 @@ SETTLED = 0.1  # a change may be at most this share of the distance that a popul
 UNSEEN = 0.01  # unless it is under this share of the tolerance
 ALIKE = 0.25  # two solutions are alike if they differ by under this share of the largest distance
 WORTH_TURNING = 0.5  # a knob whose error is under this share of the worst one's is left alone
+USELESS = 0.2  # an error of a population that leaves nothing worth returning
 MOST_BREAKDOWNS = 25
 NEXT_TO_NOTHING = 0.05  # of work
 ROUNDING = 0.01  # the share of the tolerance that is always stated, for rounding and the like
@@ -75,7 +76,7 @@ class _Search:
         turned = {self.solver.refined(self.base, knob) for knob in self.solver.knobs}
         work = sum(self.solver.work(setting) for setting in turned | {self.base})
         if work > self.budget_left:
-            raise CannotSolve(f"would need {self.base} or more, which is {_too_much(work)}")
+            raise CannotSolve(f"would need at least {self.base}, which is {_too_much(work)}")
 
     def improve(self) -> bool:
         """Take the next step, and say whether there was one to take."""
@@ -255,6 +256,9 @@ class _Search:
         if self.solver.has_rough_adiabatic:
             answer["adiabatic"], noise = self.solver.final_adiabatic(self._finest())
         errors["adiabatic"] = np.hypot(errors["adiabatic"], noise)
+        asked = np.isin(times, self.problem.asked_times) & (times > 0)
+        if asked.any() and _largest_at_each_time(errors["diabatic"])[asked].min() > USELESS:
+            raise CannotSolve(f"is still far from converged with {self.base}")
         doubtful = self._shares(errors) > 1
         blamed = "sampling of the adiabatic populations"
         worst = np.max(noise) / self.problem.tolerance

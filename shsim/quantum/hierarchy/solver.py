@@ -27,7 +27,7 @@ class Truncation(NamedTuple):
     accuracy: float  # the relative tolerance of an integrator that takes steps
 
     def __str__(self) -> str:
-        return f"a depth of {self.depth} with {self.terms} terms for each bath"
+        return f"a depth of {self.depth}, with {self.terms} terms for each bath"
 
 
 class Hierarchy(Solver[Truncation]):
@@ -90,14 +90,19 @@ class Hierarchy(Solver[Truncation]):
 
     def _fitted_terms(self, fit: FittedBath) -> int:
         """The fewest terms that give every transition's golden rule, as far as the run could tell."""
-        levels = np.linalg.eigvalsh(self.reached.constant)
-        gaps = np.unique(levels - levels[:, None])
-        unseen = self.problem.tolerance / (self.spread**2 * self.duration + 1e-300)
-        closest = self._correlation(fit.most_terms).transform(1 / self.duration + 1j * gaps)
+        levels, eigenstates = np.linalg.eigh(self.reached.constant)
+        points = 1 / self.duration + 1j * (levels - levels[:, None]).ravel()
+        squared_couplings = np.sum((eigenstates.T @ self.operators @ eigenstates) ** 2, axis=0)
+        unseen_rate = self.problem.tolerance / self.duration
+
+        def rates(terms: int) -> Array:
+            return 2 * squared_couplings.ravel() * self._correlation(terms).transform(points).real
+
+        closest = rates(fit.most_terms)
         for terms in range(1, fit.most_terms):
-            miss = self._correlation(terms).transform(1 / self.duration + 1j * gaps) - closest
-            rates_agree = (np.abs(miss.real) < 0.1 * closest.real + unseen).all()
-            if rates_agree and fit.importance[terms] < 0.02 * fit.importance[0] + unseen:
+            rates_agree = (np.abs(rates(terms) - closest) < 0.1 * closest + 2 * unseen_rate).all()
+            left_out = self.spread**2 * (fit.importance[terms] - 0.02 * fit.importance[0])
+            if rates_agree and left_out < unseen_rate:
                 return terms
         return fit.most_terms
 

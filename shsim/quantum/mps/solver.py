@@ -154,7 +154,7 @@ class MatrixProduct(Solver[Size]):
         if problem.wants("kinetic_energy"):
             kinetic = layout.operator(layout.kinetic_energy, setting.levels)
         # Sampling is dear, so the adiabatic populations are judged roughly and at a few times only.
-        judged_rows = np.unique((count - 1) * np.arange(1, 4) // 3)
+        judged_rows = np.unique((count - 1) * np.arange(4) // 3)
         judged = []
         rows = []
         history = []
