@@ -45,7 +45,7 @@ MODES = [
 
 
 def fulvene(copies: int = 1) -> shsim.VibronicModel:
-    """With several `copies` of each mode, it is a larger molecule of the same kind."""
+    """With several `copies` of each mode, which share its coupling, it is larger but behaves alike."""
     frequencies, lower, upper, coupling = np.tile(MODES, (copies, 1)).T * EV
-    slopes = np.array([[lower, coupling], [coupling, upper]]) * np.sqrt(frequencies)
+    slopes = np.array([[lower, coupling], [coupling, upper]]) * np.sqrt(frequencies / copies)
     return shsim.VibronicModel(frequencies, np.diag([0, GAP * EV]), slopes.T, name="fulvene")

@@ -111,6 +111,7 @@ def tenpy_steps(file: str) -> dict[str, Any]:
     hamiltonian = MPO(sites, factors, IdL=0, IdR=-1, mps_unit_cell_width=count)
     model = MPOModel(TrivialLattice(sites), hamiltonian)
     options = {"dt": dt, "N_steps": int(steps), "lanczos_params": {"P_tol": accuracy}}
+    options |= {"max_N_sites_per_ring": count, "max_dt": dt}  # its guards assume other units
     engine = SingleSiteTDVPEngine(psi, model, options)
 
     start = time.process_time()

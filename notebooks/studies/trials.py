@@ -13,10 +13,14 @@ from studies.report import Measured, largest, mean
 
 
 def thermal_bath(gap: float) -> shsim.VibronicModel:
-    """Three modes, for T = 1. `gap` is that between the surfaces at their origin."""
-    return shsim.models.spin_boson(
+    """Three modes, for T = 1. `gap` is that between the surfaces at their origin.
+
+    A thermostat makes a bath of them, so they do not stand for a continuum.
+    """
+    model = shsim.models.spin_boson(
         3, bias=0.4 * gap, tunnelling=0.3 * gap, cutoff=2, strength=2 / 3
     )
+    return replace(model, continuum=None)
 
 
 def boltzmann(gap: float) -> float:

@@ -183,7 +183,7 @@ class _Search:
         errors = {name: np.zeros(values.shape) for name, values in self._answer().items()}
         for change in self.changes.values():
             for name, error in change.errors.items():
-                errors[name] = np.hypot(errors[name], error)
+                errors[name] = np.hypot(errors[name], self.solver.margin * error)
         if self.solver.has_rough_adiabatic:
             # Those can show only gross changes, so the diabatic errors stand in for the rest.
             stand_in = errors["diabatic"].max(axis=1, keepdims=True)

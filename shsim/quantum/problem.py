@@ -122,6 +122,9 @@ class Solver(Generic[Setting]):
     knobs: ClassVar[tuple[str, ...]]  # the ways to refine a setting, the most important first
     # This is the share of the tolerance to aim for. It is under 1 if more accuracy comes cheaply.
     aim: ClassVar[float] = 1.0
+    margin: ClassVar[float] = (
+        1.0  # a factor on the errors, for knobs whose changes fall only slowly
+    )
     # Whether the adiabatic populations are so dear that `solve` gives only rough ones.
     has_rough_adiabatic: ClassVar[bool] = False
 

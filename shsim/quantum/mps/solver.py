@@ -42,6 +42,8 @@ class Size(NamedTuple):
 class MatrixProduct(Solver[Size]):
     name = "matrix product"
     knobs = ("bond", "basis", "time step")
+    # Cutting a bond at every step is an error of first order, so as much is left as a halving changed.
+    margin = 1.25
     has_rough_adiabatic = True
 
     def __init__(self, problem: Problem) -> None:
