@@ -4,6 +4,7 @@ A limit is itself exact only to some order, so each case also says how far it ca
 a miss if `exact` is further from it than that and its own stated error together, with no warning.
 """
 
+import itertools
 import math
 import warnings
 from collections import Counter
@@ -159,7 +160,7 @@ def pure_dephasing(generator: Generator) -> Case:
         def imaginary(w: float) -> float:
             return density(w) / w**2 * math.sin(w * t)
 
-        pieces = zip([0, 1e-3, 1, 5, 30], [1e-3, 1, 5, 30, 300], strict=True)
+        pieces = itertools.pairwise([0, 1e-3, 1, 5, 30, 100, 200, 300])
         parts = [[quad(f, a, b, limit=2000)[0] for f in (real, imaginary)] for a, b in pieces]
         return reorganisation * (complex(*np.sum(parts, axis=0)) / math.pi - 1j * t)
 

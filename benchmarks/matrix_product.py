@@ -70,7 +70,7 @@ def against_tenpy() -> Rows:
 def against_the_modes() -> Rows:
     """Each copy of a mode has the basis of the original, so only the number of sites differs."""
     seconds = []
-    memory = []
+    memory: list[float] = []
     for copies in (1, 10):
         tracemalloc.start()
         evolution, _, _ = under_way(copies, 24)
