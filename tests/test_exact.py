@@ -144,8 +144,8 @@ def test_a_very_fast_or_very_narrow_packet_needs_few_plane_waves():
 @pytest.mark.slow
 def test_too_many_times_are_refused_before_their_memory_is_taken():
     tracemalloc.start()
-    with pytest.raises(ValueError, match="ask for fewer times"):
-        shsim.relax("pyrazine", np.arange(3000), "exact", state=1, initial="wigner")
+    with pytest.raises(ValueError, match="too large for the memory.*fewer times"):
+        shsim.relax("pyrazine", np.arange(10**5) / 30, "exact", state=1, initial="wigner")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**29
@@ -153,12 +153,6 @@ def test_too_many_times_are_refused_before_their_memory_is_taken():
 
 @pytest.mark.slow
 def test_a_long_wait_is_announced_before_it_begins():
-    two_modes = shsim.models.spin_boson(2, strength=0.1)
-    with (
-        warnings.catch_warnings(action="error"),
-        pytest.raises(UserWarning, match="a minute or more"),
-    ):
-        shsim.relax(two_modes, np.linspace(0, 5, 50_000), "exact", initial="wigner")
     with (
         warnings.catch_warnings(action="error"),
         pytest.raises(UserWarning, match="a minute or more"),

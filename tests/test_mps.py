@@ -69,7 +69,7 @@ def test_a_nearly_unbound_pair_of_pyrazines_modes_gets_the_levels_that_it_needs(
 @pytest.mark.parametrize("room", [2**26, 3000], ids=["states kept", "states found again"])
 def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes(room, monkeypatch):
     """On its diabat, the packet's gap is Gaussian."""
-    monkeypatch.setattr(solver, "MOST_NUMBERS", room)
+    monkeypatch.setattr(solver, "MOST_KEPT", room)
     frequencies, times = np.array([0.8, 1, 1.3]), np.array([0, 1.0])
     model = VibronicModel(frequencies, 0.1 * Z + 1e-4 * X, [0.3 * Z] * 3)
     run = shsim.relax(model, times, "exact", initial="wigner", temperature=0.5)

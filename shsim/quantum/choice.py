@@ -57,7 +57,7 @@ def solve(problem: Problem) -> Answer:
 
     if not estimates:
         remedy = growth or (
-            "Try shorter times, fewer or weaker modes or baths, a larger tolerance or effort in "
+            "Try shorter or fewer times, fewer or weaker modes or baths, a larger tolerance or effort in "
             "shsim.Exact, or a method such as 'mash'."
         )
         raise ValueError(f"method='exact' cannot converge here. {' '.join(objections)} {remedy}")

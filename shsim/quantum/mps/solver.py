@@ -23,7 +23,8 @@ STRONG = 15  # a squared distance in Q: states that part the modes by more start
 MOST_MODES = 500
 MOST_LEVELS = 400  # of one oscillator
 MOST_FOR_SQUEEZING = 80  # levels in the first guess
-MOST_NUMBERS = 2**26  # in the tensors of one state and its operator, or of the states that are kept
+MOST_NUMBERS = 2**26  # in the tensors of one state and its operator
+MOST_KEPT = 2**26  # numbers in the states at all the times
 # The first step is taken in these parts, since the bonds of a product state have yet to grow.
 FIRST_STEP = 1 / 128, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2
 SAMPLING_WORK = 120.0  # the most for the final adiabatic populations
@@ -171,7 +172,7 @@ class MatrixProduct(Solver[Size]):
                 judged.append(
                     sampled_adiabatic(layout, tensors, 3 * problem.tolerance, JUDGING_POINTS)
                 )
-            if count * sum(tensor.size for tensor in tensors) <= MOST_NUMBERS:
+            if count * sum(tensor.size for tensor in tensors) <= MOST_KEPT:
                 history.append(tensors)
         self.lacking[setting] = lacking
         if len(history) == count:
