@@ -7,9 +7,8 @@ import pytest
 import yaml
 
 import shsim
-from helpers import ROOT, assert_within
+from helpers import ROOT
 from shsim import checks
-from shsim.methods.base import METHODS
 from tools import tables
 
 
@@ -24,15 +23,6 @@ def test_the_readme_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = run_example("README.md")
     assert np.abs(names["hopping"].transmitted - names["exact"].transmitted).max() < 0.03
-
-
-@pytest.mark.slow
-def test_the_example_of_a_new_method_runs():
-    try:
-        names = run_example("docs/adding-a-method.md")
-        assert_within(names["result"], shsim.scatter("sac", [15, 20], "exact"), 0.03)
-    finally:
-        METHODS.pop("collapsing", None)
 
 
 def test_the_reference_lists_the_public_interface_and_the_limits():

@@ -253,7 +253,8 @@ def test_a_state_counts_even_if_no_term_is_left_on_it(read, term):
 
 def test_a_dimensionless_mode_starts_with_the_width_of_its_kinetic_term(read):
     kinetic = [f"-0.005 |1 S{n}&{n} |2 dq*dq" for n in (1, 2)]
-    model = read(operator_file(*kinetic, "0.013 |1 S1&1 |2 q*q", "0.009 |1 S2&2 |2 q*q"))
+    with pytest.warns(UserWarning, match="taken for dimensionless"):
+        model = read(operator_file(*kinetic, "0.013 |1 S1&1 |2 q*q", "0.009 |1 S2&2 |2 q*q"))
     assert model.frequencies == pytest.approx([0.01])
     assert potential(model, np.array([2.0])) == pytest.approx(np.diag([0.052, 0.036]))
 
