@@ -13,10 +13,11 @@ import numpy as np
 from shsim import checks
 from shsim.checks import Array
 from shsim.methods.base import Swarm, TrajectoryMethod
+from shsim.results import relaxation
 from shsim.starts import AnyStart, LineStart
 
 # The names that `observe` takes. The populations are always measured.
-OPTIONAL = ("density", "position", "momentum", "kinetic_energy", "energy", "samples")
+OPTIONAL = (*relaxation.OBSERVABLES, "samples")
 
 
 @dataclass
@@ -108,6 +109,6 @@ def checked_names(observe: object) -> tuple[str, ...]:
             f"observe must be a list of names, not {observe!r:.60}. Choose from: {', '.join(OPTIONAL)}."
         ) from None
     for name in names:
-        if not (isinstance(name, str) and name in ("adiabatic", "diabatic")):
+        if not (isinstance(name, str) and name in relaxation.POPULATIONS):
             checks.choice("observable", name, OPTIONAL)
     return tuple(name for name in OPTIONAL if name in names)

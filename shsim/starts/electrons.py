@@ -23,6 +23,10 @@ class Electrons(NamedTuple):
         """The diabats that have any amplitude."""
         return np.flatnonzero(self.amplitudes)
 
+    def expectation(self, matrix: Array) -> float:
+        """The mean of a symmetric matrix among the diabats."""
+        return np.vdot(self.amplitudes, matrix @ self.amplitudes).real
+
     def prepared_states(self) -> Array:
         """An orthonormal basis, as columns, whose column number `leading` is the initial state.
 

@@ -58,8 +58,7 @@ class LineStart:
         deviations = np.linspace(-8, 8, 4001)
         matrices = self.model.hamiltonian(self.position + self.position_spread * deviations)
         matrix = np.average(matrices, axis=0, weights=np.exp(-(deviations**2) / 2))
-        amplitudes = self.electrons.amplitudes
-        potential = np.vdot(amplitudes, matrix @ amplitudes).real
+        potential = self.electrons.expectation(matrix)
         kinetic = (self.packet.momentum**2 + self.packet.spread**2) / (2 * self.mass)
         return float(potential + kinetic)
 

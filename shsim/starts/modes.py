@@ -85,8 +85,7 @@ class ModeStart:
         matrix = self.model.hamiltonian(self.position) + np.tensordot(
             covariances, terms.matrices, 1
         )
-        amplitudes = self.electrons.amplitudes
-        potential = np.vdot(amplitudes, matrix @ amplitudes).real
+        potential = self.electrons.expectation(matrix)
         return float(potential + np.sum(self.momentum**2 / 2 + self.momentum_spread**2))
 
     def step(self, duration: float, room: float = 1.0) -> float:

@@ -50,9 +50,9 @@ class MatrixProduct(Solver[Size]):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         assert isinstance(problem.start, ModeStart)
-        self.reached = Reached(problem.start)
         if problem.continuum is not None:
             raise CannotSolve("solves single modes, and not the continuum of a bath")
+        self.reached = Reached(problem.start)
         if len(self.reached.modes) > MOST_MODES:
             raise CannotSolve(f"takes at most {MOST_MODES} modes")
         self.duration = max(problem.duration, 1e-3 / self.reached.frequencies.max())
