@@ -15,6 +15,7 @@ from shsim.quantum import choice
 from shsim.starts import ModeStart
 
 ROOT = Path(__file__).parents[1]
+SHOTS = ROOT / "build/screenshots"
 MODE_SOLVERS = choice.SOLVERS[ModeStart]
 allow_trapped = pytest.mark.filterwarnings("ignore:.*still trapped:shsim.AccuracyWarning")
 allow_idle = pytest.mark.filterwarnings("ignore:.*next to no part:shsim.AccuracyWarning")

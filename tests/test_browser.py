@@ -1,21 +1,15 @@
 """JupyterLab and the built site in headless Chromium. Only loopback is ever contacted."""
 
-import json
 import os
 import re
-import secrets
 import shutil
-import subprocess
-import sys
-import time
 from urllib.parse import unquote, urlparse
 
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, SHOTS
 
 pytestmark = pytest.mark.browser
-SHOTS = ROOT / "build/screenshots"
 SITE = ROOT / "build/site"
 PHONE = {"width": 390, "height": 844}
 
@@ -50,62 +44,11 @@ TOO_WIDE = """() => {
 }"""
 
 
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    names = (os.getenv("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    browser = next(filter(None, map(shutil.which, names)), None)
-    assert browser, "Install Chromium, or name it in the environment variable CHROMIUM."
-    SHOTS.mkdir(parents=True, exist_ok=True)
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(
-            executable_path=browser, args=["--disable-quic", "--disable-gpu"]
-        )
-        page = chromium.new_page(viewport={"width": 1400, "height": 1000})
-        page.outside = []
-        page.route(
-            re.compile(r"^https?://(?!127\.0\.0\.1[:/])"),
-            lambda route: (page.outside.append(route.request.url), route.abort()),
-        )
-        yield page
-        chromium.close()
-
-
-@pytest.fixture
-def lab(tmp_path):
-    """The address of notebook 11, in a JupyterLab that serves a copy of the notebooks."""
-    token = secrets.token_hex()
-    folder = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
-    own = {f"JUPYTER_{kind}_DIR": str(tmp_path / kind) for kind in ("RUNTIME", "CONFIG", "DATA")}
-    options = [
-        "--no-browser",
-        "--ip=127.0.0.1",
-        "--LabApp.news_url=None",
-        "--LabApp.extension_manager=readonly",
-    ]
-    options += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    options += ["--allow-root"] * (os.geteuid() == 0)
-    environment = os.environ | own | {"JUPYTER_TOKEN": token}
-    with subprocess.Popen(
-        [sys.executable, "-m", "jupyterlab", *options], cwd=folder, env=environment
-    ) as server:
-        try:
-            while not any(tmp_path.glob("RUNTIME/jpserver-*.json")):
-                assert server.poll() is None, "JupyterLab did not start"
-                time.sleep(0.2)
-            time.sleep(1)
-            record = next(tmp_path.glob("RUNTIME/jpserver-*.json"))
-            address = json.loads(record.read_text())["url"]
-            yield f"{address}lab/tree/11_explore.ipynb?token={token}"
-        finally:
-            server.terminate()
-
-
-def test_each_control_changes_the_picture(page, lab):
+def test_each_control_changes_the_picture(page, lab, tmp_path):
     from playwright.sync_api import expect
 
-    page.goto(lab)
+    folder = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    page.goto(lab(folder, "11_explore.ipynb"))
     expect(page.locator(".jp-RenderedImage img").first).to_be_attached(
         timeout=60_000
     )  # the still one
