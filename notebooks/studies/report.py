@@ -79,6 +79,16 @@ def _target(name: str) -> Path | None:
     return Path(folder, name) if folder else None
 
 
+def _is_saved() -> bool:
+    """Whether figures/ holds what this run shows: the run writes it, or replays the one that did."""
+    return bool(os.getenv("SHSIM_FIGURES") or os.getenv("SHSIM_REPLAY"))
+
+
+def _links(name: str, *kinds: str) -> str:
+    links = [f"[{kind}](../figures/{name}.{kind.lower()})" for kind in kinds]
+    return f"`{name}`: {', '.join(links)}"
+
+
 def write(name: str, data: pd.DataFrame) -> None:
     """Under `make figures`, save a table as a CSV file."""
     target = _target(f"{name}.csv")
@@ -96,10 +106,8 @@ def publish(name: str, figure: Figure, data: pd.DataFrame) -> None:
     if target:
         _save(figure, target)
     plt.show()
-    if target or os.getenv("SHSIM_REPLAY"):
-        kinds = ("PNG", "PDF", "CSV")
-        links = ", ".join(f"[{kind}](../figures/{name}.{kind.lower()})" for kind in kinds)
-        markdown(f"`{name}`: {links}")
+    if _is_saved():
+        markdown(_links(name, "PNG", "PDF", "CSV"))
     else:
         markdown(
             f"`{name}` was drawn here, and is not saved. For its PNG, PDF and CSV, run "
@@ -117,17 +125,22 @@ def _save(figure: Figure, stem: Path) -> None:
 
 
 def markdown(text: str) -> None:
-    display({"text/markdown": text, "text/plain": text}, raw=True)
+    """Show Markdown, in which no line breaks between a number and its standard error."""
+    unbroken = text.replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
+    display({"text/markdown": unbroken, "text/plain": text}, raw=True)
 
 
 def table(name: str, data: pd.DataFrame) -> None:
-    """A table of text, which the docs can quote and the tests can read."""
+    """A table of text, which the docs can quote and the tests can read, with a link to its file."""
     text = data.astype(str)
     write(name, text)
     header = list(data.columns)
     rule = ["---"] * len(header)
     rows = [header, rule, *text.to_numpy().tolist()]
-    markdown("\n".join(_markdown_row(row) for row in rows))
+    lines = [_markdown_row(row) for row in rows]
+    if _is_saved():
+        lines += ["", _links(name, "CSV")]
+    markdown("\n".join(lines))
 
 
 def _markdown_row(cells: list[str]) -> str:
