@@ -50,11 +50,18 @@ def published(name):
     return text.map(lambda cell: float(cell.split()[0]), na_action="ignore")
 
 
+def notebook_path(name):
+    """The notebook that is named by its number, as "17", or by more of its name, as "00_primer".
+
+    Two begin with 00. That number alone names the first, which is notebook 0.
+    """
+    return min(ROOT.glob(f"notebooks/{name}*.ipynb"))
+
+
 def run_cells(notebook, until=None, **parameters):
     """The names that a notebook's code defines, up to the cell that holds the text `until`."""
-    (path,) = ROOT.glob(f"notebooks/{notebook}_*.ipynb")
     names = {}
-    for cell in json.loads(path.read_bytes())["cells"]:
+    for cell in json.loads(notebook_path(notebook).read_bytes())["cells"]:
         if cell["cell_type"] != "code":
             continue
         source = "".join(cell["source"])
