@@ -1,4 +1,5 @@
 import os
+import platform
 import re
 import shutil
 import signal
@@ -10,6 +11,7 @@ import nbformat
 import papermill
 import pytest
 import yaml
+from ipykernel.ipkernel import IPythonKernel
 from packaging.requirements import Requirement
 
 from helpers import ROOT, hear_ctrl_c, requirements
@@ -60,10 +62,24 @@ def test_notebooks_are_committed_executed_and_clean(path):
     assert not re.search(r"papermill\"|iopub\.|ipykernel_\d|site-packages", path.read_text("utf-8"))
 
 
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebooks_already_hold_the_metadata_that_jupyterlab_writes(path):
+    metadata = nbformat.read(path, 4).metadata
+    assert metadata.kernelspec == execute.KERNEL
+    assert metadata.language_info.keys() == IPythonKernel.language_info.keys()
+
+
+def test_each_file_in_figures_belongs_to_one_notebook():
+    owned = [name for notebook in NOTEBOOKS for name in execute.own_files(notebook)]
+    present = [file.name for file in ROOT.glob("figures/*.*") if file.suffix != ".md"]
+    assert sorted(owned) == sorted(present)
+
+
 def test_every_figure_has_its_pdf_and_its_data():
     figures = list(ROOT.glob("figures/*.png"))
     assert figures
     assert all(f.with_suffix(".pdf").exists() and f.with_suffix(".csv").exists() for f in figures)
+    assert all(gif.with_suffix(".csv").exists() for gif in ROOT.glob("figures/*.gif"))
 
 
 def test_parameters_are_read_as_people_type_them():
@@ -85,7 +101,7 @@ def test_parameters_are_read_as_people_type_them():
 def write_notebook(path, *sources):
     cells = [nbformat.v4.new_code_cell("size = 1", metadata={"tags": ["parameters"]})]
     cells += [nbformat.v4.new_code_cell(source) for source in sources]
-    notebook = nbformat.v4.new_notebook(cells=cells)
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"language_info": {"name": "python"}})
     execute.scrub(notebook)
     nbformat.write(notebook, path)
 
@@ -133,6 +149,11 @@ def make(root, *arguments):
     return subprocess.CompletedProcess(arguments, process.returncode, *output)
 
 
+def linked_data(notebook):
+    link = re.search(r"\[CSV\]\((.*?)\)", notebook.read_text())[1]
+    return (notebook.parent / link).read_text()
+
+
 def edit(path, old, new):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
@@ -171,15 +192,70 @@ def test_overridden_parameters_are_checked_and_leave_the_committed_figures_alone
     assert make(project, "figures", "PARAMS=size=5").returncode == 0
     assert (project / "build/custom/figures/toy.csv").read_text() == "size\n5\n"
     assert not (project / "figures").exists()
-    executed = project / "build/custom/notebooks/toy.ipynb"
-    link = re.search(r"\[CSV\]\((.*?)\)", executed.read_text())[1]
-    assert (executed.parent / link).read_text() == "size\n5\n"
+    assert linked_data(project / "build/custom/notebooks/toy.ipynb") == "size\n5\n"
 
 
-def test_a_copy_of_a_notebook_cannot_overwrite_the_figures_of_the_original(project):
-    copy = shutil.copy(project / "notebooks/toy.ipynb", project / "notebooks/copy.ipynb")
-    with pytest.raises(RuntimeError, match="both publish 'toy'.*another name"):
-        execute.execute(copy, {}, project, strict=False)
+@pytest.mark.slow
+def test_a_copy_of_a_notebook_runs_and_leaves_the_files_of_the_original_alone(project):
+    original = project / "notebooks/toy.ipynb"
+    execute.execute(original, {}, project, strict=False)
+    copy = shutil.copy(original, project / "notebooks/a_copy.ipynb")  # It is the first by name.
+    edit(copy, "size = 1", "size = 2")
+    shutil.copy(original, project / "notebooks/toy copy.ipynb")
+    result = make(project, "figures")
+    assert result.returncode == 0, result.stderr
+    assert "a_copy.ipynb: 3 files in figures/a_copy" in result.stdout
+    assert "'notebooks/toy copy.ipynb' is left out" in result.stderr
+    assert make(project, "figures").stdout == ""
+    assert linked_data(original) == "size\n1\n"
+    assert linked_data(copy) == "size\n2\n"
+    assert "Everything matches" in make(project, "verify").stdout
+
+
+@pytest.mark.slow
+def test_a_copy_writes_to_figures_itself_only_while_all_its_files_have_new_names(project):
+    original = project / "notebooks/toy.ipynb"
+    write_notebook(
+        original, "import os; open(os.environ['SHSIM_FIGURES'] + '/old.gif', 'w').close()"
+    )
+    execute.execute(original, {}, project, strict=False)
+    copy = shutil.copy(original, project / "notebooks/copy.ipynb")
+    edit(copy, "/old.gif", "/new.gif")
+    assert execute.execute(copy, {}, project, strict=False) == [project / "figures/new.gif"]
+    edit(copy, "/new.gif", "/old.gif")
+    assert execute.execute(copy, {}, project, strict=False) == [project / "figures/copy/old.gif"]
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("another_python", [False, True])
+def test_opening_a_notebook_in_jupyterlab_leaves_its_file_alone(
+    another_python, page, lab, tmp_path, monkeypatch
+):
+    """With the Python that ran it, any JupyterLab will do. With another, that of `make lab`."""
+    from playwright.sync_api import expect
+
+    path = tmp_path / "00_overview.ipynb"
+    notebook = nbformat.read(ROOT / "notebooks" / path.name, 4)
+    version = "3.0.0" if another_python else platform.python_version()
+    notebook.metadata.language_info.version = version
+    nbformat.write(notebook, path)
+    before = path.read_bytes()
+    if another_python:
+        monkeypatch.setenv("JUPYTER_CONFIG_PATH", str(ROOT / "tools"))
+    page.goto(lab(tmp_path, path.name))
+    expect(page.get_by_text("| Idle")).to_be_visible(timeout=120_000)
+    page.wait_for_timeout(2000)
+    assert bool(page.locator(".jp-mod-dirty").count()) == another_python
+    with page.expect_response(
+        lambda reply: reply.request.method == "PUT" and "/contents/" in reply.url
+    ) as saved:
+        page.keyboard.press("Control+s")  # as the autosave would
+    assert saved.value.ok
+    assert path.read_bytes() == before
+
+
+def test_make_lab_reads_the_settings_in_tools():
+    assert "JUPYTER_CONFIG_PATH=tools " in make(ROOT, "-n", "lab").stdout
 
 
 @pytest.mark.slow

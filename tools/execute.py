@@ -1,6 +1,11 @@
-"""Run notebooks with papermill, and put their outputs in place only once they are whole."""
+"""Run notebooks with papermill, and put their outputs in place only once they are whole.
+
+A notebook's metadata records the files of figures/ that are its own. One that would overwrite
+another's, as a copy would, writes to figures/<its name>/ instead.
+"""
 
 import argparse
+import json
 import os
 import re
 import shlex
@@ -16,7 +21,8 @@ import papermill
 import yaml
 from traitlets.config import Config
 
-from tools.tables import published
+# JupyterLab writes this into every notebook that it opens, unless it is there already.
+KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 
 
 def parse(text: str) -> dict[str, Any]:
@@ -72,9 +78,13 @@ def assign(notebooks: list[Path], parameters: dict[str, Any]) -> dict[Path, dict
 
 
 def scrub(notebook: Any) -> None:
-    """Take out all that differs from one run or machine to the next."""
-    kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
-    notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
+    """Take out all that differs from one run to the next, and keep what JupyterLab would put back."""
+    kept = {
+        key: notebook.metadata[key]
+        for key in ("language_info", "shsim")
+        if key in notebook.metadata
+    }
+    notebook.metadata = {"kernelspec": KERNEL, **kept}
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
         for output in cell.get("outputs", []):
@@ -82,24 +92,42 @@ def scrub(notebook: Any) -> None:
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
-def check_names(notebook: Path) -> None:
-    """Refuse to overwrite the files that the links of another notebook, such as a copy, lead to."""
-    names = set(published(notebook))
-    for other in sorted(notebook.parent.glob("*.ipynb")):
-        shared = names.intersection(published(other))
-        if shared and not other.samefile(notebook):
-            raise RuntimeError(
-                f"{notebook} and {other} both publish {min(shared)!r}, so the links of one would "
-                "open the results of the other. Give the figure another name in one of them."
-            )
+def _record(notebook: Path) -> dict[str, Any]:
+    """The name under which a notebook last wrote to figures/ itself, and the files that it wrote."""
+    metadata = json.loads(notebook.read_bytes())["metadata"]
+    return metadata.get("shsim", {"notebook": notebook.name, "files": []})
+
+
+def is_copy(notebook: Path) -> bool:
+    """A copy carries the record of its original."""
+    return _record(notebook)["notebook"] != notebook.name
+
+
+def own_files(notebook: Path) -> set[str]:
+    """The names of the files in figures/ that no other notebook may overwrite."""
+    return set() if is_copy(notebook) else set(_record(notebook)["files"])
+
+
+def _would_overwrite(notebook: Path, names: list[str]) -> bool:
+    new_names = set(names) - own_files(notebook)
+    return any(new_names & own_files(other) for other in notebook.parent.glob("*.ipynb"))
+
+
+def _redirect_links(notebook: Any, folder: str) -> None:
+    """Point the links in the outputs at a folder within figures/."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            data = output.get("data", {})
+            for kind in data.keys() & {"text/markdown", "text/plain"}:
+                data[kind] = data[kind].replace("](../figures/", f"](../figures/{folder}/")
 
 
 def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool) -> list[Path]:
     """Write the executed notebook and its figures under `into`, and return the figures' paths.
 
-    If `strict`, a verdict that differs from the expected one is a failure.
+    If `strict`, a verdict that differs from the expected one is a failure, except in a copy.
     """
-    check_names(notebook)
+    strict = strict and not is_copy(notebook)
     for folder in ("build", "figures", "notebooks"):
         (into / folder).mkdir(parents=True, exist_ok=True)
     with (
@@ -129,10 +157,22 @@ def execute(notebook: Path, parameters: dict[str, Any], into: Path, strict: bool
         if last.metadata.papermill.status != "completed":  # papermill returns quietly on Ctrl-C
             raise RuntimeError(f"{notebook} was interrupted; its figures are unchanged.")
         scrub(result)
-        made = sorted(scratch.iterdir())
-        nbformat.write(nbformat.from_dict(result), scratch / notebook.name)
-        figures = [path.replace(into / "figures" / path.name) for path in made]
-        (scratch / notebook.name).replace(into / "notebooks" / notebook.name)
+        return _put_in_place(notebook, result, scratch, into)
+
+
+def _put_in_place(notebook: Path, result: Any, scratch: Path, into: Path) -> list[Path]:
+    """Move the files of a finished run out of `scratch`, and then the executed notebook."""
+    names = sorted(path.name for path in scratch.iterdir())
+    folder = into / "figures"
+    if _would_overwrite(notebook, names):
+        folder /= notebook.stem
+        folder.mkdir(exist_ok=True)
+        _redirect_links(result, notebook.stem)
+    else:
+        result.metadata["shsim"] = {"notebook": notebook.name, "files": names}
+    nbformat.write(nbformat.from_dict(result), scratch / notebook.name)
+    figures = [(scratch / name).replace(folder / name) for name in names]
+    (scratch / notebook.name).replace(into / "notebooks" / notebook.name)
     return figures
 
 
@@ -181,7 +221,8 @@ def main() -> None:
         if arguments.stamp:
             write_stamp(arguments.stamp, [*sorted(studies_used(notebook)), *figures])
         seconds = time.perf_counter() - start
-        print(f"{notebook}: {len(figures)} files in {arguments.into / 'figures'}, {seconds:.0f} s")
+        folder = figures[0].parent if figures else arguments.into / "figures"
+        print(f"{notebook}: {len(figures)} files in {folder}, {seconds:.0f} s")
 
 
 if __name__ == "__main__":

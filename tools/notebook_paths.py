@@ -19,8 +19,10 @@ def resolve(given: str) -> str:
     if pending_words or not found:
         unknown = " ".join(pending_words)
         return f"!names no notebook of notebooks/ in '{unknown}'. Give a path to one"
-    without_repeats = dict.fromkeys(found)
-    return " ".join(without_repeats)
+    usable = [name for name in dict.fromkeys(found) if " " not in name]
+    for name in sorted(set(found) - set(usable)):
+        print(f"'{name}' is left out: make needs a name without spaces.", file=sys.stderr)
+    return " ".join(usable) or "!names no notebook that make can run. Rename it"
 
 
 def _expand(text: str) -> list[Path]:

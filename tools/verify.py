@@ -21,7 +21,10 @@ STANDARD_ERRORS = 4
 
 
 def differences(committed: Path, fresh: Path) -> Iterator[str]:
-    """A line for each way in which a fresh file differs. Of a picture, only its presence is checked."""
+    """A line for each way in which a fresh file differs.
+
+    Of a picture or an animation only the presence is checked, since its data are in a CSV file.
+    """
     if not committed.exists():
         yield f"{committed}: is not there, but a notebook makes it"
         return
@@ -55,17 +58,17 @@ def _matching_rows(old: pd.DataFrame, new: pd.DataFrame, column: str) -> pd.Seri
     return equal | ((before - after).abs() <= tolerance)
 
 
-def _orphans(made: set[str]) -> Iterator[str]:
+def _orphans(made: set[Path]) -> Iterator[str]:
     """A line for each file in figures/ that is not among those that the notebooks `made`."""
     for file in sorted(Path("figures").glob("*.*")):
-        if file.name not in made and file.suffix != ".md":
+        if file.is_file() and file not in made and file.suffix != ".md":
             yield f"{file}: no notebook made it"
 
 
 def main() -> None:
     notebooks = [Path(name) for name in sys.argv[1:]]
     problems: list[str] = []
-    made: set[str] = set()
+    made: set[Path] = set()
     with tempfile.TemporaryDirectory() as scratch:
         for notebook in notebooks:
             try:
@@ -74,8 +77,9 @@ def main() -> None:
                 problems.append(str(error))
                 continue
             for file in files:
-                made.add(file.name)
-                problems.extend(differences(Path("figures", file.name), file))
+                committed = file.relative_to(scratch)
+                made.add(committed)
+                problems.extend(differences(committed, file))
             print(f"{notebook}: {len(files)} files compared", flush=True)
     ran_all = set(notebooks) == set(Path().glob("notebooks/*.ipynb"))
     if ran_all:
