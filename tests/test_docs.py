@@ -61,7 +61,7 @@ def test_the_call_that_the_reference_shows_makes_the_default_method(kind):
 
 def test_an_entry_shows_a_docstring_as_it_is_written(monkeypatch):
     def example(x: float, *rest: int, unit: str = "eV", scale: float = 2 / 3):
-        """Give <m|rho|n> as a * b * c, or `a*b`. See docs/files.md.
+        """Give <m|rho|n> as a * b * c, or `a*b` in "eV". See docs/files.md.
 
         Parameters
         ----------
@@ -79,7 +79,8 @@ def test_an_entry_shows_a_docstring_as_it_is_written(monkeypatch):
     page = reference.filled("<!-- entries: shsim.example -->\nstale\n<!-- end -->")
     html = MarkdownIt().render(page)
     assert "shsim.example(x, *rest, unit=&quot;eV&quot;, scale=0.666667)" in html
-    assert "Give &lt;m|rho|n&gt; as a * b * c, or <code>a*b</code>." in html
+    assert "Give &lt;m|rho|n&gt; as a * b * c, or <code>a*b</code> in" in html
+    assert "<code>&quot;eV&quot;</code>. See" in html
     assert '<a href="files.md">' in html
     assert "<li><code>x</code> (float): From $1 to $2.</li>" in html
     assert "&gt;&gt;&gt; 2 * 3\n6\n</code>" in html
@@ -114,8 +115,8 @@ def test_a_table_of_options_has_every_difference(page, heading, before, after):
 
 
 def anchors(page):
-    """Those that GitHub and the site give to the headings of a page of Markdown."""
-    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    """Those that both GitHub and the site give to headings. The site has none below the third level."""
+    headings = re.findall(r"^#{1,3} (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 

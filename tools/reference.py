@@ -13,17 +13,21 @@ from typing import Any
 ENTRIES = re.compile(r"(?P<start><!-- entries: (?P<names>[\w.\s]+?) -->\n).*?<!-- end -->", re.S)
 SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)  # a heading in NumPy's style
 FIELD_SECTIONS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
-CODE_SPAN = re.compile(r"(``.+?``|`.+?`)")
+CODE = re.compile(r'(``.+?``|`.+?`|"[^"`]+")')  # a span of code, or a string to type
+MARKUP = re.compile(r"[\\*<$]|(?<!\w)_|\](?=\()")
 PAGE = re.compile(r"\bdocs/([\w-]+\.md(?:#[\w-]+)?)")
 DIGITS = 6  # of a default that is converted from another unit
 
 
 def prose(text: str) -> str:
     """One paragraph on one line, with nothing that Markdown would take for its own markup."""
-    pieces = CODE_SPAN.split(" ".join(text.split()))
-    for index in range(0, len(pieces), 2):  # Code spans have the odd places.
-        escaped = re.sub(r"[\\*<$]|(?<!\w)_|\](?=\()", r"\\\g<0>", pieces[index])
-        pieces[index] = PAGE.sub(r"[\1](\1)", escaped)
+    pieces = []
+    for piece in CODE.split(" ".join(text.split())):
+        if CODE.fullmatch(piece):
+            pieces.append(f"`{piece.strip('`')}`")
+        else:
+            escaped = MARKUP.sub(r"\\\g<0>", piece)
+            pieces.append(PAGE.sub(r"[\1](\1)", escaped))
     return "".join(pieces)
 
 
@@ -61,7 +65,7 @@ def _literal(value: Any) -> str:
 
 def signature(public: Any) -> str:
     """The parameters with their defaults. The docstrings give their types in words."""
-    words = []
+    words: list[str] = []
     for parameter in inspect.signature(public).parameters.values():
         if parameter.name == "self":
             continue
