@@ -1,8 +1,12 @@
 """Sphinx settings for `make site`. The repository's root is the source, and README.md its first page."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+
+from tools import contents
 
 project = "shsim"
 author = copyright = "the shsim developers"
@@ -28,44 +32,78 @@ html_theme_options = {
 }
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_js_files = ["fit.js", "menus.js"]
 
-SENTENCE = 50  # a table with a cell of more characters than this is one of prose
-
-# In the order of reading. A number stands for the notebook that begins with it.
-CONTENTS = {
-    "The replication": "docs/article 00 01 02 17 03 04 05 06",
-    "Appendix": "16",
-    "Beyond the paper": "12 08 14 10 09 13 15",
-    "Your own problem": "11 07 18",
-    "Manual": "docs/methods docs/deviations docs/reference docs/files docs/performance docs/workflow "
-    "docs/architecture docs/adding-a-method figures/README",
-}
+MANUAL = (
+    "glossary models methods numerics deviations reference files performance parallel workflow "
+    "upgrading architecture adding-a-method"
+).split()
 
 
-def add_contents(app: Any, name: str, source: list[str]) -> None:
+def menu() -> dict[str, list[str]]:
+    """The pages of each part of the menu."""
+    pages = {
+        part: [f"notebooks/{notebook.stem}" for notebook in notebooks]
+        for part, notebooks in contents.parts().items()
+    }
+    pages["The replication"].insert(0, "docs/article")
+    pages["Manual"] = [*(f"docs/{name}" for name in MANUAL), "figures/README"]
+    return pages
+
+
+def add_menu(app: Any, name: str, source: list[str]) -> None:
     if name != root_doc:
         return
-    for caption, pages in CONTENTS.items():
-        entries = (f"notebooks/{page}_*" if page.isdigit() else page for page in pages.split())
-        source[0] += "\n".join(
-            ["\n```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", *entries, "```\n"]
-        )
+    for caption, pages in menu().items():
+        lines = ["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"]
+        source[0] += "\n".join(lines)
 
 
-def label_cells(app: Any, page: nodes.document, name: str) -> None:
-    """Name the column in each cell of a table of prose, so that site.css can stack them on a phone."""
-    for table in page.findall(nodes.table):
-        header, *rows = table.findall(nodes.row)
-        cells = [cell for row in rows for cell in row.children]
-        if len(header) < 3 or all(len(cell.astext()) <= SENTENCE for cell in cells):
+def note_anchors(app: Any, page: nodes.document) -> None:
+    """Let other pages link to a `<span id="...">`, such as a verdict's. Sphinx reads no HTML."""
+    name = app.env.docname
+    labels = app.env.get_domain("std").anonlabels
+    for html in page.findall(nodes.raw):
+        for anchor in re.findall(r'<span id="([^"]+)"', html.astext()):
+            labels[f"{name}#{anchor}"] = (name, anchor)
+
+
+def join_errors(app: Any, page: nodes.document, name: str) -> None:
+    """Let no line break between a number and its standard error. Code stays as it was typed."""
+    for text in list(page.findall(nodes.Text)):
+        is_code = isinstance(text.parent, nodes.FixedTextElement | nodes.literal | nodes.math)
+        if "±" in text and not is_code:
+            joined = re.sub(r"\s±\s", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}", text)
+            text.parent.replace(text, nodes.Text(joined))
+
+
+def describe_pictures(app: Any, page: nodes.document, name: str) -> None:
+    """Give alt text to each picture that a notebook's code drew."""
+    unnamed = iter(contents.unnamed_pictures(Path(name)))
+    for picture in page.findall(nodes.image):
+        if picture.parent.get("nb_element") != "cell_code_output":
             continue
-        table["classes"].append("prose")
-        for row in rows:
-            for title, cell in zip(header.children, row.findall(nodes.entry), strict=True):
-                words = [word.deepcopy() for line in title.children for word in line.children]
-                cell.insert(0, nodes.paragraph("", "", *words, classes=["column-name"]))
+        figure = _name_under(picture)
+        alt = contents.alt_text(figure) if figure else next(unnamed, "")
+        picture["alt"] = alt or f"A figure of the notebook {Path(name).name}"
+
+
+def _name_under(picture: nodes.image) -> str | None:
+    """The name in the line of links that `publish` puts under a figure."""
+    line = picture.next_node(descend=False, siblings=True)
+    links = line and re.match(r"(\w+): PNG", line.astext())
+    return links[1] if links else None
+
+
+def prepare_search(app: Any, name: str, template: str, context: dict[str, Any], page: Any) -> None:
+    if name == "search":
+        context["has_maths_elements"] = True  # so that MathJax is there for the excerpts
+        app.add_js_file("excerpts.js")
 
 
 def setup(app: Any) -> None:
-    app.connect("source-read", add_contents)
-    app.connect("doctree-resolved", label_cells)
+    app.connect("source-read", add_menu)
+    app.connect("doctree-read", note_anchors)
+    app.connect("doctree-resolved", join_errors)
+    app.connect("doctree-resolved", describe_pictures)
+    app.connect("html-page-context", prepare_search, priority=400)  # before MathJax's own, at 500

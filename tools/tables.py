@@ -1,6 +1,7 @@
 """Fill the tables of the README and the docs from the CSV files that the project computed.
 
 A table stands between `<!-- table: GLOB -->` and `<!-- end -->`; GLOB is relative to the root.
+Links to its files follow it.
 One cell of a table in figures/ stands between `<!-- value: FILE; ROW; COLUMN -->` and `<!-- end -->`.
 The row is named by its first cell, and the column may be left out if it is the second.
 
@@ -9,10 +10,12 @@ links unread. So a line that begins with a value is joined to the one before it,
 """
 
 import csv
-import json
+import os
 import re
 import sys
 from pathlib import Path
+
+from tools import gallery, reference
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"(?P<start><!-- table: (?P<pattern>\S+) -->\n).*?<!-- end -->", re.DOTALL)
@@ -79,11 +82,11 @@ def rejoined(text: str) -> str:
     return "\n".join(lines)
 
 
-def filled(text: str) -> str:
-    """A page with its values and tables brought up to date."""
+def filled(text: str, folder: Path = ROOT) -> str:
+    """A page in `folder`, with its values and tables brought up to date."""
     text = rejoined(text)
     text = VALUE.sub(_filled_value, text)
-    return BLOCK.sub(_filled_table, text)
+    return BLOCK.sub(lambda match: _filled_table(match, folder), text)
 
 
 def _filled_value(match: re.Match[str]) -> str:
@@ -91,33 +94,11 @@ def _filled_value(match: re.Match[str]) -> str:
     return f"{match['start']}{value}{END}"
 
 
-def _filled_table(match: re.Match[str]) -> str:
+def _filled_table(match: re.Match[str], folder: Path) -> str:
     table = markdown(match["pattern"])
-    return f"{match['start']}\n{table}\n{END}"
-
-
-def source(notebook: Path) -> str:
-    """The text and the code of all of a notebook's cells."""
-    cells = json.loads(notebook.read_bytes())["cells"]
-    return "\n".join("".join(cell["source"]) for cell in cells)
-
-
-def published(notebook: Path) -> list[str]:
-    """The names of a notebook's figures."""
-    return re.findall(r'publish\(\s*"(\w+)"', source(notebook))
-
-
-def gallery() -> str:
-    """Every figure under its notebook's title, with links to that notebook and to its data."""
-    lines = ["# Figures", "`make figures` writes this page and every file beside it."]
-    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        heading = re.search(r"^# (.*)", source(path))
-        title = heading[1] if heading else path.stem
-        lines.append(f"## {title}")
-        for name in published(path):
-            links = f"[notebook](../notebooks/{path.name}), [data]({name}.csv), [PDF]({name}.pdf)"
-            lines += [f"![{name}]({name}.png)", f"`{name}`: {links}"]
-    return "\n\n".join(lines) + "\n"
+    files = sorted(ROOT.glob(match["pattern"]))
+    links = [f"[{file.name}]({os.path.relpath(file, folder)})" for file in files]
+    return f"{match['start']}\n{table}\nData: {', '.join(links)}.\n\n{END}"
 
 
 def pages() -> list[Path]:
@@ -129,10 +110,10 @@ def wanted() -> dict[Path, str]:
     texts = {}
     for page in pages():
         try:
-            texts[page] = filled(page.read_text("utf-8"))
+            texts[page] = reference.filled(filled(page.read_text("utf-8"), page.parent))
         except ValueError as error:
             raise ValueError(f"{page.relative_to(ROOT)}: {error}") from None
-    texts[ROOT / "figures/README.md"] = gallery()
+    texts[ROOT / "figures/README.md"] = gallery.page()
     return texts
 
 
