@@ -77,6 +77,21 @@ def join_errors(app: Any, page: nodes.document, name: str) -> None:
             text.parent.replace(text, nodes.Text(joined))
 
 
+def part_formulas(app: Any, page: nodes.document, name: str) -> None:
+    """Part the equations that stand side by side in one display, so that a narrow page can wrap them."""
+    for display in list(page.findall(nodes.math_block)):
+        latex = display.astext()
+        parts = re.split(r"(?<=,)\s*\\q?quad\b", latex)
+        if len(parts) > 1 and all(map(_stands_alone, parts)):
+            blocks = [nodes.math_block(part, part.strip(), **display.attributes) for part in parts]
+            display.replace_self(nodes.container("", *blocks, classes=["side-by-side"]))
+
+
+def _stands_alone(latex: str) -> bool:
+    pairs = [("{", "}"), (r"\left", r"\right"), (r"\begin", r"\end")]
+    return all(latex.count(opening) == latex.count(closing) for opening, closing in pairs)
+
+
 def describe_pictures(app: Any, page: nodes.document, name: str) -> None:
     """Give alt text to each picture that a notebook's code drew."""
     unnamed = iter(contents.unnamed_pictures(Path(name)))
@@ -105,5 +120,6 @@ def setup(app: Any) -> None:
     app.connect("source-read", add_menu)
     app.connect("doctree-read", note_anchors)
     app.connect("doctree-resolved", join_errors)
+    app.connect("doctree-resolved", part_formulas)
     app.connect("doctree-resolved", describe_pictures)
     app.connect("html-page-context", prepare_search, priority=400)  # before MathJax's own, at 500

@@ -58,8 +58,8 @@ def test_the_menu_has_the_article_the_notebooks_in_their_parts_and_then_the_manu
 
 def test_the_page_of_figures_has_the_notebooks_in_their_parts():
     page = (ROOT / "figures/README.md").read_text("utf-8")
-    assert re.findall(r"(?m)^### .*\(\.\./notebooks/(.*)\)", page) == NAMES
-    firsts = re.findall(r"(?m)^## (.*)\n\n### .*\(\.\./notebooks/(\w+)", page)
+    assert re.findall(r"(?m)^From .*\(\.\./notebooks/(.*)\)", page) == NAMES
+    firsts = re.findall(r"(?m)^## (.*)\n\n### .*\n\nFrom \[(\w+)", page)
     assert firsts == list(FIRST_OF_PART.items())
 
 

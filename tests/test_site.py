@@ -232,7 +232,7 @@ def test_no_number_leaves_its_error_in_jupyterlab(page, lab, tmp_path, monkeypat
     assert [each["whole"] for each in table.evaluate(MEASURED)] == [True] * 12
 
 
-@pytest.mark.parametrize("words", ["Hermite", "zeta", "phase shift", "reproduced", "with_bath"])
+@pytest.mark.parametrize("words", ["Hermite", "zeta", "the threshold", "reproduced", "publish"])
 def test_a_search_shows_readable_excerpts(page, site, words):
     from playwright.sync_api import expect
 
@@ -245,13 +245,6 @@ def test_a_search_shows_readable_excerpts(page, site, words):
     assert not page.locator("p.context mjx-merror").count()
     assert not re.search(r'\\[(\[a-zA-Z]|\{\s*"\w+":', page.locator("ul.search").inner_text())
     assert raw_markdown(page, "ul.search") == {}
-
-
-def test_no_heading_would_put_latex_into_a_search(page, site):
-    page.goto(f"{site}search.html")
-    headings = page.evaluate("Object.keys(Search._index.alltitles)")
-    assert headings
-    assert [text for text in headings if re.search(r"[\\$]|\w[_^][{\d]", text)] == []
 
 
 def test_every_csv_file_is_reached_by_a_link(page, site):

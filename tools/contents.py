@@ -40,7 +40,7 @@ def published(notebook: Path) -> list[str]:
 
 
 def animations(notebook: Path) -> list[str]:
-    """The names of the GIF files that a notebook's code writes."""
+    """The names of the GIF files that a notebook's code writes, each with a CSV file."""
     return list(dict.fromkeys(re.findall(r'"(\w+)\.gif"', source(notebook))))
 
 

@@ -21,9 +21,12 @@ def page() -> str:
 
 
 def _section(notebook: Path) -> list[str]:
-    paragraphs = [f"### [{contents.title(notebook)}](../notebooks/{notebook.name})"]
+    paragraphs = [
+        f"### {contents.title(notebook)}",
+        f"From [{notebook.name}](../notebooks/{notebook.name}).",
+    ]
     for name in contents.animations(notebook):
-        paragraphs += _figure(name, "gif")
+        paragraphs += _figure(name, "gif", f"[Data]({name}.csv).")
     for name in contents.published(notebook):
         paragraphs += _figure(name, "png", f"[Data]({name}.csv), [PDF]({name}.pdf).")
     tables = [f"[{name}]({name}.csv)" for name in contents.tables(notebook)]
@@ -32,7 +35,7 @@ def _section(notebook: Path) -> list[str]:
     return paragraphs
 
 
-def _figure(name: str, suffix: str, links: str = "") -> list[str]:
+def _figure(name: str, suffix: str, links: str) -> list[str]:
     alt = contents.alt_text(name) or f"The figure {name}"
     words = [f"**`{name}`.**", contents.caption(name), links]
     return [f"![{alt}]({name}.{suffix})", " ".join(filter(None, words))]

@@ -25,6 +25,14 @@ function typesetLater(formula) {
   });
 }
 
+// A result's link, which Sphinx has already written, repeats the section's heading.
+function typesetHeading(link, heading) {
+  const [pageTitle] = link.textContent.split(" > ");
+  heading.querySelector(".headerlink").remove();
+  link.replaceChildren(`${pageTitle} > `, ...heading.childNodes);
+  link.querySelectorAll(".math").forEach(typesetLater);
+}
+
 function excerpt(html, words, anchor) {
   const page = new DOMParser().parseFromString(html, "text/html");
   const part = page.getElementById(anchor.slice(1)) ?? page.querySelector("article");
@@ -40,6 +48,8 @@ function excerpt(html, words, anchor) {
   // Their addresses are relative to the other page.
   summary.querySelectorAll("a, img").forEach((link) => link.replaceWith(...link.childNodes));
   summary.querySelectorAll(".math").forEach(typesetLater);
+  const heading = part.querySelector(":scope > :is(h2, h3, h4):has(.math)");
+  if (heading) queueMicrotask(() => typesetHeading(summary.parentElement.firstChild, heading));
   return summary;
 }
 

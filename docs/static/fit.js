@@ -1,16 +1,21 @@
 // Fit each formula and table to the width of the page. site.css has the styles that are chosen here.
 
-const SMALLEST_FORMULA = 0.65; // of the usual size; a formula that is still too wide scrolls
+const SMALLEST_FORMULA = 0.6; // of the usual size; a formula that is still too wide scrolls
 const SENTENCE = 50; // a table with a cell of more characters than this is one of prose
 const PHONE = 600; // in fewer pixels than this, prose has no room for three columns
 
 const width = (element) => element.getBoundingClientRect().width;
 
+function innerWidthOf(element) {
+  const { paddingLeft, paddingRight } = getComputedStyle(element);
+  return element.clientWidth - parseFloat(paddingLeft) - parseFloat(paddingRight);
+}
+
 function fitFormula(box) {
   const formula = box.querySelector("mjx-math");
   if (!formula) return;
   box.style.fontSize = "";
-  const room = box.closest("div.math, p, li, dd, summary, section").clientWidth - 2;
+  const room = innerWidthOf(box.closest("p, li, dd, details, section")) - 2;
   const scale = Math.max(room / width(formula), SMALLEST_FORMULA);
   if (room > 0 && scale < 1) box.style.fontSize = `${Math.floor(100 * scale)}%`;
 }
