@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import shutil
 
 import matplotlib.pyplot as plt
 import nbformat
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from helpers import ROOT, allow_trapped
+from helpers import ROOT, SHOTS, allow_trapped, run_cells
 from studies import explorer, report
 from tools import tables
 
@@ -158,6 +159,89 @@ def test_the_explorer_says_that_it_is_computing_and_shows_no_stale_picture(monke
         live.controls["moment"].value = 0.4
     assert "too slow" in said[-1]
     assert live.image.layout.display == "none"
+
+
+def explorer_settings(**parameters):
+    return run_cells("11", until="explorer.picture", **parameters)["settings"]
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"momentum": 8},
+        {"momentum": 70},
+        {"model": "model_x", "momentum": 14},
+        {"zeta": 1e-7},
+        {"zeta": 0.002},
+        {"zeta": 0.9},
+        {"terms": 40},
+        {"seed": 1234},
+    ],
+)
+def test_each_parameter_of_the_explorer_reaches_its_control(parameters):
+    controls = explorer.Explorer(**explorer_settings(**parameters)).controls
+    shown = {name: controls[name].value for name in parameters}
+    assert shown == parameters
+
+
+@pytest.mark.parametrize(
+    ("methods", "selected"),
+    [
+        (["exact", "fssh"], ("fssh",)),
+        (["exact"], ()),
+        (["bcsh", "bcsh"], ("bcsh",)),
+        ("as printed", ("as printed",)),
+        ("['as replicated', pc-fssh]", ("as replicated", "pc-fssh")),
+    ],
+)
+def test_the_explorers_methods_reach_their_control(methods, selected):
+    live = explorer.Explorer(**explorer_settings(methods=methods))
+    assert live.controls["methods"].value == selected
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"methods": ["fsh"]}, "Unknown method 'fsh'. Did you mean 'fssh'"),
+        ({"methods": ["markov"]}, "Unknown method 'markov'.*Choose from"),
+        ({"methods": None}, "methods must be a list"),
+        ({"model": "dumbbell"}, "Unknown model 'dumbbell'.*Choose from"),
+        ({"momentum": 8.5}, "momentum must be a whole number"),
+        ({"momentum": -20}, "momentum must be a whole number, 1 or more"),
+        ({"zeta": 0}, "zeta must be positive"),
+        ({"terms": 1000}, "terms exceed the limit"),
+        ({"seed": -1}, "seed must be a whole number"),
+    ],
+)
+def test_the_explorer_refuses_by_name_what_no_control_can_hold(parameters, message):
+    with pytest.raises(ValueError, match=message):
+        explorer_settings(**parameters)
+
+
+@pytest.mark.browser
+def test_the_explorers_controls_show_its_parameters_in_jupyterlab(page, lab, tmp_path):
+    from playwright.sync_api import expect
+
+    folder = shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    notebook = nbformat.read(folder / "11_explore.ipynb", 4)
+    (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", []))
+    cell.source += '\nmethods = ["exact", "fssh"]\nmomentum = 8\nzeta = 2e-5\nterms = 25\nseed = 77'
+    nbformat.write(notebook, folder / "11_explore.ipynb")
+
+    page.goto(lab(folder, "11_explore.ipynb"))
+    expect(page.get_by_text("| Idle")).to_be_visible(timeout=120_000)
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator('.lm-Menu-item[data-command="runmenu:run-all"]').click()
+    expect(page.get_by_text("Drawn in")).to_be_attached(timeout=600_000)
+    page.locator(".widget-select-multiple").scroll_into_view_if_needed()
+    page.screenshot(path=SHOTS / "explore-parameters.png")
+
+    readouts = {"Momentum": "8", "ζ": "2.0e-5", "N_nt": "25", "Trajectory": "77"}
+    for label, text in readouts.items():
+        slider = page.locator(".widget-slider", has_text=label)
+        expect(slider.locator(".widget-readout")).to_have_text(text)
+    expect(page.locator(".widget-select-multiple option:checked")).to_have_text(["fssh"])
+    assert not page.locator('[data-mime-type="application/vnd.jupyter.stderr"]').count()
 
 
 def two_states(x):

@@ -5,9 +5,10 @@ import html
 import io
 import itertools
 import math
+import re
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import ipywidgets as widgets
@@ -20,7 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 import shsim
-from shsim import plots
+from shsim import checks, plots
 from shsim.methods.base import METHODS
 from shsim.models.descriptions import resolve
 from shsim.models.packet import Incoming
@@ -61,6 +62,16 @@ LEGEND_TOP = 4.15  # the legends hang under the panels, and the figure grows to 
 LEGEND_ROW = 0.2
 LEGEND_COLUMNS = 3
 ALERT = "#B00020"
+
+
+def method_names(methods: object) -> list[str]:
+    """The parameter `methods`, a list or its text, as entries of CHOICES. "exact" is always drawn."""
+    if isinstance(methods, str):
+        methods = re.findall(r"as \w+|[^\s,'\"()\[\]]+", methods)
+    if not isinstance(methods, Iterable):
+        raise ValueError(f"methods must be a list of names, such as ['fssh'], not {methods!r}.")
+    names = [checks.choice("method", name, ["exact", *CHOICES]) for name in methods]
+    return [name for name in dict.fromkeys(names) if name != "exact"]
 
 
 def _method(name: str, zeta: float, terms: int) -> Any:
@@ -216,6 +227,27 @@ def picture(
     return figure, curves.data(shown)
 
 
+def _slider(label: str, value: int, lowest: int, highest: int) -> widgets.IntSlider:
+    """A slider over the usual range, which is widened if `value` lies outside it."""
+    lowest = min(lowest, value)
+    highest = max(highest, value)
+    return widgets.IntSlider(value, lowest, highest, description=label, continuous_update=False)
+
+
+def _zeta_slider(zeta: float) -> widgets.FloatLogSlider:
+    """The same for the threshold, whose range is given in powers of ten."""
+    exponent = math.log10(zeta)
+    return widgets.FloatLogSlider(
+        zeta,
+        min=min(-4, math.floor(exponent)),
+        max=-0.5 if exponent <= -0.5 else math.ceil(exponent),
+        step=0.25,
+        description="ζ",
+        readout_format=".1e",
+        continuous_update=False,
+    )
+
+
 class Explorer:
     """The controls, a line that says what is being done, and the picture."""
 
@@ -229,7 +261,6 @@ class Explorer:
         seed: int,
         moment: float,
     ) -> None:
-        released = {"continuous_update": False}
         view = MODELS[model]
         self.controls = {
             "model": widgets.Dropdown(options=list(MODELS), value=model, description="Model"),
@@ -237,16 +268,12 @@ class Explorer:
                 options=CHOICES, value=tuple(methods), rows=len(CHOICES), description="Methods"
             ),
             "traced": widgets.RadioButtons(options=TRACED, value="virtual", description="Traced"),
-            "momentum": widgets.IntSlider(
-                momentum, view.lowest, view.highest, description="Momentum", **released
-            ),
-            "zeta": widgets.FloatLogSlider(
-                zeta, min=-4, max=-0.5, step=0.25, description="ζ", readout_format=".1e", **released
-            ),
-            "terms": widgets.IntSlider(terms, 0, 20, description="N_nt", **released),
-            "seed": widgets.IntSlider(seed, 0, 30, description="Trajectory", **released),
+            "momentum": _slider("Momentum", momentum, view.lowest, view.highest),
+            "zeta": _zeta_slider(zeta),
+            "terms": _slider("N_nt", terms, 0, 20),
+            "seed": _slider("Trajectory", seed, 0, 30),
             "moment": widgets.FloatSlider(
-                moment, min=0, max=1, step=0.02, description="Time", **released
+                moment, min=0, max=1, step=0.02, description="Time", continuous_update=False
             ),
         }
         self.status = widgets.HTML()
