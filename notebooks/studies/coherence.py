@@ -1,4 +1,4 @@
-"""Notebook 1: the drawing of a coherence that decays as two packets part."""
+"""Notebook 12: the drawing of a coherence that decays as two wave packets separate."""
 
 from collections.abc import Mapping
 
@@ -15,7 +15,7 @@ Runs = Mapping[str, Relaxation]
 
 
 def remaining(run: Relaxation) -> tuple[Array, Array]:
-    """|rho_01| over its initial 1/2, and its error. A single trajectory is no sample, and has none."""
+    """|rho_01| over its initial 1/2, and its standard error. One trajectory has none."""
     values = 2 * np.abs(run.density[:, 0, 1])
     if run.settings["trajectories"] == 1:
         return values, np.zeros_like(values)

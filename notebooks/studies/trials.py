@@ -120,14 +120,14 @@ def on_ecr(method: shsim.VirtualPacket, trajectories: int, seed: int) -> Measure
 
 
 def false_transitions(method: Method | str, trajectories: int, seed: int) -> Measured:
-    """How many of 10,000 packets change their diabat at a very weak crossing. Exactly, 0.05 do."""
+    """How many of 10,000 packets change diabatic state at a very weak crossing. Exactly, 0.05."""
     model = shsim.models.sac(c=2e-5)
     run = shsim.scatter(model, 30, method, trajectories=10 * trajectories, seed=seed)
     return Measured(1e4 * run.transmitted[0, 0], 1e4 * run.transmitted_error[0, 0])
 
 
 def in_weak_bath(method: Method | str, trajectories: int, seed: int) -> Measured:
-    """The largest miss of the published populations of the weakly coupled spin-boson model."""
+    """The largest error in the weakly coupled spin-boson model, against published populations."""
     run = shsim.relax(
         spin_boson.model("weak"),
         spin_boson.TIMES,
