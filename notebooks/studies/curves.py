@@ -1,19 +1,21 @@
 """Drawings and tables of scattering curves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import find_peaks
 
 from shsim import checks, plots
 from shsim.checks import Array
 from shsim.results.base import Result
 from shsim.results.scattering import Scattering
-from studies.report import Measured, largest
+from studies.evidence import LargestError, Span, covers, largest_error
+from studies.report import Measured
 
 Curves = Mapping[str, Scattering]
 Channel = tuple[str, int]  # "transmitted" or "reflected", and a state
@@ -45,16 +47,61 @@ def standard_errors(result: Scattering) -> pd.DataFrame:
     return pd.DataFrame(errors, result.momenta)
 
 
-def error(run: Scattering, exact: Scattering, *spans: tuple[float, float]) -> Measured:
-    """The largest miss of any channel at the momenta within `spans`, or NaN if there are none.
+def differences(run: Scattering, exact: Scattering) -> pd.DataFrame:
+    """`channels` less their exact values. `exact` may have more momenta than `run`."""
+    return channels(run) - channels(exact).loc[run.momenta]
 
-    With no spans, all positive momenta count.
-    """
-    misses = channels(run) - channels(exact).loc[run.momenta]
+
+def _within(run: Scattering, spans: Sequence[Span]) -> NDArray[np.bool_]:
     inside = np.zeros(len(run.momenta), dtype=bool)
     for low, high in spans or [(0, np.inf)]:
         inside |= (low <= run.momenta) & (run.momenta <= high)
-    return largest(misses[inside], standard_errors(run)[inside])
+    return inside
+
+
+def error(run: Scattering, exact: Scattering, *spans: Span) -> LargestError:
+    """The largest error of any channel at the momenta within `spans`, or NaN if there are none.
+
+    With no spans, all positive momenta count.
+    """
+    inside = _within(run, spans)
+    errors = differences(run, exact).to_numpy()[inside]
+    noise = standard_errors(run).to_numpy()[inside]
+    covered = inside.any() and all(covers(run.momenta, span) for span in spans)
+    return largest_error(errors, noise, run.settings["trajectories"], bool(covered))
+
+
+def mean_error(run: Scattering, exact: Scattering, span: Span) -> Measured:
+    """The largest error of any channel at each momentum, averaged over the momenta."""
+    inside = _within(run, [span])
+    errors = differences(run, exact).abs().max(axis=1)[inside]
+    noise = standard_errors(run).max(axis=1)[inside]
+    # The momenta share their random numbers, so their noise need not average out.
+    return Measured(errors.mean(), noise.mean())
+
+
+def lag(run: Scattering, exact: Scattering, span: Span) -> Measured:
+    """How far the exact transmission must move along the momenta to fit a run's best.
+
+    It is in degrees of the exact curve's first period, and NaN for under three momenta.
+    """
+    inside = _within(run, [span])
+    if inside.sum() < 3:
+        return Measured(np.nan)
+    wave = exact.transmitted[:, 0]
+    peaks, _ = find_peaks(wave, prominence=0.01)
+    period = exact.momenta[peaks[1]] - exact.momenta[peaks[0]]
+    shifts = np.linspace(-4, 4, 161)
+    moved = np.interp(run.momenta[inside] - shifts[:, None], exact.momenta, wave)
+
+    def best_fit(values: Array) -> float:
+        misfits = np.sum((moved - values) ** 2, axis=1)
+        return 360 * abs(shifts[misfits.argmin()]) / period
+
+    values = run.transmitted[inside, 0]
+    noise = np.maximum(run.transmitted_error[inside, 0], 1 / run.settings["trajectories"])
+    redrawn = np.random.default_rng(0).normal(values, noise, size=(200, len(values)))
+    return Measured(best_fit(values), float(np.std([best_fit(row) for row in redrawn])))
 
 
 def data(curves: Mapping[str, Result]) -> pd.DataFrame:
@@ -78,15 +125,12 @@ def draw(axis: Axes, curves: Curves, channel: Channel) -> None:
 
 def draw_errors(axis: Axes, curves: Curves) -> None:
     """The largest error of any channel against momentum. One of the curves is named "exact"."""
-    exact = channels(curves["exact"])
     for name, result in curves.items():
         if name == "exact":
             continue
-        # The exact curve has more momenta, whose rows of the difference are empty.
-        misses = (channels(result) - exact).dropna()
-        largest_misses = misses.abs().max(axis=1)
+        errors = differences(result, curves["exact"]).abs().max(axis=1)
         bars = standard_errors(result).max(axis=1)
-        plots.points(axis, result.momenta, largest_misses, bars, name, style(name, joined=True))
+        plots.points(axis, result.momenta, errors, bars, name, style(name, joined=True))
     axis.set(xlabel=plots.MOMENTUM, ylabel="Largest error of any channel", ylim=(0, None))
 
 
@@ -124,13 +168,12 @@ def _needs_legend(axis: Axes) -> bool:
 def with_errors(
     curves: Curves, channel: Channel, formula: pd.Series | None = None
 ) -> tuple[Figure, pd.DataFrame]:
-    """One channel as the paper draws it, and beside it the errors, with the printed algorithm's.
+    """One channel as the paper draws it, and beside it the errors.
 
     A `formula` for that channel has the momenta as its index.
     """
     figure, (left, right) = plots.panels(1, 2, height=3.1)
-    as_in_the_paper = {name: run for name, run in curves.items() if name != "as printed"}
-    draw(left, as_in_the_paper, channel)
+    draw(left, curves, channel)
     draw_errors(right, curves)
     table = data(curves)
     if formula is not None:
@@ -172,7 +215,7 @@ def draw_changes(exact: Scattering, steps: Curves) -> tuple[Figure, pd.DataFrame
         draw(axis, {"exact": exact}, ("transmitted", 0))
         name = plots.title(run)
         if name == "virtual":
-            name = "the phase alone changed"
+            name = "as printed, but for the phase"
         values = run.transmitted[:, 0]
         bars = run.transmitted_error[:, 0]
         plots.points(axis, run.momenta, values, bars, name, _style_of_variant(name))
@@ -211,20 +254,3 @@ def _draw_scan(axis: Axes, scan: Scan, fssh: Measured) -> None:
         look = _style_of_variant(name) | THIN_LINE
         plots.points(axis, list(misses), list(misses.values()), bars, name, look)
     axis.set_xscale("log")
-
-
-def draw_two_codes(table: pd.DataFrame, exact: Curves) -> tuple[Figure, pd.DataFrame]:
-    """A panel for each model: the upper population from notebook 17's code and from the package."""
-    figure, axes = plots.panels(1, len(exact), height=3.3)
-    for axis, (model, truth) in zip(axes, exact.items(), strict=True):
-        axis.plot(truth.momenta, truth.transmitted[:, 1], "k", lw=1.2, label="exact")
-        groups = table[table.model == model].groupby("method", sort=False)
-        for index, (name, rows) in enumerate(groups):
-            # The methods are drawn a little apart, so that their points do not hide each other.
-            beside = rows.momentum + 0.4 * (index - 1)
-            look = style(name) | {"markersize": 7}
-            plots.points(axis, beside, rows.numpy, rows.numpy_error, name, look)
-            axis.plot(beside, rows.package, "k.", ms=4, label="the same by shsim", zorder=4)
-        axis.set(title=model.upper(), xlabel=plots.MOMENTUM, ylabel="Final upper population")
-    letter(figure, 3)
-    return figure, table
