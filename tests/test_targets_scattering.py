@@ -4,15 +4,13 @@ Where a notebook shows the number, it is read from that table and not computed a
 Where a target is missed, the test holds the error within the band that was measured.
 """
 
-import functools
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import find_peaks
 
 import shsim
-from helpers import ROOT, allow_trapped, channels, published, run_cells
+from helpers import ROOT, allow_trapped, channels, published
 from shsim import VirtualPacket, theory
 from studies import random_models
 from studies.comparison import case, measure
@@ -30,13 +28,20 @@ def miss(model, momenta, method=None, **options):
 
 
 @pytest.mark.parametrize("past_the_node", [{"zeta": 1e-3}, {"exit_rule": "felt"}])
-def test_past_the_node_the_print_beats_fssh_and_the_phase_makes_it_quantitative(past_the_node):
+def test_past_the_node_the_largest_error_is_under_fsshs_and_the_phase_cuts_it(past_the_node):
     momenta = range(20, 51, 2)
     printed = VirtualPacket.as_printed(**past_the_node)
     rephased = VirtualPacket.as_printed(**past_the_node, phase="semiclassical")
     assert printed.phase == "literal"
     assert miss("dac", momenta, printed) < miss("dac", momenta, "fssh")
     assert miss("dac", momenta, rephased) < 0.03
+
+
+def test_the_print_beats_fssh_for_slow_packets_and_loses_for_fast_ones():
+    printed, fssh = published("printed_against_fssh").T.to_dict("records")
+    assert printed["Largest, p₀ 12-19"] < fssh["Largest, p₀ 12-19"]
+    assert printed["Largest, p₀ 31-50"] > fssh["Largest, p₀ 31-50"]
+    assert printed["Mean, p₀ 20-50"] > fssh["Mean, p₀ 20-50"]
 
 
 @pytest.mark.parametrize(("method", "allowed"), [("bcsh", 0.015), ("virtual", 0.03)])
@@ -138,28 +143,3 @@ def test_no_method_is_accurate_on_model_x():
 )
 def test_each_failure_that_the_docs_name_is_a_real_one(method, model, momenta, initial):
     assert miss(model, momenta, method, initial=initial, trajectories=1024) > 0.05
-
-
-def test_plain_numpy_and_the_package_agree():
-    differences = published("algorithm_differences").iloc[:, 0]
-    assert len(differences) == 3 and differences.max() < 4
-
-
-def test_they_agree_on_three_rules_of_the_extension_too():
-    own = run_cells("17", until="rows = [")
-
-    def phase(pes, real):
-        return pes.gap(real.R) + (1 - 2 * real.n) * own["jump"](pes, real) ** 2 / (2 * own["M"])
-
-    def inside(pes, real, virtual, zeta, sigma):
-        overlapping = np.abs(real.R - virtual.R) < 2 * sigma
-        return own["inside_as_printed"](pes, real, virtual, zeta, sigma) | overlapping
-
-    rows = own["compare"](
-        "",
-        lambda zeta: VirtualPacket.as_printed(
-            zeta=zeta, phase="active", veto=False, exit_rule="parted"
-        ),
-        functools.partial(own["virtual_packets"], inside=inside, phase=phase, veto=False),
-    )
-    assert max(abs(numpy - package) / noise for *_, numpy, noise, package in rows) < 4

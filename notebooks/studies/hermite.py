@@ -16,7 +16,7 @@ def draw_convergence(of_d: pd.DataFrame, of_result: pd.DataFrame) -> tuple[Figur
         for index, (name, rows) in enumerate(table.groupby("series", sort=False)):
             axis.plot(rows.terms, rows.error, markersize=4, label=name, **shade(index, 3))
         axis.axvline(PAPERS_TERMS, color="0.6", lw=1, linestyle=":")
-        axis.set(xlabel=r"$N_\mathrm{nt}$")
+        axis.set(xlabel=r"Last term, $N_\mathrm{nt}$")
         axis.legend(frameon=False)
     left.set(yscale="log", ylabel=r"Largest error of $\mathcal{D}$")
     right.set_yscale("symlog", linthresh=1e-3)

@@ -31,7 +31,7 @@ def surfaces(models: Mapping[str, shsim.Model]) -> tuple[Figure, pd.DataFrame]:
         lower, upper = model.energies(x).T
         top.plot(x, lower, color=plots.COLOURS[2], label="lower surface (state 0)")
         top.plot(x, upper, color=plots.COLOURS[3], label="upper surface (state 1)")
-        bottom.plot(x, coupling, "k--", linewidth=1.2, label="coupling")
+        bottom.plot(x, coupling, "k--", linewidth=1.2, label="nonadiabatic coupling")
         top.set(title=name.upper(), ylabel=plots.ENERGY)
         bottom.set(xlabel=plots.POSITION, ylabel="Coupling $A$ (1/bohr)", xlim=(-10, 10))
         columns = {"model": name, "x": x, "E0": lower, "E1": upper, "A": coupling}
@@ -58,11 +58,11 @@ def paths(histories: list[Trajectory]) -> tuple[Figure, pd.DataFrame]:
     for history, (left, middle, right) in zip(histories, axes.reshape(-1, 3), strict=True):
         plots.draw_surfaces(left, history.model)
         plots.draw_paths(left, history)
-        left.set(xlim=(-4, 4), title=f"Start on the {SURFACES[history.state[0]]} surface")
+        left.set(xlim=(-4, 4), title=f"From the {SURFACES[history.state[0]]} surface")
 
         separation = history.position - history.virtual_position
         middle.plot(history.time, separation, color="black")
-        middle.set(xlabel="Time (a.u.)", ylabel="$R_r - R_v$ (bohr)")
+        middle.set(xlabel="Time (a.u.)", ylabel="Separation (bohr)")
 
         upper_population = history.populations[:, 1]
         right.plot(history.time, upper_population, color="black")
