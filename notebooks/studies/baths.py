@@ -21,7 +21,7 @@ def draw(
     frames = []
     for axis, (title, (runs, state)) in zip(axes, panels.items(), strict=True):
         plots.draw_population(axis, list(runs.values()), "diabatic", time_unit, list(runs), state)
-        axis.set(title=title, ylabel="Population")
+        axis.set(title=title, ylabel="Diabatic population")
         axis.label_outer()
         times = axis.lines[0].get_xdata()  # These are in the unit that is shown.
         for name, run in runs.items():

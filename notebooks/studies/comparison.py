@@ -29,7 +29,7 @@ def case(model: shsim.Model | str, momenta: ArrayLike) -> Case:
 def measure(
     cases: Iterable[Case], methods: Mapping[str, Method | str], **options: Any
 ) -> pd.DataFrame:
-    """Run every method on every case, from a Wigner start unless `options` name another."""
+    """Run every method on every case, with Wigner sampling unless `options` say otherwise."""
     rows = []
     options.setdefault("initial", "wigner")
     for model, exact in cases:
@@ -76,7 +76,7 @@ def draw(table: pd.DataFrame) -> tuple[Figure, pd.DataFrame]:
     axis.set_yticks(range(len(names)), names)
     axis.set(
         xscale="log",
-        xlabel="Error: each model in grey (from 0.001 up), and the mean",
+        xlabel="Error on each model (grey, drawn at 0.001 if smaller), and the mean",
         ylim=(len(names) - 0.5, -0.5),
     )
     return figure, table

@@ -133,7 +133,9 @@ def draw_overlaps(
         time = table.index
         true = table["true"].to_numpy()
         true_size = np.abs(true)
-        top.fill_between(time, np.abs(table.weight), color="0.9", lw=0, label="coupling, scaled")
+        top.fill_between(
+            time, np.abs(table.weight), color="0.9", lw=0, label="nonadiabatic coupling, scaled"
+        )
         top.plot(time, true_size, "k", lw=2.4, label="true overlap")
         for index, (name, values) in enumerate(table[shown].items()):
             size = np.abs(values.to_numpy())
@@ -188,6 +190,9 @@ def draw_populations(
             top.plot(table.index, values, label=name, **_style(index))
             bottom.plot(table.index, values - table["exact"], **_style(index))
         top.set(title=title, ylabel="Final upper population")
-        bottom.set(xlabel=plots.MOMENTUM, ylabel="Its error", ylim=(-0.12, 0.12))
+        bottom.set_yscale("symlog", linthresh=0.1, linscale=1.5)  # linear within ±0.1
+        ticks = [-1, -0.3, -0.1, -0.05, 0, 0.05]
+        bottom.set_yticks(ticks, [f"{tick:g}".replace("-", "\N{MINUS SIGN}") for tick in ticks])
+        bottom.set(xlabel=plots.MOMENTUM, ylabel="Error of the population")
     letter(figure, 4)
     return figure, pd.concat(cases, names=["model", "momentum"]).reset_index()

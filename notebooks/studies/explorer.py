@@ -255,7 +255,7 @@ class Explorer:
         self,
         model: str,
         methods: Sequence[str],
-        momentum: float,
+        momentum: int,
         zeta: float,
         terms: int,
         seed: int,
