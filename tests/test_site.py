@@ -32,6 +32,7 @@ RAW_MARKDOWN = {
     "heading": r"(?m)^#+ \w",
     "table row": r"(?m)^\s*\|.*\|.*\|\s*$|\|\s*:?---",
     "comment": r"<!-|<!–|-->|–>",
+    "JSON": r'\{\s*["“]\w+["”]:',
     "math": r"\$|\\[(\[]|\\[a-zA-Z]{2,}",
 }
 # The text of a page as it is rendered, with a stand-in for code and for typeset formulas.
@@ -166,6 +167,7 @@ def raw_markdown(page, within="article"):
         ("heading", "<p>## Limits</p>"),
         ("table row", "<p>| Claim | Verdict |</p>"),
         ("comment", "<p>0.02&lt;!-- end --&gt;</p>"),
+        ("JSON", '<p>{"state": {}}</p>'),
         ("math", "<p>Lower $p_0$.</p>"),
         ("split paragraph", "<p>Its error is</p><!-- value: a; b -->0.02<!-- end -->."),
     ],
@@ -243,7 +245,8 @@ def test_a_search_shows_readable_excerpts(page, site, words):
     page.screenshot(path=SHOTS / f"search-{words}.png")
     assert page.locator("p.context .highlighted").count()
     assert not page.locator("p.context mjx-merror").count()
-    assert not re.search(r'\\[(\[a-zA-Z]|\{\s*"\w+":', page.locator("ul.search").inner_text())
+    results = page.locator("ul.search")
+    assert not re.search(r"\\[(\[a-zA-Z]", results.inner_text())  # in lines of code too
     assert raw_markdown(page, "ul.search") == {}
 
 
@@ -256,22 +259,24 @@ def test_every_csv_file_is_reached_by_a_link(page, site):
     assert [file.name for file in files if served.get(file.name) != file.read_bytes()] == []
 
 
+def is_computed(shown):
+    """Whether it is a PNG file of figures/, a table that a study shows, or one that is filled in."""
+    if shown.name == "img":
+        file = ROOT / "figures" / Path(shown["src"]).name
+        return file.suffix == ".png" and file.exists()
+    marker = shown.find_previous(string=re.compile(r"^ (table: \S+|end) $"))
+    return bool(shown.find_parent(class_="cell_output")) or "table:" in (marker or "")
+
+
 def test_every_computed_table_and_figure_links_to_its_data(site):
-    """These are the tables that a notebook's study shows or that are filled in, and figures/*.png."""
     faults, checked = [], 0
     for name in page_names():
-        for shown in parsed(SITE / name).select("article :is(table.table, img)"):
-            if shown.name == "img":
-                is_computed = (
-                    (ROOT / "figures" / Path(shown["src"]).name).with_suffix(".csv").exists()
-                )
-            else:
-                marker = shown.find_previous(string=re.compile(r"^ (table: \S+|end) $"))
-                is_computed = shown.find_parent(class_="cell_output") or "table:" in (marker or "")
-            if not is_computed:
-                continue
+        for shown in filter(
+            is_computed, parsed(SITE / name).select("article :is(table.table, img)")
+        ):
             checked += 1
-            under = (shown.find_all() or [shown])[-1].find_next("p")
+            last = [shown, *shown.find_all()][-1]
+            under = last.find_next("p")
             if not (under and under.select("a[href$='.csv']")):
                 faults.append(f"{name}: {shown.get('src') or shown.get_text(' ', strip=True)[:60]}")
     assert checked
@@ -310,7 +315,8 @@ def test_the_link_of_each_verdict_lands_on_it(page, site, screen):
     settle(page)
     rows = page.locator("table", has=page.locator("th", has_text="Criterion")).locator("tbody tr")
     claims = rows.evaluate_all("""rows => rows.map(row => [
-        row.querySelector("td > p").textContent, row.querySelector("td:last-child a").href
+        row.querySelector("td > p:last-child").textContent,
+        row.querySelector("td:last-child a").href
     ])""")
     assert claims
     faults = []
