@@ -66,7 +66,7 @@ def test_an_entry_shows_a_docstring_as_it_is_written(monkeypatch):
         Parameters
         ----------
         x : float
-            From $1
+            From *about* $1
             to $2.
 
         Examples
@@ -82,7 +82,7 @@ def test_an_entry_shows_a_docstring_as_it_is_written(monkeypatch):
     assert "Give &lt;m|rho|n&gt; as a * b * c, or <code>a*b</code> in" in html
     assert "<code>&quot;eV&quot;</code>. See" in html
     assert '<a href="files.md">' in html
-    assert "<li><code>x</code> (float): From $1 to $2.</li>" in html
+    assert "<li><code>x</code> (float): From <em>about</em> $1 to $2.</li>" in html
     assert "&gt;&gt;&gt; 2 * 3\n6\n</code>" in html
     assert "stale" not in page and reference.filled(page) == page
 

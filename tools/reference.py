@@ -15,19 +15,21 @@ SECTION = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)  # a heading in NumP
 FIELD_SECTIONS = ("Parameters", "Attributes", "Returns", "Raises", "Warns")
 CODE = re.compile(r'(``.+?``|`.+?`|"[^"`]+")')  # a span of code, or a string to type
 MARKUP = re.compile(r"[\\*<$]|(?<!\w)_|\](?=\()")
+ESCAPED_EMPHASIS = re.compile(r"(?<!\w)\\\*(\w[\w -]*\w)\\\*(?!\w)")
 PAGE = re.compile(r"\bdocs/([\w-]+\.md(?:#[\w-]+)?)")
 DIGITS = 6  # of a default that is converted from another unit
 
 
 def prose(text: str) -> str:
-    """One paragraph on one line, with nothing that Markdown would take for its own markup."""
+    """One paragraph on one line, in which Markdown reads only code, emphasis and links as markup."""
     pieces = []
     for piece in CODE.split(" ".join(text.split())):
         if CODE.fullmatch(piece):
             pieces.append(f"`{piece.strip('`')}`")
         else:
             escaped = MARKUP.sub(r"\\\g<0>", piece)
-            pieces.append(PAGE.sub(r"[\1](\1)", escaped))
+            emphasised = ESCAPED_EMPHASIS.sub(r"*\1*", escaped)
+            pieces.append(PAGE.sub(r"[\1](\1)", emphasised))
     return "".join(pieces)
 
 
