@@ -1,4 +1,9 @@
-"""Surface hopping with virtual wave packets, beside other methods and the exact result."""
+"""Surface hopping with virtual wave packets, beside other methods and the exact result.
+
+`scatter` gives transmission and reflection probabilities, `trace` follows one trajectory, and `relax`
+follows the electronic populations in time. `shsim.models` has the built-in models. All quantities are in
+atomic units, and `shsim.units` converts others to them.
+"""
 
 from shsim import models, units
 from shsim.checks import AccuracyWarning

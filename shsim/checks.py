@@ -4,6 +4,8 @@ Numbers and lists may come as text or as floats ("1e-3", "[10, 20]", 1e4 for a c
 that is how papermill passes them.
 """
 
+from __future__ import annotations
+
 import difflib
 import functools
 import inspect
@@ -43,7 +45,7 @@ LIMITS = {
 
 
 class AccuracyWarning(UserWarning):
-    """The result was computed, but something stands between it and the converged answer.
+    """The result was computed, but may be inaccurate. The message gives the cause and the remedy.
 
     Examples
     --------
@@ -78,8 +80,9 @@ def someone_is_watching() -> bool:
 
 
 def in_notebook() -> bool:
+    """True in a Jupyter kernel. IPython in a terminal has none."""
     ipython = sys.modules.get("IPython")
-    return ipython is not None and ipython.get_ipython() is not None
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def announce_wait(seconds: float, remedy: str) -> None:
@@ -143,7 +146,7 @@ def _float_or_nan(value: Any) -> float:
 
 
 def positive(name: str, value: object, *, zero: bool = False, infinite: bool = False) -> float:
-    """A number above zero. `zero` and `infinite` allow those values too."""
+    """`value` as a float, if it is above zero. `zero` and `infinite` allow those values too."""
     result = number(name, value, infinite=infinite)
     if result < 0 or (result == 0 and not zero):
         wanted = "zero or positive" if zero else "positive"
@@ -162,8 +165,8 @@ def step(given: float | None, converged: float) -> float:
         return converged
     if given > 4 * converged:
         warn(
-            f"dt = {given:g} is too coarse to trust: a converged step here is {converged:.2g}. "
-            "Lower it, or leave dt=None."
+            f"dt = {given:g} is too coarse to trust: a converged time step here is {converged:.2g}. "
+            "Lower dt, or leave dt=None to have it chosen. docs/numerics.md gives the rules."
         )
     return given
 

@@ -4,7 +4,8 @@ Only the main thread sees Ctrl-C. It sets an event, which the workers look at in
 """
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, TypeVar
 
 from shsim import checks
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 
-_thread = threading.local()  # A worker thread keeps the event that stops it here, as `stop`.
+_thread = threading.local()  # It holds a worker's event as `stop`, and the open bars as `bars`.
 
 
 class Stopped(Exception):
@@ -33,9 +34,29 @@ def checkpoint() -> None:
         raise Stopped
 
 
-def shown(items: Iterable[Item], unit: str, wanted: bool, total: int | None = None) -> "tqdm[Item]":
+def shown(
+    items: Iterable[Item], label: str, wanted: bool, total: int | None = None
+) -> "tqdm[Item]":
     """`items`, with a progress bar if they take long and someone is watching."""
-    from tqdm.auto import tqdm
+    from shsim import bars
 
     visible = wanted and checks.someone_is_watching()
-    return tqdm(items, total=total, unit=unit, delay=0.5, leave=False, disable=not visible)
+    kind = bars.NotebookBar if checks.in_notebook() else bars.TerminalBar
+    bar = kind(
+        items, label, total, delay=0.5, leave=False, disable=not visible, bar_format=bars.LAYOUT
+    )
+    open_bars = getattr(_thread, "bars", None)
+    if open_bars is not None:
+        open_bars.callback(bar.close)
+    return bar
+
+
+@contextmanager
+def closing_bars() -> Iterator[None]:
+    """Close every bar that the block opens. A traceback can keep a generator, and its bar, alive."""
+    outer = getattr(_thread, "bars", None)
+    try:
+        with ExitStack() as _thread.bars:
+            yield
+    finally:
+        _thread.bars = outer

@@ -1,9 +1,9 @@
-"""The paper's memory equation along a given path, directly and by its series.
+"""The paper's memory equation (Eq. 40) along a given path, solved directly and by its Hermite series.
 
-State "low" is the paper's state 1 and "high" its state 2. A path is sampled at even times, with
-the coupling d = v . A, the separation eta, and the accumulated phase Phi. `phases` has the shape
-(steps,), or (2, steps) where P_low and P_high see different phases.
+State "low" is the paper's state 1, and "high" is its state 2. The path is sampled at evenly spaced times.
 """
+
+from __future__ import annotations
 
 import math
 
@@ -18,15 +18,46 @@ from shsim.methods.virtual.memory import HIGH_SIDE, LOW_SIDE, Memory, Reading
 
 
 def decoherence_series(eta: Array, terms: int) -> Array:
-    """The matrix D(eta_i, eta_k), from the Hermite series up to j = terms."""
+    """The decoherence factor D = exp(-(eta_i - eta_k)^2), as the truncated Hermite series gives it.
+
+    Parameters
+    ----------
+    eta : array_like, (n,)
+        Separations of the two wave packets, in the paper's dimensionless measure.
+    terms : int
+        The index of the last term of the series, the paper's N_nt.
+
+    Returns
+    -------
+    ndarray, (n, n)
+        D(eta_i, eta_k) for every pair of separations.
+    """
     y, _ = memory.series_at(np.array(eta, dtype=float), terms)
     return y.T @ y
 
 
 def memory_direct(dt: float, coupling: Array, eta: Array, phases: Array) -> tuple[Array, int]:
-    """P_low(t) from Eq. 40 by the trapezoid rule, and the number of terms that were summed.
+    """Integrate the memory equation (Eq. 40) by the trapezoid rule, from P_low = 1.
 
-    It starts from P_low = 1. It shares nothing with the series, and costs O(steps^2).
+    It shares no code with `memory_series`, and its computational cost grows as steps^2.
+
+    Parameters
+    ----------
+    dt : float
+        The time between two samples of the path.
+    coupling : array_like, (steps,)
+        The nonadiabatic coupling times the velocity, d = v . A.
+    eta : array_like, (steps,)
+        The separation of the two wave packets, in the paper's dimensionless measure.
+    phases : array_like, (steps,) or (2, steps)
+        The accumulated phase Phi, in radians. Two rows give P_low and P_high a phase each.
+
+    Returns
+    -------
+    population : ndarray, (steps,)
+        P_low, the population of the lower state, at each time.
+    terms_summed : int
+        The number of terms that were summed, as a measure of the cost.
     """
     coupling, eta, phases = _checked_path(coupling, eta, phases)
     of_both_sides = np.broadcast_to(phases, (2, len(eta)))
@@ -37,7 +68,7 @@ def memory_direct(dt: float, coupling: Array, eta: Array, phases: Array) -> tupl
     return low, terms_summed
 
 
-@entry("the direct integral")
+@entry("the memory integral")
 def _integrate(
     dt: float, coupling: Array, eta: Array, rotors: Array, sources: Array, low: Array
 ) -> int:
@@ -75,7 +106,22 @@ def _integrate(
 def memory_series(
     dt: float, coupling: Array, eta: Array, phases: Array, terms: int
 ) -> tuple[Array, int]:
-    """The same as `memory_direct`, by the kernel that the trajectories use. It costs O(steps)."""
+    """Integrate the memory equation by its Hermite series, as the trajectories do.
+
+    Its computational cost grows only in proportion to the number of steps.
+
+    Parameters
+    ----------
+    dt, coupling, eta, phases
+        As in `memory_direct`.
+    terms : int
+        The index of the last term of the series, the paper's N_nt.
+
+    Returns
+    -------
+    population, terms_summed
+        As in `memory_direct`.
+    """
     coupling, eta, phases = _checked_path(coupling, eta, phases)
     all_on_low = np.array([[1.0], [0.0]])
     past = memory.new_memory(all_on_low, sides=len(phases), terms=terms)
@@ -92,7 +138,7 @@ def _at_midsteps(values: Array) -> Array:
     return np.ascontiguousarray(middle.T[:, None, ..., None])
 
 
-@entry("the series")
+@entry("the Hermite series")
 def _follow(
     past: Memory, reading: Reading, turn: Array, eta: Array, phases: Array, low: Array
 ) -> None:

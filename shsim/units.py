@@ -1,4 +1,11 @@
-"""Common units, in atomic ones: `2 * EV` is two electronvolts, and `time / FEMTOSECOND` is in fs."""
+"""Common units, each expressed in atomic units.
+
+Multiply to convert to atomic units, and divide to convert back: ``2 * EV`` is two electronvolts in
+hartree, and ``time / FEMTOSECOND`` is a time in fs.
+
+The length is `ANGSTROM`, the time `FEMTOSECOND`, and the mass `AMU`. The energies are `EV`, `WAVENUMBER`
+(1 / cm), `KCAL_PER_MOL` and `KELVIN`: a temperature is given as the energy k_B T, as in ``300 * KELVIN``.
+"""
 
 from scipy import constants as _si
 

@@ -152,7 +152,7 @@ def test_a_peak_that_has_no_mode_of_its_own_draws_a_warning():
     def density(w):
         return 0.02 * w * math.exp(-min(w / 0.2, 700)) + 2e-6 * w / ((w - 3) ** 2 + 1e-4)
 
-    with pytest.warns(shsim.AccuracyWarning, match="miss its density|do not resolve"):
+    with pytest.warns(shsim.AccuracyWarning, match="miss its spectral density|do not resolve"):
         shsim.relax(bath(1.5 * Z, X, density=density, modes=2), 30, "fssh", trajectories=8)
 
 

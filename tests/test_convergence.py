@@ -84,7 +84,7 @@ def test_a_run_that_cannot_reach_the_aim_says_from_when_it_is_doubtful(monkeypat
 def test_a_setting_that_breaks_down_is_passed_over_or_refused(monkeypatch):
     run = solved_by(monkeypatch, lambda t, n: np.where((n < 3) & (t > 0.5), np.nan, t / 2))
     assert run.diabatic[-1, 1] == 0.5
-    with pytest.raises(ValueError, match="cannot follow the packet beyond t = 0.5"):
+    with pytest.raises(ValueError, match="cannot follow the dynamics beyond t = 0.5"):
         solved_by(monkeypatch, lambda t, n: np.where(t > 0.5, np.nan, t / 2))
 
 

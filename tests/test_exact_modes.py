@@ -103,7 +103,7 @@ def test_few_wave_functions_are_held_at_a_time(monkeypatch):
 def test_a_packet_that_will_swing_too_far_is_refused_before_the_start(monkeypatch):
     forbid_solving(monkeypatch)
     with pytest.raises(
-        ValueError, match="cannot converge.*'oscillators' would need.*'matrix product'"
+        ValueError, match="cannot converge.*'oscillators'.* would need.*'matrix product'"
     ):
         exact(VibronicModel([1] * 4, X, [40 * Z] * 4), [4])
 
@@ -111,7 +111,7 @@ def test_a_packet_that_will_swing_too_far_is_refused_before_the_start(monkeypatc
 @pytest.mark.parametrize("curvatures", [(-0.6, -0.6), (-0.6, 0), (-3, 0.1)])
 def test_a_start_on_an_unbound_surface_is_refused_before_the_start(curvatures, monkeypatch):
     forbid_solving(monkeypatch)
-    with pytest.raises(ValueError, match="diabat 0 is unbound.*beyond t = "):
+    with pytest.raises(ValueError, match="diabatic state 0 is unbound.*beyond t = "):
         exact(VibronicModel([1], 0.02 * X, [0.3 * Z], [np.diag(curvatures)]), 40)
 
 

@@ -121,7 +121,7 @@ def test_what_may_change_the_terms_is_refused_whatever_is_left_out(operator_file
     ["|1 S1&2 2 q", "|1 S1&2 |2 q ! a note", "|2 S1&2", "|1 S0&1", "|1 q", "|2 q, ev", "|2 q**2"],
 )
 def test_a_mistyped_term_is_not_left_out(operator_file, slip):
-    with pytest.raises(ValueError, match="line 6: shsim cannot hold the operator"):
+    with pytest.raises(ValueError, match="line 6: shsim cannot represent the operator"):
         operator_file([*OSCILLATOR, "0.1 |1 S2&2", f"0.1 {slip}"], leave_out=EVERYTHING)
 
 

@@ -208,7 +208,7 @@ def test_settings_repeat_a_run_on_a_function(tmp_path):
 def test_a_hierarchy_that_cannot_converge_is_refused_before_it_is_built(model, monkeypatch):
     forbid_solving(monkeypatch)
     with pytest.raises(
-        ValueError, match="cannot converge.*'hierarchy' would need at least a depth.*Try"
+        ValueError, match="cannot converge.*'hierarchy' .HEOM. would need at least a depth.*Try"
     ):
         exact(model, 10)
 
@@ -221,4 +221,4 @@ def test_a_long_hierarchy_shows_its_progress(monkeypatch, capsys):
         integration.interrupts, "checkpoint", lambda: pauses and time.sleep(pauses.pop())
     )
     exact(bath(X, [Z], 0.01, 1), 1)
-    assert "time" in capsys.readouterr().err
+    assert "Exact (HEOM), times" in capsys.readouterr().err

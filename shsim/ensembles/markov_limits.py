@@ -22,11 +22,11 @@ SAMPLE = 512  # trajectories, at most
 PROBES = 40  # times at which the sample is measured
 
 CAUSES = {
-    "coherence": "the start has a coherence between the adiabatic states, which it cannot hold",
-    "slow_decoherence": "decoherence is not fast against the transitions",
-    "narrow_crossings": "trajectories pass narrow crossings, where its rates do not apply",
-    "zero_point_energy": "the zero-point energy of the modes acts in its rates as a temperature",
-    "resonance": "the modes drive coherent transitions that its rates miss",
+    "coherence": "the initial state has a coherence between adiabatic states, which the rates ignore",
+    "slow_decoherence": "decoherence is not much faster than the transitions, as the rates assume",
+    "narrow_crossings": "trajectories pass narrow avoided crossings, where the rates do not apply",
+    "zero_point_energy": "the rates treat the zero-point energy of the modes as a temperature",
+    "resonance": "the modes drive coherent transitions that the rates miss",
 }
 
 
@@ -50,8 +50,9 @@ def check_limits(run: RelaxationRun, trajectories: int, seed: int) -> None:
     if found.total[worst] > TOLERATED:
         cause = max(CAUSES, key=lambda name: getattr(found, name)[worst])
         checks.warn(
-            f"method='markov' is outside its limits here: {CAUSES[cause]}. Its populations may be off "
-            f"by {found.total[worst]:.1g} at t = {run.times[worst]:.4g}. Use method='virtual' or 'fssh'."
+            f"method='markov' is outside its limits here: {CAUSES[cause]}. The error of a population "
+            f"may reach {found.total[worst]:.1g} at t = {run.times[worst]:.4g}. "
+            "Use method='virtual' or 'fssh'."
         )
 
 

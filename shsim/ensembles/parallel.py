@@ -55,7 +55,7 @@ class Pool:
         if executor is not None and not isinstance(executor, Executor):
             raise ValueError(
                 f"executor must be a concurrent.futures.Executor, not {executor!r:.60}. For a Dask "
-                "client, pass client.get_executor()."
+                "client, pass client.get_executor(). See docs/parallel.md."
             )
         if executor is not None and workers is not None:
             raise ValueError("Give workers or executor, not both: an executor has its own workers.")
@@ -81,7 +81,9 @@ class Pool:
         return totals
 
     @contextmanager
-    def running(self, jobs: Iterable[Job[Result]], count: int) -> Iterator[Iterator[Result]]:
+    def running(
+        self, jobs: Iterable[Job[Result]], count: int, label: str = "Trajectory batches"
+    ) -> Iterator[Iterator[Result]]:
         """The results of `count` jobs. Leaving the block, by Ctrl-C too, abandons the rest."""
         with ExitStack() as cleanup:
             if self.executor is not None:
@@ -94,7 +96,7 @@ class Pool:
             else:
                 threads = _stoppable_threads(cleanup, self.workers)
                 results = _submit(cleanup, threads, jobs, 1, most_pending=8 * self.workers)
-            with interrupts.shown(results, "batch", self.progress, count) as counted:
+            with interrupts.shown(results, label, self.progress, count) as counted:
                 yield iter(counted)
 
 

@@ -1,4 +1,6 @@
-"""`relax`: a start, a method to move it, and the observables to measure on the way."""
+"""`relax`: an initial state, a method to propagate it, and the observables to measure on the way."""
+
+from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
@@ -51,42 +53,48 @@ def relax(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Relaxation:
-    """Follow the electronic populations, and any other observables, in time. Units are atomic.
+    """Follow the electronic populations, and any other observables, in time.
+
+    The system starts on a diabatic state, or in a superposition of them. All quantities are in atomic units.
 
     Parameters
     ----------
     model : str, VibronicModel or Model
-        A model with harmonic modes ("spin_boson", "pyrazine", "fmo"), or a one-dimensional one
-        ("morse1", "nai"), which may have walls, wells and slopes.
+        A vibronic model ("spin_boson", "pyrazine", "fmo"), whose nuclei are harmonic modes, or a
+        one-dimensional model ("morse1", "nai"), which may have walls, wells and slopes.
     times : float or array_like
-        When to measure, in rising order.
+        The times at which to measure, in increasing order.
     method : str, method object or None
-        With modes: "fssh", "mash", "virtual", "edc", "ehrenfest", "exact", or the default "markov", which
-        suits only a classical equilibrium. "exact" needs initial="wigner" and no friction. On a line:
-        any of `scatter`, with its default "virtual".
+        In a vibronic model: "fssh", "mash", "virtual", "edc", "ehrenfest", "exact" or "markov". None
+        means "markov", which suits only a classical equilibrium. "exact" needs initial="wigner" and no
+        friction. In one dimension: any method of `scatter`, and None means "virtual".
     state : int, str or array_like
-        The initial diabatic state, or its label; a multiplet's label stands for its first component.
-        Or one complex amplitude for each diabat, which are normalised for you.
+        The initial diabatic state, by number or by label; a multiplet's label means its first component.
+        For a superposition, give one complex amplitude for each diabatic state. They are normalised for
+        you.
     temperature : float or None
-        k_B T of the modes, as an energy. None is 1 for a classical start, which is refused beside a
-        molecule's frequencies, and 0 for a Wigner one.
+        The temperature of the modes, as the energy k_B T: for example ``300 * shsim.units.KELVIN``.
+        None means 0 with Wigner sampling. With classical sampling it means 1, which suits reduced units,
+        and is refused if the frequencies are those of a molecule.
     friction : float
-        The rate of a Langevin thermostat on every mode, or 0 for none.
+        The friction coefficient of a Langevin thermostat on every mode, as a rate. 0 turns it off.
     initial : {"classical", "wigner", "fixed"} or None
-        Modes start thermal, in the "classical" distribution, which is their default, or in the quantum
-        one, "wigner". On a line the default "wigner" samples the packet, and "fixed" starts every
-        trajectory at its centre.
+        The initial conditions of the nuclei. A vibronic model samples a thermal distribution: Boltzmann's
+        ("classical", the default) or the quantum one ("wigner"). In one dimension, "wigner" (the default)
+        samples the wave packet's Wigner distribution, and "fixed" starts every trajectory at its centre.
     position, momentum : float, array_like or None
-        The centre of the start: one number for each mass-weighted mode, or one on a line. None is 0,
-        but a line needs a position.
+        The mean initial position and momentum: one number for each mass-weighted mode, or a single number
+        in one dimension. None means 0, but a one-dimensional model needs a position.
     width : float or None
-        On a line, the Gaussian packet's sigma_0.
+        In one dimension, the width sigma_0 of the Gaussian wave packet, as in `scatter`.
     observe : list of str
-        What to measure besides the populations: "density", "position", "momentum", "kinetic_energy",
-        "energy" and, with trajectories, "samples". Each becomes an attribute of the result. For a bath,
-        "exact" solves the continuum, unless "kinetic_energy" or a displaced start asks for its single modes.
+        What to measure besides the populations: "density" (the electronic density matrix), "position",
+        "momentum", "kinetic_energy", "energy" and "samples" (every trajectory, so not with "exact"). Each
+        becomes an attribute of the result. For a bath, "exact" solves the continuous spectral density,
+        unless "kinetic_energy" or a nonzero position or momentum makes it solve the discrete modes.
     dt : float or None
-        The longest time step of trajectories, or of a packet on a line. None picks a converged one.
+        The longest time step of the trajectories, or of the exact wave packet in one dimension. None
+        chooses a converged one, as docs/numerics.md describes.
     trajectories, seed, sampling, workers, executor, progress
         As in `scatter`.
 
@@ -146,7 +154,7 @@ def relax(
 def _checked_times(times: ArrayLike) -> Array:
     times = checks.numbers("times", times)
     if times[0] < 0 or (np.diff(times) <= 0).any():
-        raise ValueError("times must rise, from 0 or later: sort them and drop any repeats.")
+        raise ValueError("times must increase, from 0 or later: sort them and drop any repeats.")
     return times
 
 
@@ -163,7 +171,9 @@ def _checked_start(
     friction = checks.positive("friction", friction, zero=True)
     if isinstance(model, Model):
         if temperature is not None or friction:
-            raise ValueError("A Model on a line has no bath: leave out temperature and friction.")
+            raise ValueError(
+                "A one-dimensional Model has no bath: leave out temperature and friction."
+            )
         initial = "wigner" if initial is None else initial
         return LineStart(model, state, initial, position, momentum, width)
     if width is not None:
@@ -219,8 +229,8 @@ def _planned_run(
         if isinstance(method, VirtualPacket):
             remedy = "give it the option coherent=True"
         raise ValueError(
-            f"method {method.name!r} holds no coherence between its states here, so it cannot give "
-            f"the density matrix. Leave out 'density', or {remedy}."
+            f"method {method.name!r} keeps no coherence between the electronic states here, so it cannot "
+            f"give the density matrix. Leave 'density' out of observe, or {remedy}."
         )
     duration = times[-1]
     step = checks.step(dt, start.step(duration, method.room))

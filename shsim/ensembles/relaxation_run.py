@@ -113,7 +113,10 @@ class RelaxationRun(NamedTuple):
         spreads_from_origin = np.abs(start.position) / start.position_spread
         limits = RUNAWAY * start.momentum_spread * (1 + spreads_from_rest + spreads_from_origin)
         if not (np.abs(momenta).max(axis=1) < limits).all():
-            raise ValueError("A trajectory ran away: a surface is unbound, or dt is too long.")
+            raise ValueError(
+                "A trajectory ran away: its momentum grew without limit. Either a surface is unbound, or "
+                "the time step is too long. Check the model's quadratic terms, or lower dt."
+            )
 
     def _sample(self, packets: nuclei.Packets, count: int) -> Samples:
         """The first `count` trajectories, as they are at this one time."""

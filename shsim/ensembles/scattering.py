@@ -1,5 +1,7 @@
 """`scatter`: the probability of every channel, against momentum."""
 
+from __future__ import annotations
+
 import functools
 from concurrent.futures import Executor
 from typing import Any
@@ -39,7 +41,10 @@ def scatter(
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Scattering:
-    """Send a wave packet through a one-dimensional model at each momentum, in atomic units.
+    """Compute the probabilities of transmission and reflection in a one-dimensional model.
+
+    A Gaussian wave packet is sent in at each momentum. A *channel* is one way for it to leave: transmitted
+    or reflected, on one adiabatic state. All quantities are in atomic units.
 
     Parameters
     ----------
@@ -47,35 +52,37 @@ def scatter(
         A `Model`, or the name of a built-in one: "sac", "dac", "ecr", "dumbbell", "double_arch",
         "model_x" or "superexchange".
     momenta : float or array_like
-        The mean momentum p0 of each packet. A negative one comes from the right.
+        The mean initial momentum p0 of each wave packet. With a negative one it comes from the right.
     method : str or method object
         "exact", "virtual", "fssh", "pc-fssh", "bcsh", "virtual-overlap", "edc", "mash" or
         "ehrenfest"; or an object with options, such as ``VirtualPacket(zeta=1e-3)``.
     trajectories : int
-        How many are run at each momentum.
+        The number of trajectories at each momentum.
     seed : int or None
-        The same seed gives the same numbers on any workers. None draws one, and records it.
+        The seed of the random numbers. The same seed gives the same result with any number of workers.
+        None draws a new seed, which the result's `settings` record.
     initial : {"fixed", "wigner"}
-        "fixed" starts every trajectory at the packet's centre. "wigner" samples its spread of
-        positions and momenta, the Wigner distribution.
+        The initial conditions. "fixed" starts every trajectory at the wave packet's mean position and
+        momentum. "wigner" samples both from the packet's Wigner distribution.
     state : int
         The initial adiabatic state, 0 being the lowest.
     width : float or None
-        sigma_0 in exp(-(x - x0)^2 / 2 sigma_0^2). None is 20 / abs(p0). ``math.inf`` is a plane
-        wave, for "exact".
+        The width sigma_0 of the wave function exp(-(x - x0)^2 / 2 sigma_0^2). None means 20 / abs(p0).
+        ``math.inf`` is a plane wave, which only "exact" takes.
     sampling : {"sobol", "random"}
-        Sobol points are spread evenly, and so leave a smaller error than random ones.
+        Sobol points are quasi-random: they are spread more evenly than random ones, and so give a
+        smaller standard error.
     dt : float or None
-        The time step. None picks a converged one for each momentum.
+        The time step. None chooses a converged one for each momentum, as docs/numerics.md describes.
     max_time : float or None
-        What is still inside after this long is unfinished. None is 40 times as long as a free
-        particle takes between the bounds.
+        The time limit. Whatever is still within the model's bounds then is counted as `unfinished`.
+        None means 40 times as long as a free particle takes from one bound to the other.
     workers : int or None
-        Threads on this machine. None is one for each core.
+        The number of threads. None means one for each core.
     executor : concurrent.futures.Executor or None
-        Runs the jobs in place of those threads, for example on a cluster.
+        Runs the trajectories in place of those threads, for example on a cluster. See docs/parallel.md.
     progress : bool
-        Whether a long run shows a bar in a terminal or a notebook.
+        Whether a long run shows a progress bar in a terminal or a notebook. The bar vanishes at the end.
 
     Returns
     -------
@@ -146,7 +153,7 @@ def _split_operator(setup: Setup, method: Exact, pool: Pool) -> Array:
         functools.partial(solve, packet, max_time=setup.time_limit(packet))
         for packet in setup.packets
     ]
-    with pool.running(jobs, len(jobs)) as results:
+    with pool.running(jobs, len(jobs), "Exact wave packets") as results:
         return np.array(list(results))
 
 
@@ -157,6 +164,6 @@ def _report_unfinished(setup: Setup, unfinished: Array) -> None:
         worst = setup.packets[unfinished.argmax()]
         checks.warn(
             f"At momentum {worst.momentum:g}, {100 * unfinished.max():.2g}% was still trapped at the "
-            f"time limit of {setup.time_limit(worst):.3g} a.u. It is counted in `unfinished` and in "
-            "no channel. Raise max_time to follow it for longer."
+            f"time limit of {setup.time_limit(worst):.3g} a.u. It is counted in `unfinished`, and "
+            "as neither transmitted nor reflected. Raise max_time to follow it for longer."
         )

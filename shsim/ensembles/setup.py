@@ -44,7 +44,9 @@ class Setup:
         self.max_time = checks.optional("max_time", max_time)
         width = checks.optional("width", width, infinite=True)
         if width == math.inf and not isinstance(self.method, Exact):
-            raise ValueError("width=inf is a plane wave, for method='exact': give a finite one.")
+            raise ValueError(
+                "width=inf is a plane wave, which only method='exact' takes. Give a finite width."
+            )
         self.model = descriptions.resolve(model)
         state = checks.state(state, self.model.states)
 
@@ -105,7 +107,7 @@ def _checked_momenta(given: ArrayLike) -> list[float]:
     momenta = checks.numbers("momenta", given).tolist()
     if not all(1e-9 < abs(momentum) < 1e9 for momentum in momenta):
         raise ValueError(
-            "momenta must not be zero, nor outside 1e-9 to 1e9 in size. A positive one comes "
-            "from the left, a negative one from the right."
+            "momenta must not be zero, nor outside 1e-9 to 1e9 in size. Give a positive momentum "
+            "for a wave packet from the left, or a negative one for a packet from the right."
         )
     return momenta

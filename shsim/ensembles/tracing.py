@@ -1,5 +1,7 @@
 """`trace`: one trajectory's history, or the exact packet's."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -35,23 +37,25 @@ def trace(
     dt: float | None = None,
     max_time: float | None = None,
 ) -> Any:
-    """Follow one trajectory, or the exact packet, step by step through a one-dimensional model.
+    """Follow one trajectory, or the exact wave packet, step by step through a one-dimensional model.
 
-    Both start at the same place, four widths outside the bounds, so their times can be compared.
+    Both start at the same place, four packet widths outside the model's bounds, so their times can be
+    compared.
 
     Parameters
     ----------
     model, method, initial, state, width, dt, max_time
         As in `scatter`.
     momentum : float
-        The packet's mean momentum. A negative one comes from the right.
+        The wave packet's mean initial momentum. With a negative one it comes from the right.
     seed : int or None
-        Which trajectory. It alone fixes the thresholds for hops: they do not depend on `dt`.
+        Selects the trajectory. The random numbers that decide its hops depend on the seed alone, and
+        not on `dt`.
 
     Returns
     -------
     Trajectory or WavePacket
-        The latter for ``method="exact"``.
+        A `WavePacket` for ``method="exact"``, and otherwise a `Trajectory`.
 
     Examples
     --------

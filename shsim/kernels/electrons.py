@@ -5,6 +5,8 @@ as the angle by which the adiabatic states turned during the step, so a crossing
 step is never missed. The amplitudes c have the shape (states, 2, n), with the parts REAL and IMAG.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from shsim.checks import Array
@@ -59,7 +61,10 @@ def scale_amplitude(amplitude: Array, i: int, factor: float) -> None:
 
 @piece
 def precess(c: Array, levels: Array, dt: float) -> None:
-    """Multiply each c_n by exp(-i E_n dt). The lowest level is zero, and is skipped."""
+    """Advance the phases of the amplitudes `c` by the time `dt`: c_n is multiplied by exp(-i E_n dt).
+
+    `levels` (states, n) holds the energies E_n above the lowest state, whose phase therefore stays.
+    """
     for state in range(1, len(c)):
         _precess_state(c[state, REAL], c[state, IMAG], levels[state], dt)
 

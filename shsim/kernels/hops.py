@@ -75,7 +75,11 @@ def attempt_hop(
     reverse: bool,
     along_velocity: bool = False,
 ) -> None:
-    """Attempt a hop that is paid for along the coupling vector, or along the whole velocity."""
+    """Attempt a hop of trajectory i to the state `target`, rescaling the momentum to conserve energy.
+
+    The momentum changes along the nonadiabatic coupling vector, or else `along_velocity`. If it is too
+    small the hop is frustrated, and `reverse` says whether it is then reversed.
+    """
     _aim(surfaces, packets, i, target, dt, along_velocity)
     hop_along_direction(surfaces, packets, i, target, dt, surfaces.hop_lag * dt, reverse)
 

@@ -28,8 +28,11 @@ OWN_OPTIONS: dict[str, Any] = OPTIONS | {"_nrt": False}
 # A kernel that Python calls releases the GIL. No C code calls it, so it needs no wrapper for that.
 ENTRY_OPTIONS: dict[str, Any] = OWN_OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
 
-# This makes an ordinary numba function, for a method of your own. It releases the GIL for the workers.
+# This makes an ordinary numba function, for a method of your own.
 kernel: Callable[[Function], Function] = numba.njit(nogil=True, **OPTIONS)
+kernel.__doc__ = (
+    "Compile a function with numba. It releases the GIL, so that workers run it in parallel."
+)
 # This marks a function that kernels call. From Python it runs uncompiled.
 piece: Callable[[Function], Function] = register_jitable(**OWN_OPTIONS)
 # This marks a scalar formula. It dissolves into the loop that calls it, which can then vectorise.
@@ -120,7 +123,9 @@ def _compile(dispatcher: Any, arguments: tuple[object, ...], title: str, kinds: 
 
 def _announce(title: str) -> None:
     if checks.someone_is_watching():
-        message = f"Compiling {title}. This happens once, and can take a minute ..."
+        message = (
+            f"Compiling {title} to machine code. This can take a minute, but happens only once."
+        )
         print(message, file=sys.stdout if checks.in_notebook() else sys.stderr, flush=True)
 
 

@@ -7,7 +7,7 @@ from shsim.kernels.jit import inline
 
 @inline
 def pair_of(m: int, n: int) -> int:
-    """The number of the pair of two different states, in either order."""
+    """The index of the pair of two different states, in either order, in arrays such as `packets.turn`."""
     low = m if m < n else n
     high = n if m < n else m
     return high * (high - 1) // 2 + low

@@ -1,6 +1,9 @@
 """What a method is: a small value that holds its options and knows how to advance trajectories."""
 
+from __future__ import annotations
+
 import dataclasses
+import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -12,7 +15,7 @@ from shsim.kernels.jit import inline
 from shsim.kernels.nuclei import Packets, Surfaces, initialise
 from shsim.models.packet import Placed
 
-METHODS: dict[str, type["Method"]] = {}
+METHODS: dict[str, type[Method]] = {}
 
 # A swarm is all that a method keeps of its trajectories. It is a named tuple of the method's own, whose
 # fields are arrays or further such tuples. Each array's last axis counts the trajectories, and the
@@ -22,7 +25,11 @@ Observation: TypeAlias = dict[str, Array]
 
 
 def option(default: object, check: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-    """A field of a method, whose value is passed through `check(name, value, *arguments, **keywords)`."""
+    """Declare an option of a method, with its default and a check such as `checks.positive`.
+
+    A given value is replaced by ``check(name, value, *arguments, **keywords)``, which raises an error
+    if it is not valid.
+    """
     return dataclasses.field(default=default, metadata={"check": (check, arguments, keywords)})
 
 
@@ -32,12 +39,23 @@ def keyword_option(default: object, check: Callable[..., Any], *arguments: Any) 
     return dataclasses.field(default=default, metadata=metadata, kw_only=True)
 
 
+class _OptionsSignature:
+    """What `help` and tooltips show of a class: its options, which `Method.__new__` would hide."""
+
+    def __get__(self, method: Method | None, kind: type[Method]) -> inspect.Signature | None:
+        if method is not None:
+            return None
+        _self, *options = inspect.signature(kind.__init__).parameters.values()
+        return inspect.Signature(options)
+
+
 @dataclasses.dataclass(frozen=True)
 class Method:
-    """A subclass that sets `name` can be asked for by that name."""
+    """The base class of all methods. A subclass that sets `name` can be asked for by that name."""
 
     name: ClassVar[str]
     runs_in: ClassVar[tuple[str, ...]] = ("scatter", "relax")
+    __signature__ = _OptionsSignature()
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -68,7 +86,7 @@ class Method:
 
 
 class Start(NamedTuple):
-    """What n trajectories begin with."""
+    """The initial conditions of n trajectories."""
 
     packets: Packets
     basis: Array  # (adiabatic, prepared, n) unitary; each column is a prepared state
@@ -82,7 +100,7 @@ class Start(NamedTuple):
 
     @property
     def populations(self) -> Array:
-        """The squared sizes of `amplitudes`."""
+        """The adiabatic populations |c|^2 of `amplitudes`."""
         return self.amplitudes.real**2 + self.amplitudes.imag**2
 
     @property
@@ -93,11 +111,11 @@ class Start(NamedTuple):
 
     @property
     def threshold_draws(self) -> Array:
-        """The draws that are left for hops, since `occupy` takes the last."""
+        """The uniform random numbers for the hops. `occupy` uses the last one, which is left out."""
         return self.draws[:-1]
 
     def occupy(self, surfaces: Surfaces, active: Array | None = None) -> Packets:
-        """The packets on the `active` surfaces. By default the last draw picks those from |c|^2."""
+        """Put the nuclei on the `active` surfaces, which by default are sampled from |c|^2."""
         if active is None:
             boundaries = np.cumsum(self.populations, axis=0)[:-1]
             active = np.count_nonzero(boundaries < self.draws[-1], axis=0)
@@ -106,7 +124,7 @@ class Start(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """The steps from `first` up to, but not including, `last`."""
+    """The time step `dt`, and the steps to take: from `first` up to, but not including, `last`."""
 
     dt: float
     first: int
@@ -115,7 +133,10 @@ class Clock(NamedTuple):
 
 @inline
 def until_next_move(clock: Clock, step: int) -> float:
-    """How long amplitudes precess after `step`: its second half, and the next one's first half."""
+    """The time for which `precess` should advance the amplitudes' phases after `step`.
+
+    That is the second half of this step and the first half of the next, or only the former at the end.
+    """
     return clock.dt if step + 1 < clock.last else clock.dt / 2
 
 
@@ -129,15 +150,22 @@ def with_diagonal(density: Array, populations: Array) -> Array:
 class TrajectoryMethod(Method):
     """A method whose nuclei are classical. docs/adding-a-method.md says how to write one.
 
-    With `shares_common_path`, the trajectories of a fixed start are run as one until each first hops.
-    That needs nothing to be random but `swarm.thresholds`, which are the first draws, so a subclass
-    does not inherit it. It pays only if a step is dear, since its bookkeeping cannot run in parallel.
+    Its *swarm* is a named tuple of arrays that holds all its trajectories, along the last axis.
 
-    With modes, the time step that hops call for is multiplied by `room`.
+    Attributes
+    ----------
+    shares_common_path : bool
+        Whether trajectories with fixed initial conditions are run as one until each first attempts a
+        hop. Nothing may then be random but `swarm.thresholds`, which are the first draws, so a subclass
+        does not inherit it. It saves time only if a step is costly, since its bookkeeping is serial.
+    has_active_state : bool
+        False if a trajectory moves on a mean of the surfaces.
+    room : float
+        A time-step factor. In a vibronic model, it multiplies the step that the hops require.
     """
 
     shares_common_path: ClassVar[bool] = False
-    has_active_state: ClassVar[bool] = True  # False if a trajectory moves on a mean of the surfaces
+    has_active_state: ClassVar[bool] = True
     room: ClassVar[float] = 1.0
 
     def __init_subclass__(cls) -> None:
@@ -146,7 +174,7 @@ class TrajectoryMethod(Method):
 
     @property
     def hops_at_a_distance(self) -> bool:
-        """Whether a trajectory can change its state at a place where the states are not coupled."""
+        """Whether a trajectory can change its state where the nonadiabatic coupling vanishes."""
         return False
 
     @property
@@ -155,18 +183,22 @@ class TrajectoryMethod(Method):
         return type(self).density is not TrajectoryMethod.density
 
     def draws(self, states: int) -> int:
-        """How many uniform numbers a trajectory takes in advance: six for hops, and one for its start."""
+        """How many uniform random numbers a trajectory needs: six for hops, one for its initial state."""
         return 7
 
     def check(self, matrices: Array, duration: float, packet: Placed | None = None) -> None:
-        """Warn of a limit of the method, from a sample of diabatic matrices and any packet on a line."""
+        """Warn if the problem is outside the method's limits.
+
+        `matrices` is a sample of the diabatic Hamiltonian. `packet` is the initial wave packet of `relax`
+        in one dimension, and otherwise None.
+        """
 
     def start(self, surfaces: Surfaces, start: Start) -> Swarm:
-        """A new swarm."""
+        """Build the swarm from the initial conditions."""
         raise NotImplementedError
 
     def advance(self, surfaces: Surfaces, swarm: Swarm, clock: Clock, width: Array) -> None:
-        """Move the swarm on, in place. `width` is the packet's sigma in each mode."""
+        """Take the steps of `clock`, in place. `width` is the wave packet's sigma in each mode."""
         raise NotImplementedError
 
     def occupation(self, swarm: Swarm) -> Array:

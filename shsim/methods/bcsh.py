@@ -1,10 +1,12 @@
 """Branching-corrected surface hopping: J. Xu and L. Wang, J. Chem. Phys. 150, 164101 (2019).
 
 Each state is given a packet at the trajectory's position and energy. One whose momentum the force
-would reverse within the step is reflected; on a state that is out of reach that momentum is zero.
+would reverse within the step is reflected; on an energetically forbidden state that momentum is zero.
 When some packets are reflected and others are not, the group without the active state is dropped.
 The amplitudes precess with the phase correction.
 """
+
+from __future__ import annotations
 
 import math
 from dataclasses import dataclass
@@ -61,7 +63,8 @@ def new_branches(packets: Packets) -> Branches:
 class BranchingCorrected(PhaseCorrected):
     """Branching-corrected surface hopping, "bcsh", for one dimension.
 
-    It is `PhaseCorrected`, but drops a state's amplitude when its packet or the active one turns back.
+    It adds a decoherence correction to `PhaseCorrected`. When the wave packet on one state is reflected
+    and that on the active state is not, or the other way round, that state's amplitude is set to zero.
 
     Parameters
     ----------

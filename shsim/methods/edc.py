@@ -4,6 +4,8 @@ After each step of FSSH, every inactive amplitude is multiplied by exp(-dt / tau
 tau_n = (1 + C / E_kin) / |E_n - E_a|, and the active one grows to keep the norm.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,17 +37,18 @@ class Damping(NamedTuple):
 class EnergyDecoherence(FSSH):
     """Surface hopping with the energy-based decoherence correction, "edc".
 
-    Inactive states decay in the time (1 + constant / kinetic energy) / gap.
+    It is `FSSH`, but each inactive state decays with the decoherence time
+    (1 + constant / kinetic energy) / gap, where the gap is its energy difference from the active state.
 
     Parameters
     ----------
     frustrated : {"keep", "reverse"}
         As in `FSSH`.
     constant : float
-        In hartree.
+        The energy in that formula, in hartree.
     damps : {"amplitudes", "populations"}
-        What decays in that time. The paper of 2007 prints the first. SHARC and ABIN have the second,
-        with which coherence lasts twice as long.
+        What decays with that time. Granucci and Persico (2007) print "amplitudes". The programs SHARC
+        and ABIN damp the populations, with which coherence lasts twice as long.
     rescale : {"coupling", "velocity"}
         As in `FSSH`.
     """

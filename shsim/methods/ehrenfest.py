@@ -3,6 +3,8 @@
 The nuclei feel -<psi|grad H|psi>, and never choose a surface.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,7 +24,8 @@ class EhrenfestSwarm(NamedTuple):
 class Ehrenfest(TrajectoryMethod):
     """Mean-field dynamics, "ehrenfest". It has no options.
 
-    A trajectory never hops, and counts towards each state by its squared amplitude.
+    The nuclei move under the force averaged over the electronic state, and never hop. A trajectory
+    contributes its squared amplitude |c|^2 to the population of each state.
     """
 
     name = "ehrenfest"

@@ -21,24 +21,28 @@ def _tolerance(name: str, value: object) -> float:
 
 @dataclass(frozen=True)
 class Exact(Method):
-    """Exact quantum dynamics, "exact".
+    """Numerically exact quantum dynamics, "exact".
 
-    `relax` chooses among its solvers by itself, and states their error beside each number.
+    `relax` chooses a solver by itself: a grid, the hierarchical equations of motion (HEOM), an oscillator
+    basis or a matrix product state. It refines that solver's convergence parameters, and reports an
+    estimated error beside each number. docs/numerics.md describes the solvers.
 
     Parameters
     ----------
     solver : {"stationary", "split-operator"}
-        In `scatter`, the first averages plane waves over the packet, and the second propagates it.
-        `relax` on a one-dimensional model always propagates it.
+        For `scatter`. "stationary" solves the time-independent Schroedinger equation, and averages over
+        the wave packet's momenta. "split-operator" propagates the wave packet in time, as `trace` and
+        `relax` always do in one dimension.
     points : int or None
-        The size of a one-dimensional grid. None picks a converged one; one that is too coarse is refused.
+        The number of grid points in one dimension. None chooses a converged grid. A grid that is too
+        coarse is refused.
     padding : float
-        Scales the absorbing ends of the split-operator box.
+        A factor on the length of the absorbing boundaries of the split-operator grid.
     tolerance : float
-        In `relax`, the error of a population to aim for. For another observable it is a share of
-        that observable's spread at the start, plus the distance that it moves.
+        For `relax`: the error of a population to aim for. For another observable it is a relative error,
+        measured against the observable's initial spread plus the distance that its mean moves.
     effort : float
-        In `relax`, scales the work that may be spent on that aim. 1 is a few minutes.
+        For `relax`: a factor on the computational cost that is allowed. 1 allows a few minutes.
 
     Examples
     --------

@@ -2,8 +2,10 @@
 
 A trajectory moves on one adiabatic surface, and carries amplitudes that obey the Schroedinger equation
 along its path. It hops with the probability -dP / P, where P is the population of its own state. That
-is `fewest_switches_probability` in `kernels/switches.py`, and `kernels/hops.py` pays for the hop.
+is `fewest_switches_probability` in `kernels/switches.py`, and `kernels/hops.py` rescales the momentum.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,16 +38,21 @@ class FSSHSwarm(NamedTuple):
 
 @dataclass(frozen=True)
 class FSSH(TrajectoryMethod):
-    """Tully's fewest-switches surface hopping, "fssh".
+    """Tully's fewest-switches surface hopping (FSSH), "fssh".
+
+    Each trajectory moves on one adiabatic surface, the active one. Its electronic amplitudes follow the
+    Schroedinger equation, and it hops at random so that the ensemble follows their populations.
 
     Parameters
     ----------
     frustrated : {"keep", "reverse"}
-        A hop is frustrated if the momentum that `rescale` names cannot pay for it. The trajectory stays
-        on its surface, and will keep that momentum, as in Tully's paper, or reverse it.
+        A hop is frustrated if there is too little kinetic energy along the direction of `rescale`. The
+        trajectory then stays on its surface. It keeps its momentum, as in Tully's paper, or reverses
+        the component along that direction.
     rescale : {"coupling", "velocity"}
-        A hop is paid for by the momentum along the coupling vector, as in Tully's paper, or by scaling
-        the whole velocity, as SHARC does by default. On a line the two are the same. Give it by name.
+        The direction in which a hop rescales the momentum to conserve energy: the nonadiabatic coupling
+        vector, as in Tully's paper, or the velocity, as SHARC does by default. In one dimension the two
+        are the same.
     """
 
     name = "fssh"
@@ -93,9 +100,10 @@ def _advance(surfaces: Surfaces, swarm: FSSHSwarm, clock: Clock, reverse: bool) 
 
 @pasted
 def move_and_hop(surfaces: Surfaces, swarm: Swarm, dt: float, step: int, reverse: bool) -> None:
-    """Make a step of FSSH, all but the precession of the amplitudes that goes around it.
+    """Take one step of FSSH: move the nuclei, mix the amplitudes, and attempt any hops.
 
-    The swarm must have the fields of `FSSHSwarm`, and may have more.
+    The caller advances the amplitudes' phases, with `precess` before and after. `reverse` says whether a
+    frustrated hop reverses the momentum. The swarm must have the fields of `FSSHSwarm`, and may have more.
     """
     packets = swarm.packets
     thresholds = swarm.thresholds

@@ -4,6 +4,8 @@ Within a step the states meet in pairs, round by round, as the players of a roun
 Each round then keeps detailed balance by itself.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -64,16 +66,17 @@ class Meeting(NamedTuple):
 
 @dataclass(frozen=True)
 class Markov(TrajectoryMethod):
-    """Hops at the paper's Markov rates, "markov", for `relax` with modes.
+    """Surface hopping at the paper's Markovian rates (Eq. 50), "markov", for vibronic models.
 
-    It gives the equilibrium, but seldom the time to reach it; `relax` warns of that.
+    It gives the equilibrium populations, but seldom the right time to reach them. `relax` warns when the
+    assumptions behind the rates fail.
 
     Parameters
     ----------
     momentum : {"keep", "conserving"}
-        The rates already favour the way down by Boltzmann's factor, so a hop keeps the momentum.
-        With "conserving" it must also pay the gap from the kinetic energy, which counts that factor
-        twice. It is here to show that.
+        The rates already favour downward hops by the Boltzmann factor, so a hop keeps the momentum.
+        "conserving" also rescales the momentum to conserve energy. That counts the Boltzmann factor
+        twice, and is offered only to show the resulting error.
     """
 
     name = "markov"

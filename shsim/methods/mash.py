@@ -15,6 +15,8 @@ alpha |c><c| + (1 - alpha) / N, with alpha = (N - 1) / (1/2 + 1/3 + ... + 1/N). 
 average, but is not confined to [0, 1].
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,7 +58,8 @@ class MASHSwarm(NamedTuple):
 class MASH(TrajectoryMethod):
     """The mapping approach to surface hopping, "mash". It has no options.
 
-    The active state is the most populated one. Its estimate of a population can leave [0, 1].
+    The active state is always the one with the largest |c|^2, so hops are deterministic, and only the
+    initial amplitudes are random. The method's estimate of a population can lie outside [0, 1].
     """
 
     name = "mash"
@@ -77,8 +80,9 @@ class MASH(TrajectoryMethod):
         groups, _ = connected_components(linked)
         if np.triu(linked, 1).any() and groups > 1:
             checks.warn(
-                "Some states of this model take next to no part, yet the results of method='mash' "
-                "depend on them, by 0.1 or more. Leave them out, or use 'fssh'."
+                "Some states of this model are almost uncoupled and take next to no part in the dynamics, "
+                "yet they can change the populations of method='mash' by 0.1 or more. Leave them out of "
+                "the model, or use method='fssh'."
             )
 
     def start(self, surfaces: Surfaces, start: Start) -> MASHSwarm:

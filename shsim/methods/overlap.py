@@ -11,6 +11,8 @@ It differs from the paper's algorithm in three ways.
 While no overlap is lost, this is `bcsh`.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,9 +54,10 @@ class Parting(NamedTuple):
 
 @dataclass(frozen=True)
 class OverlapPackets(BranchingCorrected):
-    """This project's virtual packets with no threshold, "virtual-overlap", for one dimension.
+    """Virtual wave packets with no spawning threshold, "virtual-overlap", for one dimension.
 
-    It is `BranchingCorrected`, but also drops a packet whose overlap with the real one is gone.
+    This variant is shsim's own. It is `BranchingCorrected`, but also sets a state's amplitude to zero
+    once its virtual wave packet has separated from the real one, so that they no longer overlap.
 
     Parameters
     ----------

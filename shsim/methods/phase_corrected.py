@@ -4,6 +4,8 @@ The amplitudes precess with -p_a p_n / M in place of E_n, where p_n is the momen
 trajectory would have on state n. They then gather the semiclassical phase, the integral of p_n dx.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -43,7 +45,8 @@ def new_momenta(packets: Packets) -> Momenta:
 class PhaseCorrected(FSSH):
     """Phase-corrected surface hopping, "pc-fssh", for one dimension.
 
-    The amplitudes gather the semiclassical phase. A state that is out of reach has no momentum.
+    It is `FSSH`, but each amplitude accumulates the semiclassical phase, the integral of p dx on its own
+    surface (Shenvi, Subotnik and Yang 2011). On an energetically forbidden surface, p is taken to be 0.
 
     Parameters
     ----------
@@ -65,8 +68,8 @@ class PhaseCorrected(FSSH):
         lag = duration * gaps**2 / (4 * packet.kinetic_energy(0) + gaps + TINY)
         if populations @ np.minimum(lag, 1) @ populations > TOLERATED_LAG:
             checks.warn(
-                f"The packet starts on several adiabatic states, and is too slow for the phase "
-                f"correction of method={self.name!r}. Use 'virtual' or 'fssh'."
+                "The wave packet starts in a superposition of adiabatic states, and is too slow for the "
+                f"phase correction of method={self.name!r}. Use method='virtual' or 'fssh'."
             )
 
     def advance(self, surfaces: Surfaces, swarm: Swarm, clock: Clock, width: Array) -> None:

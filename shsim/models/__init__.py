@@ -1,4 +1,8 @@
-"""The built-in models. Each is a function of its parameters, and is also known by its name."""
+"""The built-in models, which docs/models.md lists.
+
+Each is a function of its parameters, in atomic units. Its name, such as "sac", stands for it with its
+defaults. H11, H12 and so on are the elements of the diabatic Hamiltonian.
+"""
 
 from shsim.models.baths import bath, fmo, spin_boson
 from shsim.models.builtin import (

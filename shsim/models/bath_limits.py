@@ -51,18 +51,20 @@ def check_modes(
     time, _ = recurrence(model.constant, continuum, frequencies)
     if time < duration and friction * time < DAMPED:
         checks.warn(
-            f"The run outlasts its bath's discretisation: so few modes recur at t = {time:.3g}, and a "
-            f"continuum does not. Take {math.ceil(duration / time)} times the modes, or stop by then."
+            f"The run outlasts its bath's discretisation: the discrete modes have a recurrence at "
+            f"t = {time:.3g}, which a continuous bath would not have. Use {math.ceil(duration / time)} "
+            "times the modes, or stop before that time."
         )
         return
     error, gap = _decay_error(model, continuum, duration, friction, energy)
     if error > TOLERATED:
-        cause = "do not resolve its density"
+        cause = "do not resolve its spectral density"
         if gap > frequencies[-1]:
-            cause = f"end at {frequencies[-1]:.3g}, and so miss its density"
+            cause = f"end at {frequencies[-1]:.3g}, and so miss its spectral density"
         checks.warn(
-            f"This bath's modes {cause} at the system's transition of {gap:.3g}. A population may be "
-            f"off by {error:.1g}. Take more modes, or method='exact', which solves the continuum."
+            f"This bath's modes {cause} at the electronic transition of {gap:.3g} hartree. The error of a "
+            f"population may reach {error:.1g}. Use more modes, or method='exact', which solves the "
+            "continuous spectral density."
         )
 
 

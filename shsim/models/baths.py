@@ -1,5 +1,7 @@
 """Any Hamiltonian in baths of harmonic modes, and the two built-in models of that kind."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -27,32 +29,36 @@ def bath(
     density: str | Callable[[float], float] = "debye",
     modes: int | None = None,
 ) -> VibronicModel:
-    """Couple a Hamiltonian to baths: H + sum over baths of A sum_j c_j q_j, with no counter-term.
+    """Couple an electronic Hamiltonian H to baths of harmonic oscillators.
 
-    A bath's spectral density is J(w) = (pi / 2) sum_j (c_j^2 / w_j) delta(w - w_j). Its modes have equal
-    shares of the reorganisation energy. `relax` warns if they are too few for a run.
+    Each bath adds A sum_j c_j q_j to H, with no counter-term. Its spectral density,
+    J(w) = (pi / 2) sum_j (c_j^2 / w_j) delta(w - w_j), is discretised into modes that have equal shares of
+    the reorganisation energy. `relax` warns if the modes are too few for a run.
 
     Parameters
     ----------
     hamiltonian : array_like, (N, N)
-        Real and symmetric, in atomic units.
+        H, real and symmetric, in atomic units.
     couplings : array_like, (baths, N, N) or (N, N)
-        The operators A. Each has a bath of its own; scale one to couple it more strongly.
+        The system-bath coupling operators A. Each has a bath of its own; scale one to couple it more
+        strongly.
     reorganisation : float or None
-        Each bath's lambda = sum c^2 / 2 w^2. A function is scaled to it, or with None is left as it is.
+        Each bath's reorganisation energy, lambda = sum c^2 / 2 w^2. If `density` is a function, it is
+        scaled to this value, or with None is left as it is.
     cutoff : float or None
-        The frequency g. A function does not use it.
+        The cutoff frequency g of a "debye" or "ohmic" spectral density.
     density : {"debye", "ohmic"} or callable
-        "debye" is J = 2 lambda g w / (w^2 + g^2), and "ohmic" is J = pi lambda (w / g) exp(-w / g).
-        A function takes one frequency, which may be anywhere from 1e-10 to 1e6, and returns J.
+        The spectral density. "debye" is J = 2 lambda g w / (w^2 + g^2), and "ohmic" is
+        J = pi lambda (w / g) exp(-w / g). A function takes one frequency, which may be anywhere from
+        1e-10 to 1e6, and returns J.
     modes : int or None
-        In each bath. None takes 100, or up to 400 if some 15 of the system's periods need more,
-        as far as the limit on all modes allows.
+        The number of modes in each bath. None means 100, or up to 400 if fewer would give recurrences
+        within some 15 periods of the electronic system, as far as the limit on all modes allows.
 
     Returns
     -------
     VibronicModel
-        The method "exact" solves its continuum, and trajectories move among its modes.
+        The method "exact" solves the continuous spectral density, and trajectories use the discrete modes.
 
     Examples
     --------
@@ -91,8 +97,9 @@ def _check_units(constant: Array, continuum: Continuum) -> None:
     molecular_levels = 0 < np.ptp(np.linalg.eigvalsh(constant)) < 0.02
     if molecular_levels and max(continuum.reorganisation, continuum.cutoff) > 2:
         checks.warn(
-            "This bath's reorganisation or cutoff is over 2 hartree. Multiply cm-1 by "
-            "shsim.units.WAVENUMBER, and for a time give cutoff=1 / time."
+            "This bath's reorganisation energy or cutoff frequency is over 2 hartree, so it seems not to "
+            "be in atomic units. Multiply a value in cm-1 by shsim.units.WAVENUMBER. For a correlation "
+            "time, give cutoff=1 / time."
         )
 
 
@@ -133,12 +140,18 @@ def spin_boson(
     Parameters
     ----------
     modes : int
-        Mode j, from 1, has s = j / (modes + 1).
+        The number of bath modes. Mode j, counted from 1, has s = j / (modes + 1) in the formulas below.
     spectrum : {"ohmic", "debye"}
+        The spectral density, which sets each mode's frequency w and coupling c.
         "ohmic" has w = -cutoff ln(1 - s) and c = w sqrt(strength cutoff / (modes + 1)).
         "debye" has w = cutoff tan(pi (1 - s) / 2) and c = w sqrt(2 strength / (modes + 1)).
-    bias, tunnelling, cutoff, strength : float
-        As above. The strength is Kondo's alpha, or for "debye" lambda.
+    bias, tunnelling : float
+        Half the energy difference of the two diabatic states, and the coupling between them.
+    cutoff : float
+        The cutoff frequency of the spectral density.
+    strength : float
+        The strength of the system-bath coupling: the Kondo parameter alpha for "ohmic", and lambda, as
+        in `bath`, for "debye".
 
     Returns
     -------
@@ -183,11 +196,12 @@ def fmo(
     Parameters
     ----------
     modes : int or None
-        In each bath, as in `bath`. Mode j, from 1, has w = cutoff tan(pi (j - 1/2) / 2 modes).
+        The number of modes in each bath, as in `bath`. Mode j, counted from 1, has the frequency
+        w = cutoff tan(pi (j - 1/2) / 2 modes).
     reorganisation : float
-        Each bath's sum of c^2 / 2 w^2. The default is 35 wavenumbers.
+        Each bath's reorganisation energy, sum c^2 / 2 w^2. The default is 35 / cm.
     cutoff : float
-        The default is 1 / (50 fs).
+        The cutoff frequency of the Debye spectral density. The default is 1 / (50 fs).
 
     Returns
     -------

@@ -1,5 +1,7 @@
 """Standard one-dimensional models. Each takes its parameters as arguments, with the usual letters."""
 
+from __future__ import annotations
+
 import functools
 import inspect
 from collections.abc import Callable
@@ -77,7 +79,7 @@ def sac(
     Parameters
     ----------
     a, b, c, d : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -117,7 +119,7 @@ def dac(
     Parameters
     ----------
     a, b, c, d, e : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -155,7 +157,7 @@ def ecr(
     Parameters
     ----------
     a, b, c : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -185,14 +187,14 @@ def dumbbell(
     mass: float = 2000,
     bounds: Bounds = (-22, 22),
 ) -> Model:
-    """Make two regions like that of `ecr` that face each other (Subotnik and Shenvi 2011).
+    """Make the dumbbell: two coupling regions like that of `ecr`, face to face (Subotnik and Shenvi 2011).
 
     H11 = -H22 = a, and H12 = s(x - z) + s(-x - z), with the s of `ecr`.
 
     Parameters
     ----------
     a, b, c, z : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -223,14 +225,14 @@ def double_arch(
     mass: float = 2000,
     bounds: Bounds = (-20, 20),
 ) -> Model:
-    """Make two regions like that of `ecr`, back to back (Subotnik and Shenvi 2011).
+    """Make the double arch: two regions like that of `ecr`, back to back (Subotnik and Shenvi 2011).
 
     H11 = -H22 = a, and H12 = s(x + z) - s(x - z), with the s of `ecr`.
 
     Parameters
     ----------
     a, b, c, z : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -261,14 +263,15 @@ def model_x(
     mass: float = 2000,
     bounds: Bounds = (-13, 13),
 ) -> Model:
-    """Make three states with three crossings, at -z, 0 and z (Subotnik 2011).
+    """Make model X: three states with three avoided crossings, at -z, 0 and z (Subotnik 2011).
 
-    At a distance u from each, two diabats step by +-a tanh(bu), and are coupled by c exp(-u^2).
+    At a distance u from a crossing, two diabatic energies vary as +-a tanh(bu), and the two states are
+    coupled by c exp(-u^2).
 
     Parameters
     ----------
     a, b, c, z : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -312,12 +315,12 @@ def superexchange(
 ) -> Model:
     """Make two states that are coupled only through a higher one (Wang, Trivedi and Prezhdo 2014).
 
-    The diagonal is (0, bridge, acceptor). H12 and H23 are v12 and v23 times exp(-x^2 / 2).
+    The diabatic energies are 0, bridge and acceptor. H12 and H23 are v12 and v23 times exp(-x^2 / 2).
 
     Parameters
     ----------
     bridge, acceptor, v12, v23 : float
-        As above.
+        The parameters of the formulas above.
     mass, bounds
         As in `Model`.
 
@@ -342,9 +345,10 @@ def superexchange(
 
 @built_in
 def morse1(*, mass: float = 20_000, bounds: Bounds = (2, 25)) -> Model:
-    """Make three Morse states: model 1 of Coronado, Xing and Miller, Chem. Phys. Lett. 349, 521.
+    """Make three Morse potentials: model 1 of Coronado, Xing and Miller, Chem. Phys. Lett. 349, 521.
 
-    Its packet starts at rest on state 0, with position=2.9 and width=0.1.
+    It models photodissociation. Run it with `relax`, from rest on diabatic state 0, with position=2.9 and
+    width=0.1.
 
     Parameters
     ----------
@@ -374,7 +378,7 @@ def morse1(*, mass: float = 20_000, bounds: Bounds = (2, 25)) -> Model:
 
 @built_in
 def nai(*, mass: float = NAI_REDUCED_MASS, bounds: Bounds = (3.5, 60)) -> Model:
-    """Make sodium iodide in Engel and Metiu's form. State 0 is ionic, and state 1 covalent.
+    """Make sodium iodide in Engel and Metiu's form. Diabatic state 0 is ionic, and state 1 covalent.
 
     Parameters
     ----------

@@ -91,7 +91,8 @@ def resolve(model: object) -> Model:
     if not isinstance(model, dict):
         raise ValueError(
             f"model must be a name ({', '.join(BUILT_IN)}) or a shsim.Model, not {model!r:.60}. "
-            "Wrap a function as shsim.Model(function, mass, bounds); a VibronicModel goes to relax."
+            "Wrap a function as shsim.Model(function, mass, bounds); "
+            "for a VibronicModel, use shsim.relax."
         )
     if "upper_triangle" in model:
         return _from_samples(model)

@@ -26,7 +26,7 @@ WIDEN = (
 )
 ADD_TAILS = (
     "Such a tail is too long for any bounds. Use model.with_tails(), which levels it off at its "
-    "limit, and give it the limits if you know them."
+    "asymptotic energy, and pass it those energies if you know them."
 )
 
 
@@ -73,8 +73,8 @@ def check_leavers(packet: Placed, times: Array, beyond: Array) -> None:
             first_time = times[np.argmax(share > NOTICEABLE)]
             checks.warn(
                 f"From t = {first_time:.4g} on, up to {100 * share.max():.2g}% of the "
-                f"packet is past x = {model.bounds[end]:g}, where the surfaces are not flat and "
-                f"uncoupled. It stays on its state and never returns. {WIDEN}"
+                f"wave packet is past x = {model.bounds[end]:g}, a bound at which the surfaces are not yet "
+                f"flat and uncoupled. That part stays on its state and never returns. {WIDEN}"
             )
 
 
@@ -122,7 +122,7 @@ def _slopes(packet: Incoming, end: int) -> Iterator[Finding]:
         elif is_entrance and is_wall and excess > REFUSED:
             other_side = "right" if end == tails.LEFT else "left"
             message = (
-                f"{sloping}, where the packet would start on a wall. To send it in from the "
+                f"{sloping}, where the wave packet would start on a wall. To send it in from the "
                 f"{other_side}, use the momentum {-packet.momentum:g}. Otherwise: {WIDEN}"
             )
             yield Finding(refused=True, excess=np.inf, message=message)
@@ -153,7 +153,7 @@ def _cut_walls(packet: Incoming, end: int) -> Iterator[Finding]:
         least_kinetic = least_kinetic_energies[state]
         mean_kinetic = packet.energy() - energies[state, end]
         message = (
-            f"state {state} is turning upward {_where(packet, end)}, but is cut off under the packet's "
+            f"state {state} is turning upward {_where(packet, end)}, but is cut off below the wave packet's "
             "energy, so the packet would leave through the wall. Extend the bounds (or the scan) until "
             f"it is above {highest_energy + model.zero:.5g} hartree, or, if it is meant to stop "
             "there, make the model with flat_outside=True."

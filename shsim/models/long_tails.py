@@ -65,7 +65,9 @@ def _rises_to_limits(model: "Model", end: int, levels: Array, given: ArrayLike) 
     """From the levels at a bound to the user's limits, with a warning if those are unlikely."""
     limits = checks.numbers(SIDES[end], given)
     if len(limits) != model.states:
-        raise ValueError(f"{SIDES[end]} needs one energy for each of {model.states} states.")
+        raise ValueError(
+            f"{SIDES[end]} needs one asymptotic energy for each of the {model.states} states."
+        )
     rises = limits - levels
     expected = model.long_tails[end]
     tolerance = np.abs(expected.rest) + 3 * expected.uncertainty
@@ -73,8 +75,8 @@ def _rises_to_limits(model: "Model", end: int, levels: Array, given: ArrayLike) 
     out_of_scale = np.abs(rises).max() > max(np.ptp(model.adiabats.energies), 1)
     if against_the_trend or out_of_scale:
         checks.warn(
-            f"The limits {limits.tolist()} are far from where the surfaces lead. Give them "
-            "in hartree, from the same zero as the Hamiltonian."
+            f"The asymptotic energies {limits.tolist()} are far from where the surfaces lead. "
+            "Give them in hartree, from the same zero of energy as the Hamiltonian."
         )
     return rises
 
@@ -83,7 +85,7 @@ def _extrapolated_rises(model: "Model", end: int) -> Array:
     rest, uncertainty = model.long_tails[end]
     if (uncertainty > 0.03 * np.abs(rest)).any():
         checks.warn(
-            f"The limits of the tails are uncertain by {np.nanmax(uncertainty):.1g} hartree. Give "
+            f"The asymptotic energies are uncertain by {np.nanmax(uncertainty):.1g} hartree. Give "
             f"them, as in with_tails({SIDES[end]}=[...]), or extend the scan."
         )
     return model.rises_beyond(end)

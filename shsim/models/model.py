@@ -1,5 +1,7 @@
 """A one-dimensional scattering problem."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -20,21 +22,25 @@ from shsim.readers.columns import source_name
 
 
 class Model:
-    """Diabatic surfaces on a line, in atomic units.
+    """A one-dimensional model: a diabatic Hamiltonian that depends on one nuclear coordinate x.
+
+    All quantities are in atomic units.
 
     Parameters
     ----------
     hamiltonian : callable
-        A plain Python function of one float that returns a real symmetric matrix. It is sampled once,
-        at 4,097 points or more, so a feature narrower than their spacing can be missed.
+        A plain Python function of one float, x, that returns the diabatic potential energy matrix, which
+        must be real and symmetric. It is sampled once, at 4,097 points or more, so a feature narrower
+        than their spacing can be missed.
     mass : float
-        In electron masses.
+        The nuclear mass, in electron masses. For other units, see `shsim.units`.
     bounds : (float, float)
-        Beyond them the surfaces are taken to be flat and uncoupled.
+        The range of x. Outside it, the surfaces are taken to be flat and uncoupled.
     name : str
-        For titles and legends.
+        The name in titles and legends.
     flat_outside : bool
-        A run is refused where the bounds would bias it, unless this says that it is what you mean.
+        If the surfaces still slope or are coupled at a bound, a run warns or is refused. True says that
+        they are meant to turn flat there, and turns that check off.
 
     Examples
     --------
@@ -88,21 +94,24 @@ class Model:
         columns: Any = None,
         units: Any = None,
         flat_outside: bool = False,
-    ) -> "Model":
-        """Interpolate a scan with the columns x,H11,H22,H12,... or x,E1,E2,d12,... See docs/files.md.
+    ) -> Model:
+        """Make a model by interpolating a scan: a table of energies and couplings against x.
+
+        Its columns are diabatic (x, H11, H22, H12, ...), or are adiabatic energies with their nonadiabatic
+        couplings (x, E1, E2, d12, ...). docs/files.md describes the formats.
 
         Parameters
         ----------
         path : path, DataFrame, or a list of them
-            The members of a list hold different columns.
+            The table. Several tables each hold some of the columns.
         mass, flat_outside
             As in `Model`.
         columns : list or None
-            The names of the columns in order, in place of a header, with None for one to pass over. For
-            a list of files, it is a list of such lists.
+            The names of the columns in order, in place of a header, with None for a column to skip. For
+            several tables, give a list of such lists.
         units : dict, str, list or None
-            By kind or by column, as in ``{"length": "angstrom", "energy": "eV"}``. They may instead follow
-            the names, as in ``x [angstrom]`` or ``E1 (eV)``.
+            The table's units, by kind or by column, as in ``{"length": "angstrom", "energy": "eV"}``. They
+            may instead follow the columns' names, as in ``x [angstrom]`` or ``E1 (eV)``.
 
         Returns
         -------
@@ -119,22 +128,22 @@ class Model:
         hamiltonian, bounds = read_scan(path, columns, units)
         return cls(hamiltonian, mass, bounds, name=source_name(path), flat_outside=flat_outside)
 
-    def with_tails(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> "Model":
-        """Widen the model, so that surfaces that end like 1/R^n level off at their limits.
+    def with_tails(self, left: ArrayLike | None = None, right: ArrayLike | None = None) -> Model:
+        """Extend the model, so that surfaces with long-range 1/R^n tails reach their asymptotic energies.
 
-        Momenta and thresholds are then those at infinity. The tail is shorter than the true one, so
-        times spent on it, and the positions of resonances in it, are not.
+        Momenta and energy thresholds are then those at infinite distance. The added tail is shorter than
+        the true one, so the time spent on it, and the positions of any resonances in it, are not accurate.
 
         Parameters
         ----------
         left, right : array_like or None
-            The limits of the adiabatic states at that bound, from the lowest up. Where they are not
-            given they are extrapolated, and an end with no such tail is left alone.
+            The asymptotic energies (the limits) of the adiabatic states on that side, the lowest first.
+            None extrapolates them, and leaves a side that has no such tail unchanged.
 
         Returns
         -------
         Model
-            It is longer by half at each end that has a tail.
+            A new model, whose range is longer by half on each side that has a tail.
 
         Examples
         --------
@@ -146,8 +155,8 @@ class Model:
         right_tail = tail_at(self, tails.RIGHT, right)
         if left_tail is None and right_tail is None:
             raise ValueError(
-                "No surface of this model ends like a power of 1/R. If one does, its last digits are "
-                "too few to tell: give the limits, as in with_tails(right=[0, 0.076])."
+                "No surface of this model ends like a power of 1/R. If one does, its energies have "
+                "too few digits to show it: give the limits, as in with_tails(right=[0, 0.076])."
             )
 
         def hamiltonian(x: float) -> Array:
@@ -174,6 +183,7 @@ class Model:
 
     @property
     def states(self) -> int:
+        """The number of electronic states."""
         return self.samples.shape[1]
 
     @property
@@ -255,8 +265,8 @@ class Model:
         """Warn if no time step would let a trajectory tell the crossings apart."""
         if self.crossing_distance == 0:
             checks.warn(
-                "Crossings of this model lie too close together to tell apart, so a trajectory can "
-                "take the wrong state. Narrow the bounds, or use method='exact'."
+                "Crossings of this model lie too close together for its grid to resolve, so a trajectory "
+                "can end on the wrong state. Narrow the bounds, or use method='exact'."
             )
 
     def potential(self, x: Array) -> Array:
@@ -264,9 +274,9 @@ class Model:
         return self.spline(np.clip(x, *self.bounds))
 
     def hamiltonian(self, x: ArrayLike) -> Array:
-        """The diabatic matrix at one position or many, (..., states, states)."""
+        """The diabatic Hamiltonian at one position or many, with the shape (..., states, states)."""
         return self._plain_spline(np.clip(np.asarray(x), *self.bounds))
 
     def energies(self, x: ArrayLike) -> Array:
-        """The adiabatic energies at one position or many, (..., states), the lowest first."""
+        """The adiabatic energies at one position or many, the lowest first: (..., states)."""
         return np.linalg.eigvalsh(self.hamiltonian(x))

@@ -147,7 +147,7 @@ ALL_TERMS = {
 
 @checks.keywords
 def pyrazine(modes: int = 4) -> VibronicModel:
-    """Make pyrazine's S1 (state 0) and S2 (state 1).
+    """Make the vibronic model of pyrazine's excited states S1 (state 0) and S2 (state 1).
 
     The parameters are those of A. Raab, G. A. Worth, H.-D. Meyer and L. S. Cederbaum, J. Chem. Phys.
     110, 936 (1999).
@@ -155,8 +155,8 @@ def pyrazine(modes: int = 4) -> VibronicModel:
     Parameters
     ----------
     modes : {4, 24}
-        The four are 10a, 6a, 1 and 9a. The 24 are 6a, 1, 9a, 8a, 2, 16a, 17a, 10a, 4, 5, 6b, 3, 8b,
-        7b, 12, 18a, 19a, 13, 18b, 14, 19b, 20b, 16b and 11.
+        The number of normal modes. In order, the four are 10a, 6a, 1 and 9a. The 24 are 6a, 1, 9a, 8a, 2,
+        16a, 17a, 10a, 4, 5, 6b, 3, 8b, 7b, 12, 18a, 19a, 13, 18b, 14, 19b, 20b, 16b and 11.
 
     Returns
     -------
@@ -172,7 +172,9 @@ def pyrazine(modes: int = 4) -> VibronicModel:
         return _in_atomic_units(FOUR_FREQUENCIES, FOUR_TERMS)
     if modes == 24:
         return _in_atomic_units(ALL_FREQUENCIES, ALL_TERMS)
-    raise ValueError(f"pyrazine has models of 4 and of 24 modes, not of {modes}.")
+    raise ValueError(
+        f"pyrazine has models of 4 and of 24 modes, not of {modes}. Give modes=4 or modes=24."
+    )
 
 
 def _in_atomic_units(

@@ -157,15 +157,15 @@ def placed(
     """The packet for `relax`'s arguments."""
     if position is None or width is None:
         raise ValueError(
-            "On a one-dimensional Model, relax needs the packet's position and width, as in "
-            "position=2.9, width=0.1. A packet that comes from outside goes to scatter."
+            "On a one-dimensional Model, relax needs the wave packet's position and width, as in "
+            "position=2.9, width=0.1. For a packet that comes in from outside, use shsim.scatter."
         )
     centre = checks.number("position", position)
     width = checks.positive("width", width)
     left, right = model.bounds
     if not left + 3 * width <= centre <= right - 3 * width:
         raise ValueError(
-            f"The packet at position={centre:g} must lie three widths inside the bounds "
+            f"The wave packet at position={centre:g} must lie three widths inside the bounds "
             f"{model.bounds}. Move it, narrow it, or widen the bounds."
         )
     momentum = 0.0 if momentum is None else checks.number("momentum", momentum)

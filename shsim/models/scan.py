@@ -189,7 +189,7 @@ def _check_complete(states: range, levels: Elements, couplings: Elements) -> Non
     all_pairs = itertools.combinations(states, 2)
     missing = ", ".join(f"d{m}{n}" for m, n in all_pairs if (m, n) not in couplings)
     if not couplings:
-        raise first.error(f"adiabatic energies need their couplings. Add {missing}.")
+        raise first.error(f"adiabatic energies need their nonadiabatic couplings. Add {missing}.")
     if missing:
         remedy = "Add them, with zeros if that is what you mean."
         checks.warn(f"{first.source} has no {missing}. {remedy}")
@@ -201,7 +201,9 @@ def _check_rising(states: range, x: Array, energies: Array, curve: Curve) -> Non
     if disordered.any():
         node, n = np.argwhere(disordered)[0]
         nearest_row = int(np.abs(curve.x - x[node]).argmin())
-        cause = f"E{states[n]} is above E{states[n + 1]}. Put adiabatic energies in rising order."
+        cause = (
+            f"E{states[n]} is above E{states[n + 1]}. Put adiabatic energies in increasing order."
+        )
         raise curve.error(cause, nearest_row)
 
 

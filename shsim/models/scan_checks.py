@@ -80,5 +80,5 @@ def _distance_from_neighbours(x: Array, y: Array) -> Array:
 def _warn(curve: Curve, row: int) -> None:
     checks.warn(
         f"{curve.source}, line {curve.lines[row]}: the scan is too coarse here, or has a glitch or a "
-        "flipped sign. Add or mend rows."
+        "flipped sign. Add rows, or correct this one."
     )

@@ -112,8 +112,8 @@ def tabulate(density: Callable[[float], float]) -> Tabulated:
     logs, densities = _resolve_peaks(density, logs, densities)
     if not densities.any():
         raise ValueError(
-            f"density is zero from w = {LOWEST:g} to {HIGHEST:g}, as far as sampling can tell. Widen "
-            "a very narrow peak, or make it a mode of a VibronicModel."
+            f"The spectral density is zero from w = {LOWEST:g} to {HIGHEST:g}, as far as sampling can "
+            "tell. Widen a very narrow peak, or make it a mode of a VibronicModel."
         )
     area = float(np.trapezoid(densities, logs))
     low_logs, low_densities = _tail(logs[::-1], densities[::-1], area)
@@ -129,10 +129,14 @@ def _sample(density: Callable[[float], float], logs: Array) -> Array:
         with np.errstate(all="ignore"):
             values = checks.numbers("its values", [density(w) for w in np.exp(logs)])
     except (ArithmeticError, ValueError) as error:
-        raise ValueError(f"density must take any w from 1e-10 to 1e6, but: {error}") from error
+        raise ValueError(
+            f"The spectral density must take any frequency w from 1e-10 to 1e6, but it failed: {error}"
+        ) from error
     if values.min() < 0:
         where = math.exp(logs[values.argmin()])
-        raise ValueError(f"density must not be negative, as it is at w = {where:.3g}.")
+        raise ValueError(
+            f"The spectral density must not be negative, as it is at w = {where:.3g}. Correct it there."
+        )
     return values
 
 
@@ -173,8 +177,8 @@ def _tail(logs: Array, densities: Array, area: float) -> tuple[Array, Array]:
     if last < 1e-3 * densities.max():
         return nothing
     raise ValueError(
-        f"density must die out at both ends, at least as fast as the power {GENTLEST_POWER} of w, "
-        f"but does not at w = {math.exp(logs[-1]):g}. Give it a cutoff."
+        "The spectral density must die out at both ends, at least as fast as the power "
+        f"{GENTLEST_POWER} of w, but does not at w = {math.exp(logs[-1]):g}. Give it a cutoff."
     )
 
 

@@ -59,7 +59,7 @@ def symmetric(name: str, matrices: Array, where: Callable[[int], str]) -> Array:
     finite = np.isfinite(matrices).all(axis=(1, 2))
     if not finite.all():
         first = int(finite.argmin())
-        raise ValueError(f"{name} is not finite{where(first)}. Mend the singularity or overflow.")
+        raise ValueError(f"{name} is not finite{where(first)}. Remove the singularity or overflow.")
 
     # An element's rounding error can be that of the largest element of its matrix.
     largest = np.abs(matrices).max(axis=(1, 2), keepdims=True)

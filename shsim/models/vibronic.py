@@ -1,5 +1,7 @@
 """Electronic states coupled to harmonic modes."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Collection
 from dataclasses import KW_ONLY, InitVar, dataclass
@@ -26,7 +28,7 @@ class QuadraticTerms(NamedTuple):
     matrices: Array  # (terms, states, states)
 
     @classmethod
-    def summed(cls, pairs: Array, matrices: Array) -> "QuadraticTerms":
+    def summed(cls, pairs: Array, matrices: Array) -> QuadraticTerms:
         """Add up the matrices of each pair, in either order, and drop the pairs that are left with none."""
         distinct_pairs, which = np.unique(np.sort(pairs).astype(int), axis=0, return_inverse=True)
         sums = np.zeros((len(distinct_pairs), *matrices.shape[1:]))
@@ -47,7 +49,7 @@ class _Quadratic:
     Terms that came with `pairs` could fill a huge array, so they are laid out only if it is asked for.
     """
 
-    def __get__(self, model: "VibronicModel | None", _: type) -> Array | None:
+    def __get__(self, model: VibronicModel | None, _: type) -> Array | None:
         if model is None or not len(model.quadratic_terms.pairs):
             return None
         first, second = model.quadratic_terms.pairs.T
@@ -60,30 +62,36 @@ class _Quadratic:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class VibronicModel:
-    """Electronic states coupled to harmonic modes of unit mass, in atomic units.
+    """A vibronic model: electronic states coupled to harmonic vibrational modes.
 
     H = sum(p^2 + frequencies^2 q^2) / 2 + constant + sum_j q_j linear[j] + the quadratic terms.
+
+    The coordinates q are mass-weighted, and all quantities are in atomic units. Every matrix is real and
+    symmetric, in the basis of the N diabatic states.
 
     Parameters
     ----------
     frequencies : array_like, (modes,)
-        All positive.
+        The angular frequency of each mode. All must be positive.
     constant : array_like, (N, N)
-        The diabatic matrix at q = 0. Every matrix is real and symmetric.
+        The diabatic Hamiltonian at q = 0.
     linear : array_like, (modes, N, N)
-        For a dimensionless mode Q = sqrt(frequency) q, multiply its matrix by sqrt(frequency).
+        The linear vibronic couplings. If yours are for a dimensionless mode Q = sqrt(frequency) q,
+        multiply its matrix by sqrt(frequency).
     quadratic : array_like or None
-        Of the shape (modes, modes, N, N) it adds sum_jk q_j q_k quadratic[j, k], and of the shape
-        (modes, N, N) it adds sum_j q_j^2 quadratic[j].
+        The quadratic couplings. With the shape (modes, modes, N, N) they add sum_jk q_j q_k
+        quadratic[j, k], and with the shape (modes, N, N) they add sum_j q_j^2 quadratic[j].
     name : str
-        For titles and legends.
+        The name in titles and legends.
     labels : sequence of str or None
-        One for each state, such as "S1". The components of a multiplet share one. None numbers them.
+        A label for each state, such as "S1". The components of a spin multiplet share one. None numbers
+        the states from 0.
     continuum : dict or None
-        The baths that the modes stand for. `shsim.models.bath` sets it. If the arrays are changed, it
-        follows them, or becomes None where they are no longer those of a bath.
+        The continuous baths that the modes discretise. Leave it out: `shsim.models.bath` sets it. In a
+        copy with other arrays it is updated, or becomes None if they no longer describe a bath.
     pairs : array_like or None
-        For few quadratic terms among many modes: `quadratic` then has one matrix for each (j, k) here.
+        A sparse form for the quadratic couplings: a list of pairs of modes (j, k). `quadratic` then holds
+        one matrix for each pair, which multiplies q_j q_k.
 
     Examples
     --------
@@ -108,7 +116,10 @@ class VibronicModel:
         frequencies = checks.numbers("frequencies", self.frequencies)
         modes = checks.count("modes", len(frequencies))
         if frequencies.min() <= 0:
-            raise ValueError(f"frequencies must be positive, unlike mode {frequencies.argmin()}'s.")
+            raise ValueError(
+                f"frequencies must be positive, but that of mode {frequencies.argmin()} is "
+                f"{frequencies.min():g}. Correct it, or leave the mode out."
+            )
         states = count_states("constant", self.constant)
         fields["labels"] = _checked_labels(self.labels, states)
         fields["frequencies"] = frequencies
@@ -141,12 +152,13 @@ class VibronicModel:
         Parameters
         ----------
         path : path
-            The kind of file is told from its content.
+            The file. Its format is recognised from its content.
         multiplicity : int or None
-            Which states of a template to take, 1 being the singlets. Naming one leaves out all
-            spin-orbit coupling. None takes every spin component, with that coupling.
+            The spin multiplicity of the states to take from a SHARC template: 1 for the singlets. That
+            leaves out all spin-orbit coupling. None takes every spin component, with spin-orbit coupling.
         modes_file : path or None
-            A template's file of frequencies, if it is neither where line 1 says nor beside the template.
+            SHARC's file of frequencies (V0.txt), if it is neither at the path in the template's first
+            line nor in the template's folder.
         leave_out : {"anharmonic", "operators"} or a list of them
             The kinds of term in an operator file to drop, which are otherwise refused. "operators"
             includes dissipation and absorbing potentials.
@@ -178,10 +190,13 @@ class VibronicModel:
             if not any("-section" in line.lower() for line in lines.values()):
                 raise ValueError(
                     f"{file} is neither an MCTDH operator file, which has a HAMILTONIAN-SECTION, nor a "
-                    "SHARC LVC.template, whose line 2 counts the states. A scan goes to Model.from_table."
+                    "SHARC LVC.template, whose line 2 counts the states. "
+                    "For a scan along one coordinate, use Model.from_table."
                 )
             if multiplicity is not None or modes_file is not None:
-                raise ValueError(f"{file} is no template: leave out multiplicity and modes_file.")
+                raise ValueError(
+                    f"{file} is not a SHARC template: leave out multiplicity and modes_file."
+                )
             return cls(**mctdh.read(lines, left_out), name=file.stem)
 
     def __repr__(self) -> str:
@@ -189,15 +204,17 @@ class VibronicModel:
 
     @property
     def states(self) -> int:
+        """The number of electronic states."""
         return len(self.constant)
 
     @property
     def modes(self) -> int:
+        """The number of vibrational modes."""
         return len(self.frequencies)
 
     @property
     def baths(self) -> Continuum | None:
-        """The continuum that the modes stand for, if any, as the arrays have it now."""
+        """The continuous baths that the modes discretise, or None."""
         if self.continuum is None:
             return None
         return recognise(self.continuum, self.frequencies, self.linear)

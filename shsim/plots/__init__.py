@@ -1,8 +1,9 @@
-"""Pictures of results, in one style.
+"""Plots of results, in one style. Each result's `plot` method calls them.
 
-The results call this package to draw themselves, so it imports their types only for its annotations.
+A ``plot_`` function makes a whole figure, and a ``draw_`` function draws on Matplotlib axes of yours.
 """
 
+# The results call this package to draw themselves, so it imports their types only for its annotations.
 from shsim.plots.histories import (
     draw_events,
     draw_packet,

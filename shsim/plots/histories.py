@@ -25,13 +25,14 @@ def _state_colour(state: int) -> str:
 
 
 def draw_surfaces(axis: Axes, model: Model) -> None:
+    """Draw a one-dimensional model's adiabatic energies between its bounds."""
     x = np.linspace(*model.bounds, 800)
     axis.plot(x, model.energies(x), color="0.6", linewidth=1.2)
     axis.set(xlabel=POSITION, ylabel=ENERGY, xlim=model.bounds)
 
 
 def virtual_potentials(history: Trajectory) -> Array:
-    """The potential energy of the virtual packet on each state, (steps, states). NaN stands for none."""
+    """The potential energy of the virtual wave packet on each state, (steps, states), or else NaN."""
     positions = history.virtual_positions
     all_energies = history.model.energies(np.nan_to_num(positions))
     own_energies = np.einsum("tnn->tn", all_energies)
@@ -39,18 +40,19 @@ def virtual_potentials(history: Trajectory) -> Array:
 
 
 def draw_events(axis: Axes, history: Trajectory, x: Array, y: Array, until: float = np.inf) -> None:
-    """Mark the events on a curve that has one point (x, y) for each step."""
+    """Mark the hops, spawns and resets up to the time `until`, on a curve (x, y) with a point per step."""
     for kind, marker in EVENT_MARKERS.items():
         steps = [
             event.step for event in history.events if event.kind == kind and event.time <= until
         ]
         if steps:
             size = 10 if kind == "hop" else 6
-            axis.plot(x[steps], y[steps], marker, color="black", mfc="white", ms=size, label=kind)
+            label = "frustrated hop" if kind == "frustrated" else kind
+            axis.plot(x[steps], y[steps], marker, color="black", mfc="white", ms=size, label=label)
 
 
 def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
-    """The paths of the real and the virtual packets over the surfaces, with the events."""
+    """Draw the real and virtual wave packets' potential energy against position, up to the time `until`."""
     past = history.time <= until
     positions = history.position[past]
     axis.plot(positions, history.potential[past], color=COLOURS[0], lw=2.2, label="real packet")
@@ -64,18 +66,19 @@ def draw_paths(axis: Axes, history: Trajectory, until: float = np.inf) -> None:
 
 
 def plot_trajectory(history: Trajectory) -> Figure:
+    """Plot a trajectory's paths on the adiabatic surfaces, beside its populations against time."""
     figure, (left, right) = panels(1, 2)
     draw_surfaces(left, history.model)
     draw_paths(left, history)
     for state, population in enumerate(history.populations.T):
         right.plot(history.time, population, color=_state_colour(state), label=f"state {state}")
-    right.set(xlabel="Time (a.u.)", ylabel="Population")
+    right.set(xlabel="Time (a.u.)", ylabel="Adiabatic population")
     legend(figure, 4)
     return figure
 
 
 def draw_packet(axis: Axes, packet: WavePacket, time: float) -> None:
-    """Each state's density stands on its surface, on one scale for all times."""
+    """Draw each state's probability density at `time` on top of its surface, on one scale for all times."""
     surfaces = packet.model.energies(packet.x).T
     lowest = surfaces.min()
     span = np.ptp(surfaces)
@@ -92,6 +95,7 @@ def draw_packet(axis: Axes, packet: WavePacket, time: float) -> None:
 
 
 def plot_packet(packet: WavePacket, time: float) -> Figure:
+    """Plot the exact wave packet at the frame that is nearest to `time`."""
     figure, (axis,) = panels()
     draw_packet(axis, packet, time)
     axis.set_title(f"t = {packet.time[packet.frame(time)]:.0f} a.u.")

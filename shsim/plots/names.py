@@ -23,7 +23,7 @@ MOST_DIFFERENCES = 3  # that a label lists
 
 
 def gather(first: Kind, others: Sequence[Kind | Sequence[Kind]]) -> list[Kind]:
-    """The results to draw together. They may have been passed one by one, or in lists."""
+    """Collect results of one kind into a list. `others` may hold results, or lists of them."""
     results = [first]
     for other in others:
         results += other if isinstance(other, Sequence) and not isinstance(other, str) else [other]
@@ -52,7 +52,7 @@ def styles(results: Sequence[Result]) -> list[Style]:
 
 
 def labels(results: Sequence[Result]) -> list[str]:
-    """Each result's method, with the model and the settings that tell it from the others."""
+    """A legend label for each result: its method, and any model or settings in which it differs."""
     all_settings = [_flat_settings(result) for result in results]
     names = [as_plain_text(_label(settings, all_settings)) for settings in all_settings]
     numbered = []

@@ -34,6 +34,7 @@ def plot_relaxation(
     show: str | Sequence[str] | None = None,
     modes: int | Sequence[int] | None = None,
 ) -> Figure:
+    """Plot results of `relax` together. The options are those of `Relaxation.plot`."""
     checks.choice("time_unit", time_unit, TIME_UNITS)
     wanted: list[Panel] = []
     for name in _checked_show(runs, show):
@@ -93,7 +94,11 @@ def draw_population(
     names: Sequence[str] = (),
     state: int | str = 1,
 ) -> None:
-    """One state, or all with one label, against time."""
+    """Draw one state's population against time, in the "adiabatic" or the "diabatic" `basis`.
+
+    `state` is a number or a label, and states that share the label are summed. `time_unit` is "a.u." or
+    "fs". `names` replace the runs' labels in the legend.
+    """
 
     def comparable(run: Relaxation) -> bool:
         """The hierarchy's adiabatic states are those at q = 0, which are not the other results'."""
@@ -106,7 +111,9 @@ def draw_population(
     _draw_curves(axis, runs, population, time_unit, names)
     axis.set_ylabel(as_plain_text(f"Population of {basis} state {state}"))
     if not all(comparable(run) for run in runs):
-        axis.set_title("The hierarchy gives no exact curve here", fontsize="small", color="0.4")
+        axis.set_title(
+            "The exact solver (HEOM) gives no adiabatic curve", fontsize="small", color="0.4"
+        )
 
 
 def _population_panels(runs: Sequence[Relaxation], time_unit: str, by_label: bool) -> list[Panel]:
@@ -209,7 +216,7 @@ def _histogram_panels(
                 )
         time = first.times[-1] / TIME_UNITS[time_unit]
         axis.set_xlabel(_mode_label("position", mode, first))
-        axis.set_ylabel(f"Distribution at t = {time:.4g} {time_unit}")
+        axis.set_ylabel(f"Probability density at t = {time:.4g} {time_unit}")
 
     chosen = _chosen_modes(first.samples.position[-1], modes)
     return [functools.partial(draw, mode) for mode in chosen]

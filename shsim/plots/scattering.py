@@ -21,7 +21,11 @@ VISIBLE = 1e-3  # a probability that earns a panel
 def draw_channel(
     axis: Axes, results: Sequence[Scattering], side: str, state: int, names: Sequence[str] = ()
 ) -> None:
-    """One channel against momentum: the exact result as a line, the others as points."""
+    """Draw one channel's probability against momentum: the exact result as a line, others as points.
+
+    `side` is "transmitted" or "reflected", and `state` is the final adiabatic state. `names` replace the
+    results' labels in the legend.
+    """
     for result, name, style in zip(results, names or labels(results), styles(results), strict=True):
         if state >= result.transmitted.shape[1]:
             continue
@@ -39,11 +43,11 @@ def draw_channel(
 def _draw_unfinished(axis: Axes, results: Sequence[Scattering]) -> None:
     for result, name, style in zip(results, labels(results), styles(results), strict=True):
         points(axis, result.momenta, result.unfinished, result.unfinished_error, name, style)
-    axis.set(xlabel=MOMENTUM, ylabel="Unfinished")
+    axis.set(xlabel=MOMENTUM, ylabel="Unfinished (still trapped)")
 
 
 def plot_scattering(results: Sequence[Scattering]) -> Figure:
-    """Channels that stay under 0.001 are left out; a panel is added if any part is unfinished."""
+    """Plot a panel for each channel, and one for the trapped fraction, if it ever exceeds 0.001."""
     states = max(result.transmitted.shape[1] for result in results)
     channels = [
         (side, state)

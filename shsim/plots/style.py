@@ -1,5 +1,7 @@
 """Panels, legends and each method's look. The first colours are Okabe and Ito's, for the colour-blind."""
 
+from __future__ import annotations
+
 import base64
 import io
 from collections.abc import Sequence
@@ -42,7 +44,7 @@ class _ShownOnce(Figure):
 def panels(
     rows: int = 1, columns: int = 1, height: float = 2.9, **options: Any
 ) -> tuple[Figure, Array]:
-    """A figure and the flat array of its axes."""
+    """Make a figure, and return it with a flat array of its axes. `options` go to `plt.subplots`."""
     width = 5.2 if columns == 1 else min(3.7 * columns, 11)
     options["figsize"] = (width, height * rows + 0.4)
     options["layout"] = "constrained"
@@ -54,7 +56,7 @@ def panels(
 
 
 def legend(figure: Figure, columns: int = 5) -> None:
-    """One legend above all panels."""
+    """Put one legend above all the panels, with each label once."""
     handles: dict[str, Artist] = {}
     for axis in figure.axes:
         for handle, label in zip(*axis.get_legend_handles_labels(), strict=True):
@@ -75,11 +77,12 @@ def as_plain_text(text: str) -> str:
 
 
 def look(index: int) -> Style:
+    """The `index`-th colour and marker, as keywords for Matplotlib's `plot`."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
 def looks(methods: Sequence[str]) -> list[Style]:
-    """Each method keeps its own look; a repeated or unknown one takes the first that is free."""
+    """A colour and marker for each method. A repeated or unknown name takes the first that is free."""
     own = {method: ORDER.index(method) for method in methods if method in ORDER}
     free = (index for index in range(len(ORDER) + len(methods)) if index not in own.values())
     styles = []
@@ -95,7 +98,7 @@ def looks(methods: Sequence[str]) -> list[Style]:
 
 
 def points(axis: Axes, x: ArrayLike, y: ArrayLike, error: Any, label: str, style: Style) -> None:
-    """Markers with error bars."""
+    """Draw hollow markers with error bars."""
     hollow: Style = {
         "linestyle": "none",
         "markersize": 4,
@@ -106,7 +109,7 @@ def points(axis: Axes, x: ArrayLike, y: ArrayLike, error: Any, label: str, style
 
 
 def band(axis: Axes, x: Array, y: Array, error: Array, label: str, style: Style) -> None:
-    """A curve in the band of its error. The exact one is thicker, and has no markers."""
+    """Draw a curve within a band of plus or minus `error`. An exact one is thicker, with no markers."""
     axis.fill_between(x, y - error, y + error, color=style["color"], alpha=0.25, lw=0)
     if style["color"] == "black" and len(x) > 1:
         axis.plot(x, y, color="black", lw=1.8, label=label, zorder=3)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shsim import checks
+from shsim import checks, interrupts
 from shsim.models.bath_limits import check_modes
 from shsim.quantum import unbound
 from shsim.quantum.convergence import Estimate, converge
@@ -20,6 +20,7 @@ SOLVERS: dict[type, tuple[type[Solver], ...]] = {
     LineStart: (OnALine,),
     ModeStart: (Hierarchy, Oscillators, MatrixProduct),
 }
+FIELD_NAMES = {Hierarchy.name: "HEOM", Oscillators.name: "the oscillator basis"}
 BUDGET = 240.0  # the work for one call, in the units of `Solver`
 LEAST_ALLOWANCE = 20.0  # that a solver gets before it has to give way to the next one
 
@@ -30,6 +31,7 @@ class Answer(NamedTuple):
     errors: Curves
 
 
+@interrupts.closing_bars()
 def solve(problem: Problem) -> Answer:
     """The exact result at the times asked for, with a warning if it may miss the tolerance."""
     _refuse_classical_requests(problem)
@@ -42,7 +44,7 @@ def solve(problem: Problem) -> Answer:
         try:
             solvers.append(kind(problem))
         except CannotSolve as objection:
-            objections.append(f"The solver {kind.name!r} {objection}.")
+            objections.append(f"The solver {_named(kind.name)} {objection}.")
 
     estimates: dict[str, Estimate] = {}
     for place, solver in enumerate(solvers):
@@ -50,7 +52,7 @@ def solve(problem: Problem) -> Answer:
         try:
             estimates[solver.name] = converge(solver, allowance)
         except CannotSolve as objection:
-            objections.append(f"The solver {solver.name!r} {objection}.")
+            objections.append(f"The solver {_named(solver.name)} {objection}.")
             continue
         if allowance == budget or not estimates[solver.name].doubtful.any():
             break
@@ -58,7 +60,7 @@ def solve(problem: Problem) -> Answer:
     if not estimates:
         remedy = growth or (
             "Try shorter or fewer times, fewer or weaker modes or baths, a larger tolerance or effort in "
-            "shsim.Exact, or a method such as 'mash'."
+            "shsim.Exact, or a trajectory method such as 'mash'. docs/numerics.md describes the solvers."
         )
         raise ValueError(f"method='exact' cannot converge here. {' '.join(objections)} {remedy}")
     best = min(estimates, key=lambda name: (estimates[name].doubtful.any(), estimates[name].share))
@@ -71,6 +73,11 @@ def solve(problem: Problem) -> Answer:
     ):
         check_modes(start.model, problem.duration, start.friction, start.mode_energy)
     return _at_the_asked_times(problem, best, estimates[best])
+
+
+def _named(solver: str) -> str:
+    """A solver as `Relaxation.solver` names it, and as the literature does."""
+    return f"{solver!r} ({FIELD_NAMES[solver]})" if solver in FIELD_NAMES else repr(solver)
 
 
 def _allowance(solver: Solver, rivals: list[Solver], budget: float, may_be_endless: bool) -> float:
@@ -87,7 +94,10 @@ def _allowance(solver: Solver, rivals: list[Solver], budget: float, may_be_endle
 def _refuse_classical_requests(problem: Problem) -> None:
     start = problem.start
     if isinstance(start, ModeStart) and (start.initial != "wigner" or start.friction):
-        raise ValueError("method='exact' is quantum: pass initial='wigner' and friction=0.")
+        raise ValueError(
+            "method='exact' needs a quantum initial state, and has no thermostat. "
+            "Pass initial='wigner' and friction=0."
+        )
     if problem.wants("samples"):
         raise ValueError(
             "method='exact' has no trajectories, and so no 'samples'. Observe 'position' for the "
@@ -99,13 +109,14 @@ def _warn_if_doubtful(problem: Problem, solver: str, estimate: Estimate, growth:
     if not estimate.doubtful.any():
         return
     since = problem.times[estimate.doubtful.argmax()]
-    size = "Its error there may be more than the stated one"
+    size = "Its error may exceed both the reported error and the tolerance"
     if 1 < estimate.share < np.inf:
-        size = f"Its stated error reaches {estimate.share:.2g} times the tolerance"
+        size = f"Its estimated error reaches {estimate.share:.2g} times the tolerance"
     remedy = growth or "Ask for shorter times, or raise the tolerance or the effort of shsim.Exact."
     checks.warn(
-        f"The exact result is doubtful from t = {since:.4g} on: the solver {solver!r} could not converge "
-        f"its {estimate.blamed} within its limit of work. {size} of {problem.tolerance:g}. {remedy}"
+        f"The exact result is doubtful from t = {since:.4g} on: the solver {_named(solver)} could not "
+        f"converge its {estimate.blamed} within the allowed computational cost. "
+        f"{size} of {problem.tolerance:g}. {remedy}"
     )
 
 

@@ -76,7 +76,7 @@ class _Search:
         turned = {self.solver.refined(self.base, knob) for knob in self.solver.knobs}
         work = sum(self.solver.work(setting) for setting in turned | {self.base})
         if work > self.budget_left:
-            raise CannotSolve(f"would need at least {self.base}, which is {_too_much(work)}")
+            raise CannotSolve(f"would need at least {self.base}, which would {_too_much(work)}")
 
     def improve(self) -> bool:
         """Take the next step, and say whether there was one to take."""
@@ -247,7 +247,7 @@ class _Search:
             reached = np.isfinite(self.solutions[self.base].curves["diabatic"]).all(axis=1)
             time = times[reached].max(initial=0)
             raise CannotSolve(
-                f"cannot follow the packet beyond t = {time:.3g}, even with {self.base}"
+                f"cannot follow the dynamics beyond t = {time:.3g}, even with {self.base}"
             )
 
         answer = self._answer()
@@ -310,5 +310,5 @@ def _distance_moved(values: Array) -> Array:
 
 def _too_much(work: float) -> str:
     if np.isinf(work):
-        return "too large for the memory"
-    return f"some {max(work / 60, 1):,.0f} minutes' work"
+        return "not fit in memory"
+    return f"take some {max(work / 60, 1):,.0f} minutes"

@@ -15,7 +15,7 @@ from shsim.checks import Array
 from shsim.interrupts import checkpoint
 from shsim.models.packet import Packet
 
-REMEDY = "use a narrower packet, a lower momentum, or the stationary solver"
+REMEDY = "use a narrower wave packet, a lower momentum, or the stationary solver"
 TOP_SPREADS = 6  # the fastest part of a packet that counts is so many spreads above its mean
 
 
@@ -39,8 +39,8 @@ def grid_points(packet: Packet, box: Box, given: int | None) -> int:
         points = fft.next_fast_len(math.ceil(wanted))
     elif given < least:
         raise ValueError(
-            f"points={given} is too coarse: the packet reaches a momentum of {top:.3g} and would "
-            f"alias. Use {least} or more, or leave the choice to the solver."
+            f"points={given} is too coarse: the wave packet reaches a momentum of {top:.3g}, which that "
+            f"grid cannot represent. Use {least} or more, or points=None."
         )
     else:
         points = given
@@ -119,6 +119,6 @@ class Propagator:
         highest = np.abs(self.momenta) > 0.9 * np.abs(self.momenta).max()
         if np.sum(np.abs(self._waves[:, highest]) ** 2) * self.dx / points > 1e-5:
             raise Aliased(
-                f"The packet has reached the highest momenta of a grid of {points} points, "
+                f"The wave packet has reached the highest momenta of a grid of {points} points, "
                 f"which is too coarse: use points={2 * points} or more."
             )

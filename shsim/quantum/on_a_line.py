@@ -21,7 +21,7 @@ class Resolution(NamedTuple):
     points: int
 
     def __str__(self) -> str:
-        return f"steps of {self.step:.2g} on {self.points} points"
+        return f"time steps of {self.step:.2g} on {self.points} grid points"
 
 
 class OnALine(Solver[Resolution]):
@@ -83,9 +83,10 @@ class OnALine(Solver[Resolution]):
         propagator = Propagator(self.packet, self.box, setting.points)
         psi = propagator.gaussian(self.packet.centre, self.packet.amplitudes)
         rows = [self._measure(propagator, psi)]
+        intervals = np.diff(times).tolist()
         try:
             for interval in interrupts.shown(
-                np.diff(times).tolist(), "time", self.problem.progress
+                intervals, "Exact (grid), times", self.problem.progress
             ):
                 steps = self._steps(interval, setting.step)
                 propagator.set_step(interval / steps)

@@ -51,7 +51,10 @@ def evolve(
 ) -> Iterator[Frame]:
     """A frame `every` so many steps, until the packet has gone or `max_time` after its arrival."""
     if math.isinf(packet.width):
-        raise ValueError("width=inf is a plane wave, which needs the stationary solver.")
+        raise ValueError(
+            "width=inf is a plane wave, which cannot be propagated in time. Give a finite width, or use "
+            "scatter with the stationary solver."
+        )
     left, right = packet.model.bounds
     behind = packet.centre - packet.direction * 4 * packet.width
     absorber = grid.padding * max((right - left) / 3, 150 / abs(packet.momentum))

@@ -41,7 +41,9 @@ def probabilities(packets: list[Incoming], points: int | None = None) -> Array:
     result = _on_grid(packets, points)
     change = np.abs(result - _on_grid(packets, 2 * points)).max()
     if change > 10 * TOLERANCE:
-        checks.warn(f"points={points} leaves an error of {change:.1g}: use more, or None.")
+        checks.warn(
+            f"points={points} leaves an error of {change:.1g}: use more grid points, or points=None."
+        )
     return result
 
 
@@ -55,7 +57,9 @@ def _refine_until_converged(packets: list[Incoming], points: int) -> Array:
         if change < TOLERANCE:
             return fine
         if 2 * points > checks.LIMITS["grid points"]:
-            checks.warn(f"The result still moves by {change:.1g} on the finest grid: {REMEDY}.")
+            checks.warn(
+                f"The exact result still changes by {change:.1g} on the finest grid: {REMEDY}."
+            )
             return fine
         coarse = fine
 

@@ -26,9 +26,9 @@ def warning_sign(problem: Problem) -> str:
     if not too_fast.any():
         return ""
     sign = (
-        f"The surface of diabat {reached.states[rates.argmax()]} is unbound, since its quadratic terms "
-        f"outweigh a frequency, and no basis can follow a packet on it beyond t = "
-        f"{MOST_FOLDINGS / rates.max():.3g}. Ask for shorter times, or mend those terms."
+        f"The surface of diabatic state {reached.states[rates.argmax()]} is unbound, since its quadratic "
+        "terms make a frequency imaginary. No basis can follow a wave packet on it beyond t = "
+        f"{MOST_FOLDINGS / rates.max():.3g}. Ask for shorter times, or correct those terms."
     )
     # The share of the packet that can leave a diabat in a time t is at most (coupling * t)^2.
     spreads = start.position_spread[reached.modes]

@@ -19,7 +19,7 @@ class Block(NamedTuple):
         if count != str(len(rows)):
             raise LineError(
                 self.line,
-                f"{self.title} has {len(rows)} rows under the count {count[:20]!r}. Mend the count; "
+                f"{self.title} has {len(rows)} rows under the count {count[:20]!r}. Correct the count; "
                 "the file may have been cut short.",
             )
         return rows
@@ -43,7 +43,7 @@ def split_blocks(lines: Iterable[tuple[int, str]]) -> list[Block]:
 def read_numbers(line: int, text: str) -> list[float]:
     numbers = [_number(word) for word in text.split()]
     if not all(map(math.isfinite, numbers)):
-        remedy = "Write finite numbers with decimal points, apart by spaces."
+        remedy = "Write finite numbers with decimal points, separated by spaces."
         raise LineError(line, f"cannot read {text[:60]!r}. {remedy}")
     return numbers
 
@@ -65,5 +65,5 @@ def as_indices(line: int, numbers: list[float], limits: list[int], form: str) ->
         for number, limit in zip(numbers, limits, strict=True)
     )
     if not fit:
-        raise LineError(line, f"a row of {form} and a value, counted from 1.")
+        raise LineError(line, f"a row of {form} and a value, counted from 1. Correct this row.")
     return [int(number) - 1 for number in numbers]

@@ -76,7 +76,7 @@ def parse_numbers(rows: Rows) -> Array:
     if not unreadable.empty:
         raise LineError(
             unreadable.index[0],
-            f"{unreadable.iloc[0][:40]!r} is not a finite number. Mend the row or start it with #.",
+            f"{unreadable.iloc[0][:40]!r} is not a finite number. Correct the row or start it with #.",
         )
     # Python converts the text, because pandas would round the last digit.
     return plain.to_numpy(dtype=object).astype(float)

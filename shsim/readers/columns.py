@@ -101,7 +101,7 @@ def _read_source(source: Source, names: Names | None, least_columns: int) -> Tab
 
 def _as_csv(frame: pd.DataFrame, named_by_caller: bool) -> str:
     """A DataFrame is read as the CSV file that it would make."""
-    checks.within_limit("table rows", len(frame), "thin the scan out")
+    checks.within_limit("table rows", len(frame), "use fewer rows")
     content = frame.to_csv(index=frame.index.name is not None)
     if named_by_caller:
         # The frame's own labels become a comment, so that they are no row even if they are numbers.
@@ -121,7 +121,7 @@ def _add_callers_units(tables: list[Table], given: dict[str, str]) -> None:
             unit = given.get(key) or given.get(units.kind_of(key)) or written
             size = table.unit_size(key, unit)
             if written and table.unit_size(key, written) != size:
-                cause = f"{key} is in {written} here, but in {unit} by units. Drop one of the two."
+                cause = f"{key} is in {written} here, but in {unit} in the argument units. Keep only one."
                 raise LineError(table.header, cause, table.source)
             table.units[key] = unit
 

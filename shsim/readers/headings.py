@@ -107,7 +107,7 @@ def callers_headings(names: Names) -> list[str]:
         if heading and not HEADING.match(heading):
             raise ValueError(
                 f"columns has the unknown name {heading!r}. Use x, H11, H12, E1, d12 and so on, "
-                "or None for a column to pass over."
+                "or None for a column to skip."
             )
     if not _make_a_scan(headings, least=2):
         raise ValueError(f"columns must name the position and what depends on it, as in {EXAMPLE}.")

@@ -21,7 +21,7 @@ def read(lines: Lines, leave_out: Collection[str]) -> ModelArguments:
     contents = read_contents(lines)
     if contents.further_terms and "operators" not in leave_out:
         line = min(contents.further_terms)
-        raise Unsupported(line, f"shsim cannot hold {contents.further_terms[line]}.")
+        raise Unsupported(line, f"shsim cannot represent {contents.further_terms[line]}.")
 
     header = min(contents.hamiltonian)
     parameters = Parameters(contents.parameters, contents.altered_parameters)
@@ -86,7 +86,9 @@ def _oscillators(
     if len(doubts) == 1:
         checks.warn(doubts[0], UserWarning)
     elif doubts:
-        checks.warn(f"{doubts[0]} In all, {len(doubts)} modes are in this doubt.", UserWarning)
+        checks.warn(
+            f"{doubts[0]} In all, {len(doubts)} modes are ambiguous in this way.", UserWarning
+        )
     return oscillators
 
 

@@ -117,7 +117,7 @@ class Parameters:
         with np.errstate(all="ignore"):  # A result that is not finite is refused below.
             total = functools.reduce(Quantity.plus, self._summands(line, expression))
         if not np.isfinite(total.value):
-            raise LineError(line, f"{expression[:60]!r} is not a finite real number. Mend it.")
+            raise LineError(line, f"{expression[:60]!r} is not a finite real number. Correct it.")
         if total.value.imag == 0:
             return total._replace(value=total.value.real)
         return total

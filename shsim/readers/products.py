@@ -22,7 +22,7 @@ class Unsupported(LineError):
     """A valid term that a `VibronicModel` cannot hold. Nothing else can be left out."""
 
     def __init__(self, line: int, cause: str, kind: str = "operators") -> None:
-        super().__init__(line, f"{cause} To do without such terms, pass leave_out={kind!r}.")
+        super().__init__(line, f"{cause} To drop such terms, pass leave_out={kind!r}.")
         self.kind = kind
 
 
@@ -158,13 +158,13 @@ def read_product(
 
     if derivatives:
         if positions or len(derivatives) != 2 or derivatives[0] != derivatives[1]:
-            cause = "shsim holds no derivative but the kinetic energy of one mode."
+            cause = "shsim supports no derivative but the kinetic energy of one mode."
             raise Unsupported(row.line, cause)
         # The second derivative is -2 times p^2 / 2.
         inverse_mass = coefficient.scaled(-2)
         return Product(row.line, inverse_mass, elements, (derivatives[0],), is_kinetic=True)
     if len(positions) > 2:
-        cause = f"this term is of order {len(positions)}, and shsim holds up to quadratic ones."
+        cause = f"this term is of order {len(positions)}, and shsim supports only terms up to quadratic."
         raise Unsupported(row.line, cause, "anharmonic")
     return Product(row.line, coefficient, elements, tuple(positions))
 
@@ -176,7 +176,9 @@ def _words(cell: Cell) -> list[str]:
 
 
 def _cannot_hold(cell: Cell) -> str:
-    return f"shsim cannot hold the operator {cell.operator[:40]!r} in column {cell.column + 1}."
+    return (
+        f"shsim cannot represent the operator {cell.operator[:40]!r} in column {cell.column + 1}."
+    )
 
 
 def _check_operators(row: Row, modes: dict[int, Mode], labels: set[str]) -> None:

@@ -53,7 +53,7 @@ def read_contents(lines: Lines) -> Contents:
         elif section.kind == "init_wf":
             checks.warn(
                 f"The INIT_WF-SECTION of line {section.line} is not read. relax starts from the "
-                "oscillators' ground or thermal state, on the diabat that you name.",
+                "oscillators' ground or thermal state, on the diabatic state given by state=.",
                 UserWarning,
             )
         else:
@@ -90,12 +90,15 @@ def _split(lines: Lines) -> list[Section]:
         else:
             raise _misplaced(number, line, f"within the section of line {current.line}")
     if current is not None:
-        raise LineError(current.line, "this section never ends. The file may have been cut short.")
+        raise LineError(
+            current.line,
+            "this section never ends. Add its end line, or check whether the file was cut short.",
+        )
     return sections
 
 
 def _misplaced(number: int, line: str, where: str) -> LineError:
-    return LineError(number, f"{line[:40]!r} is {where}. Mend it, or start it with #.")
+    return LineError(number, f"{line[:40]!r} is {where}. Move it, or start it with #.")
 
 
 def _label(definition: str) -> str:

@@ -113,7 +113,7 @@ def _warn_of_lost_coupling(
         if couples(block, own_components):
             checks.warn(
                 f"{path}, line {block.line}: spin-orbit coupling also acts among the states of "
-                f"multiplicity {multiplicity}, and is left out.",
+                f"multiplicity {multiplicity}, and is left out. To keep it, pass multiplicity=None.",
                 UserWarning,
             )
 
@@ -125,8 +125,8 @@ def _warn_of_surprises(path: Path, surprises: Lines) -> None:
     further = lines[MOST_WARNINGS:]
     if further:
         checks.warn(
-            f"{path}, line {further[0]}: from here on, SHARC's way of combining rows may surprise "
-            f"in {len(further)} more.",
+            f"{path}, line {further[0]}: from here on, {len(further)} more rows are ignored, replaced, "
+            "added or counted twice, as in SHARC. Check that they mean what you intend.",
             UserWarning,
         )
 

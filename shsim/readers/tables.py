@@ -123,9 +123,9 @@ def _body(lines: Lines, layout: Layout) -> Lines:
             row = without_comment(line)
             if row.strip():
                 body[number] = row
-    checks.within_limit("table rows", len(body), "thin the scan out")
+    checks.within_limit("table rows", len(body), "use fewer rows")
     if not body:
-        cause = f"there are no rows of {layout.column_count} cells from here on."
+        cause = f"there are no rows of {layout.column_count} cells from here on. Add the data."
         raise LineError(layout.header_line or 1, cause)
     return body
 
@@ -153,7 +153,7 @@ def _check_widths(rows: Rows, lines: Lines, layout: Layout) -> None:
                 "semicolons."
             )
             if layout.named_by_caller:
-                message += " In columns, write None for each one to pass over."
+                message += " In columns, write None for each one to skip."
             raise LineError(number, message)
 
 

@@ -152,7 +152,7 @@ def _not_hermitian(terms: list[Term], row: int, column: int, tolerance: float) -
         )
     elif other_lines:
         cause = (
-            f"{element} is not the complex conjugate of its mirror {mirror}. Mend this line or "
+            f"{element} is not the complex conjugate of its mirror {mirror}. Correct this line or "
             f"line {other_lines[0]}."
         )
     else:

@@ -1,5 +1,7 @@
 """What every result can do: be a table, show itself, and be saved."""
 
+from __future__ import annotations
+
 import dataclasses
 import html
 import os
@@ -30,8 +32,8 @@ class Result:
         """The names of the arrays that each have an `_error` beside them."""
         raise NotImplementedError
 
-    def to_frame(self) -> "pd.DataFrame":
-        """Tabulate the result: a column for each quantity and state, and then their errors."""
+    def to_frame(self) -> pd.DataFrame:
+        """Make a pandas table, with a column for each quantity and state, and then for their errors."""
         import pandas as pd
 
         field, heading = self.axis
@@ -45,7 +47,7 @@ class Result:
         return pd.DataFrame(columns)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a JSON file that `shsim.load` reads. If that fails, an older file stays whole."""
+        """Save the result as JSON, for `shsim.load`. If writing fails, an existing file is left intact."""
         storage.write(path, type(self).__name__.lower(), self.data(), self.settings)
 
     def data(self) -> dict[str, Array]:

@@ -1,5 +1,7 @@
 """The results of `trace`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -24,9 +26,9 @@ class _Event(NamedTuple):
 
 
 class Event(_Event):
-    """Something that happened to a trajectory.
+    """A hop, a frustrated hop, or the spawning or removal ("reset") of a virtual wave packet.
 
-    `partner` is the state whose packet a spawn or a reset concerns. It is not part of the tuple, so
+    `partner` is the state of the virtual packet that was spawned or reset. It is not part of the tuple, so
     that an event unpacks into five values.
     """
 
@@ -43,26 +45,29 @@ class Event(_Event):
 class Trajectory:
     """What `trace` returns: one trajectory, step by step.
 
-    What belongs to a virtual packet is NaN while there is none.
+    The values for a virtual wave packet are NaN while there is none.
 
     Attributes
     ----------
     time, position, momentum, energy : ndarray, (steps,)
-        The energy is the total.
+        The trajectory's own values. The energy is kinetic plus potential.
     state : ndarray, (steps,)
-        The active surface. A mean-field trajectory keeps its initial one here.
+        The active adiabatic state. For "ehrenfest", which has none, it stays the initial state.
     populations : ndarray, (steps, states)
-        As the method's electronic equation has them.
+        The adiabatic populations, from the method's electronic equation of motion.
     virtual_positions, virtual_momenta, separations : ndarray, (steps, states)
-        Of the virtual packet on each state. A separation is the paper's eta.
+        The values for the virtual packet on each state. Its separation from the real packet is the
+        paper's eta.
     virtual_position, virtual_momentum, virtual_state, eta : ndarray, (steps,)
-        Of the most populated virtual packet.
+        The same for the most populated virtual packet, and the state that it is on.
     events : list
-        Each has a `kind` ("hop", "frustrated", "spawn" or "reset"), `step`, `time`, `position`, the
-        active `state` afterwards and, for a spawn or a reset, the `partner` state.
+        Each has a `kind`, `step`, `time`, `position`, and the active `state` afterwards. The kind is
+        "hop", "frustrated" (a hop that lacked the energy), "spawn" (a virtual packet is made) or "reset"
+        (one is removed, or an amplitude is set to zero). The last two name their state as `partner`.
     finished : bool
-        Whether it left the bounds within the time limit.
+        Whether the trajectory left the model's bounds within the time limit.
     model : Model
+        The model that was run.
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
     """
@@ -91,8 +96,8 @@ class Trajectory:
         kinetic = self.momentum**2 / (2 * self.model.mass)
         return self.energy - kinetic
 
-    def to_frame(self) -> "pd.DataFrame":
-        """Tabulate the history, with a row for each step."""
+    def to_frame(self) -> pd.DataFrame:
+        """Make a pandas table, with a row for each time step."""
         import pandas as pd
 
         columns = {}
@@ -112,8 +117,8 @@ class Trajectory:
                 columns[f"{name}_{state}"] = table[:, state]
         return pd.DataFrame(columns)
 
-    def plot(self) -> "Figure":
-        """Draw the paths over the surfaces, and the populations."""
+    def plot(self) -> Figure:
+        """Plot the real and virtual packets' paths on the adiabatic surfaces, and the populations."""
         from shsim.plots import plot_trajectory
 
         return plot_trajectory(self)
@@ -127,15 +132,18 @@ class Trajectory:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WavePacket:
-    """What `trace` returns for the exact method: the packet in time.
+    """What `trace` returns for the exact method: the wave packet at a series of times, its frames.
 
     Attributes
     ----------
     time : ndarray, (frames,)
+        The time of each frame.
     x : ndarray, (points,)
+        The grid of positions.
     density : ndarray, (frames, states, points)
-        On the adiabatic states, per unit length.
+        The probability density on each adiabatic state, per unit length.
     model : Model
+        The model that was run.
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
     """
@@ -150,8 +158,8 @@ class WavePacket:
         """The number of the frame that is nearest to a time."""
         return int(np.abs(self.time - time).argmin())
 
-    def plot(self, time: float | None = None) -> "Figure":
-        """Draw the packet on its surfaces, by default when it is last within the bounds."""
+    def plot(self, time: float | None = None) -> Figure:
+        """Plot the density on the adiabatic surfaces at `time`, by default just before it leaves."""
         from shsim.plots import plot_packet
 
         if time is None:

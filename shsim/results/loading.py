@@ -1,5 +1,7 @@
 """`load`: from a saved document back to a result, refusing one that is damaged."""
 
+from __future__ import annotations
+
 import os
 from typing import Any
 
@@ -17,7 +19,19 @@ SLACK = 0.01  # by which rounding, or a solver's error, may carry a probability 
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read what ``result.save`` wrote, in any release. No code from the file is run."""
+    """Read a result that ``result.save`` wrote, in this release or an earlier one.
+
+    No code from the file is run.
+
+    Parameters
+    ----------
+    path : path
+        The JSON file, whose format docs/files.md describes.
+
+    Returns
+    -------
+    Scattering or Relaxation
+    """
     document = storage.read(path)
     try:
         version = document.get("version")
@@ -27,7 +41,9 @@ def load(path: str | os.PathLike[str]) -> Any:
         result: Result = read(document["data"], document["settings"])
         repr(result)  # this reads every column and the settings, so damage shows here, not later
     except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({error!r}). Restore it, or run it again.") from None
+        raise ValueError(
+            f"{path} is damaged ({error!r}). Restore it, or repeat the calculation."
+        ) from None
     return result
 
 
@@ -98,7 +114,7 @@ def _means_and_errors(
     errors = {name: _array(f"{name}_error", data, shape) for name, shape in shapes.items()}
     for name, error in errors.items():
         if (error < 0).any():
-            raise ValueError(f"the errors of {name} must have no sign")
+            raise ValueError(f"the errors of {name} must not be negative")
     return means, errors
 
 

@@ -1,5 +1,7 @@
 """The result of `relax`."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -19,13 +21,14 @@ OBSERVABLES = ("density", "position", "momentum", "kinetic_energy", "energy")
 
 
 class Samples(NamedTuple):
-    """Every trajectory at every time.
+    """The position, momentum and active state of every trajectory at every time.
 
     Attributes
     ----------
     position, momentum : ndarray, (t, trajectories, modes)
+        Mass-weighted in a vibronic model.
     state : ndarray, (t, trajectories)
-        The active adiabatic surface. It is -1 for `ehrenfest`, which moves on a mean of them all.
+        The active adiabatic state. It is -1 for "ehrenfest", which moves on a mean of all the surfaces.
     """
 
     position: Array
@@ -33,7 +36,7 @@ class Samples(NamedTuple):
     state: Array
 
     @classmethod
-    def joined(cls, parts: Sequence["Samples"], axis: int) -> "Samples":
+    def joined(cls, parts: Sequence[Samples], axis: int) -> Samples:
         """Samples of later times (axis 0) or of further trajectories (axis 1), as one."""
         return cls(
             position=np.concatenate([part.position for part in parts], axis),
@@ -41,8 +44,8 @@ class Samples(NamedTuple):
             state=np.concatenate([part.state for part in parts], axis),
         )
 
-    def to_frame(self, times: Array) -> "pd.DataFrame":
-        """Tabulate the samples, with a row for each of the result's `times` and each trajectory."""
+    def to_frame(self, times: Array) -> pd.DataFrame:
+        """Make a pandas table, with a row for each of the result's `times` and each trajectory."""
         import pandas as pd
 
         trajectories, modes = self.position.shape[1:]
@@ -58,34 +61,38 @@ class Samples(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Relaxation(Result):
-    """What `relax` returns. docs/methods.md gives each method's estimators.
+    """What `relax` returns: populations, and any other observables, against time.
 
-    Each population and each mean has its error beside it, as `diabatic_error`, `density_error` and so
-    on. For trajectories that is the standard error, and for "exact" the solver's estimate of its error.
-    All but the populations are there only if `observe` asked for them.
+    Each population and each mean has its uncertainty beside it, as `diabatic_error`, `density_error` and so
+    on. For trajectories that is the standard error, which measures sampling noise alone. For "exact" it is
+    the solver's estimate of its own error. An observable is present only if `observe` asked for it.
+    docs/methods.md says how each method estimates them.
 
     Attributes
     ----------
     times : ndarray, (t,)
+        The times of the measurements.
     adiabatic, diabatic : ndarray, (t, states)
-        The populations in each basis.
+        The electronic populations in each basis.
     adiabatic_error, diabatic_error : ndarray, (t, states)
+        Their uncertainties.
     density : ndarray, (t, states, states)
-        The complex diabatic density matrix, <m|rho|n>. Its error is real, and is that of the modulus
-        of the miss.
+        The complex electronic density matrix in the diabatic basis, <m|rho|n>. Its uncertainty is real:
+        a distance in the complex plane.
     position, momentum : ndarray, (t, modes)
-        The mean of each of the model's modes. A line has one.
+        The mean for each of the model's modes. A one-dimensional model has one mode.
     kinetic_energy, energy : ndarray, (t,)
-        Those of all the modes together, with their zero-point energy.
+        The mean kinetic and total energy, summed over all modes, with any zero-point energy.
     samples : Samples
-        The position, the momentum and the surface of every trajectory.
+        The position, the momentum and the active state of every trajectory.
     observed : dict
-        Those that `observe` asked for, and their errors, by name.
+        The observables that `observe` asked for, and their uncertainties, by name.
     solver : str or None
-        The solver that "exact" chose. The "hierarchy" has no distribution of positions, so its
-        adiabatic states are those at q = 0, unlike every other result's.
+        The solver that "exact" chose. "hierarchy" is the hierarchical equations of motion (HEOM). They
+        give no distribution of positions, so their adiabatic states are those at q = 0, unlike those of
+        every other result.
     labels : tuple of str
-        Those of the model's diabatic states.
+        The labels of the model's diabatic states.
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
     """
@@ -165,7 +172,15 @@ class Relaxation(Result):
         return data
 
     def curve(self, basis: str, state: int | str) -> tuple[Array, Array]:
-        """A population and its error. A diabatic state's label stands for the sum over its components."""
+        """Return one state's population at each time, and its uncertainty.
+
+        Parameters
+        ----------
+        basis : {"adiabatic", "diabatic"}
+            The basis of the state.
+        state : int or str
+            Its number, or a diabatic state's label. States that share the label are summed.
+        """
         basis = checks.choice("basis", basis, POPULATIONS)
         by_number = np.array([state == number for number in range(len(self.labels))])
         by_label = np.array([state == label for label in self.labels])
@@ -173,12 +188,12 @@ class Relaxation(Result):
         if not chosen.any():
             raise ValueError(
                 f"No {basis} state is {state!r}. Give a number from 0 to {len(chosen) - 1}, or a "
-                f"diabat's label: {', '.join(dict.fromkeys(self.labels))}."
+                f"diabatic state's label: {', '.join(dict.fromkeys(self.labels))}."
             )
         return getattr(self, basis) @ chosen, getattr(self, f"{basis}_error") @ chosen
 
-    def to_frame(self, by_label: bool = True) -> "pd.DataFrame":
-        """Tabulate the result, with columns such as `diabatic_1`, `position_0` and `density_0_1`.
+    def to_frame(self, by_label: bool = True) -> pd.DataFrame:
+        """Make a pandas table, with columns such as `diabatic_1`, `position_0` and `density_0_1`.
 
         If states share a label, as a triplet's do, `by_label` adds up their diabatic populations. The
         error of such a sum is the sum of the errors, which is an upper bound.
@@ -196,25 +211,26 @@ class Relaxation(Result):
 
     def plot(
         self,
-        *others: "Relaxation",
+        *others: Relaxation,
         time_unit: str = "a.u.",
         by_label: bool = True,
         show: str | Sequence[str] | None = None,
         modes: int | Sequence[int] | None = None,
-    ) -> "Figure":
-        """Draw the result, with any others alongside.
+    ) -> Figure:
+        """Plot the result against time, together with any `others`.
 
         Parameters
         ----------
         time_unit : {"a.u.", "fs"}
+            The unit of the time axis.
         by_label : bool
-            If states share a label, draw just the diabatic population of each label.
+            If states share a label, as a triplet's do, plot only each label's total diabatic population.
         show : str, list of str or None
-            Which of "populations" and the observables to draw. None draws all that were measured.
-            Of "density" the moduli of the largest coherences are drawn, and of "samples" a histogram
-            of the positions at the last time.
+            Which of "populations" and the observables to plot. None plots all that were measured.
+            "density" shows the moduli of the largest coherences, and "samples" a histogram of the
+            positions at the last time.
         modes : int, list of int or None
-            The modes whose position or momentum to draw. None takes the two that move most.
+            The modes whose position or momentum to plot. None takes the two that move most.
         """
         from shsim.plots import gather, plot_relaxation
 

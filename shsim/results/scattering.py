@@ -1,5 +1,7 @@
 """The result of `scatter`."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,17 +14,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scattering(Result):
-    """What `scatter` returns. The channels and `unfinished` sum to 1.
+    """What `scatter` returns. At each momentum, all the probabilities and `unfinished` sum to 1.
 
     Attributes
     ----------
     momenta : ndarray, (m,)
+        The mean initial momenta.
     transmitted, reflected : ndarray, (m, states)
-        The probability of leaving on each adiabatic state.
+        The probability of being transmitted, or reflected, on each adiabatic state.
     unfinished : ndarray, (m,)
-        The part that was still inside at the time limit.
+        The fraction that was still trapped within the model's bounds at the time limit.
     transmitted_error, reflected_error, unfinished_error : ndarray
-        Their standard errors.
+        Their standard errors, which measure sampling noise. They are 0 for "exact".
     settings : dict
         The arguments of the call as plain data. Pass them back to repeat it.
     """
@@ -41,8 +44,8 @@ class Scattering(Result):
     def quantities(self) -> tuple[str, ...]:
         return ("transmitted", "reflected", "unfinished")
 
-    def plot(self, *others: "Scattering") -> "Figure":
-        """Draw a panel for each channel, with any other results alongside."""
+    def plot(self, *others: Scattering) -> Figure:
+        """Plot each channel's probability against the momentum, together with any `others`."""
         from shsim.plots import gather, plot_scattering
 
         return plot_scattering(gather(self, others))

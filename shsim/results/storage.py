@@ -72,7 +72,10 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         document = json.loads(Path(path).expanduser().read_bytes(), object_hook=_decode)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not a shsim result, or it was cut short: {error}.") from None
+        raise ValueError(
+            f"{path} is not a shsim result, or it was cut short: {error}. "
+            "Give a file that result.save wrote."
+        ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f"{path} is not a shsim result: load reads what result.save wrote.")
     version = document.get("version")

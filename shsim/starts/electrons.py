@@ -67,7 +67,7 @@ def _from_text(text: str, labels: Sequence[str]) -> object:
 
 def _superposition(state: object, states: int) -> Electrons:
     example = [1, 1j] + [0] * (states - 2)
-    remedy = f"Give one number for each of the {states} diabats, as in state={example}."
+    remedy = f"Give one number for each of the {states} diabatic states, as in state={example}."
     try:
         given = np.array(state, dtype=complex)
     except (TypeError, ValueError):

@@ -143,7 +143,7 @@ def _checked_temperature(model: VibronicModel, temperature: float | None, initia
         given = 0 if temperature is None else temperature
         temperature = checks.positive("temperature", given, zero=True)
     elif temperature is not None:
-        temperature = checks.positive("temperature of a classical start", temperature)
+        temperature = checks.positive("temperature, with classical sampling,", temperature)
     elif _is_molecular(model):
         raise ValueError(
             "The default temperature of 1 hartree does not suit a molecule's frequencies: give a "

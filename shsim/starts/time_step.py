@@ -1,6 +1,6 @@
 """The default time step among harmonic modes, judged from a sample of where the trajectories go.
 
-docs/methods.md lists the limits. Their factors are empirical, and `make bench` tests them.
+docs/numerics.md lists the limits. Their factors are empirical, and `make bench` tests them.
 """
 
 import math

@@ -1,5 +1,7 @@
 """The method with virtual packets as users see it: its options, and what it reports."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, Self
@@ -40,54 +42,65 @@ SAVED_BY_RELEASE_1_0 = {"zeta", "terms", "phase", "exit_rule", "max_separation",
 
 @dataclass(frozen=True)
 class VirtualPacket(TrajectoryMethod):
-    """Surface hopping with virtual packets: the paper's algorithm, and our extension of it.
+    """Surface hopping with virtual wave packets, "virtual": the paper's algorithm, and our extension.
 
-    `as_printed` is the paper's text, and `as_replicated` gives its figures. The defaults, "virtual",
-    extend that to more states, baths and equilibrium. Each option's default is named first, and
-    docs/deviations.md gives its reason.
+    The trajectory carries the *real* wave packet on the active surface. Where the nonadiabatic coupling is
+    strong, it spawns a *virtual* wave packet on another surface. As the two separate, their overlap D
+    decays, and with it the electronic coherence. Their separation eta is their distance divided by twice
+    the packets' width.
+
+    `as_printed` gives the algorithm of the paper's text, and `as_replicated` the one that reproduces its
+    figures. The defaults extend that to more states, to baths and to thermal equilibrium.
+    docs/deviations.md gives the reason for each default. Equations and steps are numbered as in the paper.
 
     Parameters
     ----------
     zeta : float
-        The Massey parameter above which a virtual packet is spawned (Eq. 57).
+        A virtual packet is spawned when the Massey parameter exceeds this threshold (Eq. 57). That
+        parameter is the velocity times the nonadiabatic coupling, divided by the energy gap.
     terms : int
-        N_nt, the last term of the Hermite series.
+        The index of the last term of the Hermite series for D, the paper's N_nt.
     phase : {"semiclassical", "gap", "active", "midpoint", "literal", "printed"}
-        "semiclassical" is the phase of Shenvi, Subotnik and Yang, which Eq. 49 expands, and "gap" has
-        no shift. "literal" is the paper's: Eq. 49 for each population, as in Eqs. 61 and 64. "active"
-        is Eq. 49 for the active state alone. "midpoint" is the first term of Eq. 42, with the coupling
-        at the midpoint too. Despite its name, "printed" is not the paper's: it is Eq. 42 with a term
-        added, and is kept so that saved settings give their numbers.
+        The phase that accumulates between two states. "semiclassical" is that of Shenvi, Subotnik and
+        Yang, of which Eq. 49 is an expansion. "gap" is the time integral of the energy gap alone.
+        "literal" is the paper's: Eq. 49 for each population, as in Eqs. 61 and 64. "active" is Eq. 49
+        for the active state alone. "midpoint" is the first term of Eq. 42, with the coupling also taken
+        midway between the packets. Despite its name, "printed" is not the paper's: it is Eq. 42 with a
+        term added, and is kept so that saved settings reproduce their results.
     exit_rule : {"parted", "felt", "literal", "never"}
-        "literal" drops a virtual packet once its Massey parameter and the real one's are under zeta.
-        "felt" asks that also of the coupling across the packet's width, which has no nodes. "parted"
-        further waits until their separation eta is 1. "never" turns step 5 off.
+        When a virtual packet is removed (step 5). "literal" removes it once its Massey parameter and the
+        real packet's are both below zeta. "felt", the packet-averaged exit rule, also requires that of
+        the nonadiabatic coupling averaged over the wave packet, which has no nodes. "parted" further
+        waits until the packets have separated to eta = 1. "never" turns step 5 off.
     max_separation : float
-        A virtual packet is also dropped at this eta. The paper has ``math.inf``.
+        A virtual packet is also removed when eta reaches this value. The paper has ``math.inf``.
     jump : {"conserving", "linear", "none"}
-        "conserving" keeps the energy at a hop, and "linear" is the first-order jump of Eq. 12. "none"
-        keeps the momentum at a hop, though not at a spawn, so that no hop is frustrated.
+        The momentum jump at a hop. "conserving" rescales the momentum to conserve energy, and "linear"
+        is the first-order jump of Eq. 12. "none" makes no jump at a hop, so that no hop is frustrated,
+        though a virtual packet is still spawned with one.
     veto : bool
-        Whether a hop also needs the virtual packet to pay for its own, as in step 4b.
+        Whether a hop is also refused if the virtual packet lacks the kinetic energy for its own
+        momentum jump, as in step 4b.
     partners : {"all", "one"}
-        Whether every state may have a virtual packet, or one pair is followed at a time.
+        Whether every inactive state may have a virtual packet, or only one at a time.
     spawn : {"always", "reachable"}
-        Whether to spawn on a surface that the energy cannot reach.
+        "reachable" spawns no virtual packet on an energetically forbidden surface.
     frustrated : {"reflect", "keep"}
-        "reflect" reverses the momentum at a frustrated hop, if the state that is out of reach holds
-        more population than the active one.
+        What a frustrated hop does to the momentum. "reflect" reverses it if the forbidden state has more
+        population than the active one. "keep" leaves it unchanged.
     separation : {"limited", "distance"}
-        Whether eta changes no faster than Eq. 43 allows, or is always the packets' distance.
+        "distance" takes eta from the distance between the packets. "limited" lets eta change no faster
+        than Eq. 43 allows.
     reset_on_reflection : bool
-        Whether to drop a virtual packet that moves against the real one.
+        Whether to remove a virtual packet that moves in the opposite direction to the real one.
     normalise : bool
-        Whether to scale the cut series so that the overlap D(t, t) is 1.
+        Whether to scale the truncated Hermite series so that D(t, t) is exactly 1.
     coherent : bool
-        Whether `relax` starts with the coherences of its initial state, and reports them. The paper
-        starts on one adiabat and counts trajectories, so its two sets of options have False. A start
-        on a superposition of diabats sets it to True.
+        Whether `relax` includes the coherences of the initial state, and reports coherences. The paper
+        starts on one adiabatic state and counts trajectories, so `as_printed` and `as_replicated` have
+        False. An initial superposition of diabatic states sets it to True.
     decoherence : bool
-        False sets the overlap D to 1.
+        False turns decoherence off, by setting the overlap D to 1.
     """
 
     name = "virtual"
@@ -110,24 +123,26 @@ class VirtualPacket(TrajectoryMethod):
 
     @classmethod
     def as_printed(cls, **options: Any) -> Self:
-        """Choose the paper's algorithm with only its misprints mended. `options` override that.
+        """Make the paper's algorithm, with only its misprints corrected.
 
-        Its phase is that of Eq. 49, which the algorithm's own Eqs. 61 and 64 name.
+        Its phase is that of Eq. 49, to which the algorithm's Eqs. 61 and 64 refer. `options` are any of the
+        class's own, and override the paper's choices.
         """
         return cls(**(AS_PRINTED | options))
 
     @classmethod
     def as_replicated(cls, zeta: float = 1e-2, **options: Any) -> Self:
-        """Choose the algorithm that gives the paper's Figs. 2 to 4: `as_printed` with two changes.
+        """Make the algorithm that reproduces the paper's Figs. 2 to 4: `as_printed` with two changes.
 
-        A node of the coupling does not end the coupling region (``exit_rule="felt"``), and the phase
-        is that of Shenvi, Subotnik and Yang, J. Chem. Phys. 135, 024101 (``phase="semiclassical"``).
+        The packet-averaged exit rule (``exit_rule="felt"``) keeps a virtual packet through a node of the
+        nonadiabatic coupling. The phase is that of Shenvi, Subotnik and Yang, J. Chem. Phys. 135, 024101
+        (``phase="semiclassical"``). `zeta` and `options` are as for the class, and override these choices.
         """
         return cls(zeta, **(AS_REPLICATED | options))
 
     @classmethod
     def release_1_0(cls, **options: Any) -> Self:
-        """Choose the options that the upgrade steps in docs/reference.md name."""
+        """Make the method with the defaults of release 1.0, or `options`. See docs/upgrading.md."""
         own: dict[str, Any] = {"phase": "midpoint", "max_separation": 3.0, "jump": "conserving"}
         return cls.as_replicated(**(own | options))
 

@@ -78,7 +78,8 @@ def by_exponential(task: Task, size: Size) -> Integrated:
 
     propagator = expm(step * task.equations.toarray())
     with np.errstate(all="ignore"):  # an unstable hierarchy overflows, which the caller will see
-        for _ in interrupts.shown(range(int(steps[-1]).bit_length()), "doubling", task.progress):
+        doublings = range(int(steps[-1]).bit_length())
+        for _ in interrupts.shown(doublings, "Exact (HEOM), doublings of the time", task.progress):
             propagator[np.abs(propagator) < 1e-100] = 0  # denormal numbers are very slow
             steps, odd = np.divmod(steps, 2)
             columns[:, odd == 1] = propagator @ columns[:, odd == 1]
@@ -111,7 +112,7 @@ def by_steps(
     rows = np.full((len(task.times), len(task.wanted)), np.nan)
     rows[0] = task.initial[task.wanted]
     interpolant = None
-    for row in interrupts.shown(range(1, len(task.times)), "time", task.progress):
+    for row in interrupts.shown(range(1, len(task.times)), "Exact (HEOM), times", task.progress):
         while stepper.t < task.times[row]:
             interrupts.checkpoint()
             with np.errstate(all="ignore"):

@@ -27,21 +27,25 @@ class Truncation(NamedTuple):
     accuracy: float  # the relative tolerance of an integrator that takes steps
 
     def __str__(self) -> str:
-        return f"a depth of {self.depth}, with {self.terms} terms for each bath"
+        return (
+            f"a depth of {self.depth}, with {self.terms} terms in each bath's correlation function"
+        )
 
 
 class Hierarchy(Solver[Truncation]):
     """The hierarchical equations of motion (HEOM). They solve the continuum, not the model's modes."""
 
     name = "hierarchy"
-    knobs = ("depth", "terms", "depth of the minor terms", "integrator")
+    knobs = ("depth", "number of bath terms", "depth of the minor terms", "integrator")
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         start = problem.start
         assert isinstance(start, ModeStart)
         if problem.continuum is None:
-            raise CannotSolve("solves only the continuum of a bath, and not single modes")
+            raise CannotSolve(
+                "solves only a bath with a continuous spectral density, not discrete modes"
+            )
         self.baths = problem.continuum
         self.temperature = start.temperature
         self.reached = Reached(start)
@@ -138,9 +142,9 @@ class Hierarchy(Solver[Truncation]):
             # With many baths, each further level multiplies the size, so they are added singly.
             deeper = setting.depth + 1 + setting.depth // (3 + len(self.operators))
             return setting._replace(depth=max(deeper, self._depth_for_the_bath_to_respond()))
-        if knob == "terms" and self.fit is None:
+        if knob == "number of bath terms" and self.fit is None:
             return setting._replace(terms=setting.terms + 1 + setting.terms // 5)
-        if knob == "terms" and self.fit is not None:
+        if knob == "number of bath terms" and self.fit is not None:
             return setting._replace(terms=self.fit.terms_for_a_closer_fit(setting.terms))
         if not self._correlation(setting.terms).minor.any():
             return setting

@@ -37,12 +37,12 @@ class Size(NamedTuple):
     halvings: int  # of the first time step
 
     def __str__(self) -> str:
-        return f"a bond of {self.bond} among {len(self.levels)} oscillators"
+        return f"a bond dimension of {self.bond} for {len(self.levels)} oscillators"
 
 
 class MatrixProduct(Solver[Size]):
     name = "matrix product"
-    knobs = ("bond", "basis", "time step")
+    knobs = ("bond dimension", "basis", "time step")
     # Cutting a bond at every step is an error of first order, so as much is left as a halving changed.
     margin = 1.25
     has_rough_adiabatic = True
@@ -51,7 +51,7 @@ class MatrixProduct(Solver[Size]):
         super().__init__(problem)
         assert isinstance(problem.start, ModeStart)
         if problem.continuum is not None:
-            raise CannotSolve("solves single modes, and not the continuum of a bath")
+            raise CannotSolve("solves only discrete modes, not a continuous spectral density")
         self.reached = Reached(problem.start)
         if len(self.reached.modes) > MOST_MODES:
             raise CannotSolve(f"takes at most {MOST_MODES} modes")
@@ -205,7 +205,9 @@ class MatrixProduct(Solver[Size]):
         plan = []  # each step's length, and whether it ends at one of the times
         for length, steps in zip(np.diff(self.problem.times), self._steps(setting), strict=True):
             plan += [(float(length) / steps, step == steps - 1) for step in range(steps)]
-        shown_plan = interrupts.shown(plan, "step", self.problem.progress)
+        shown_plan = interrupts.shown(
+            plan, "Exact (matrix product), time steps", self.problem.progress
+        )
         for index, (dt, arrives) in enumerate(shown_plan):
             for part in FIRST_STEP if index == 0 else (1,):
                 interrupts.checkpoint()
@@ -221,7 +223,9 @@ class MatrixProduct(Solver[Size]):
         aim = NOISE * problem.tolerance
         most_points = self._affordable_points(setting)
         states = self.histories.get(setting) or self._states(setting)
-        shown_states = interrupts.shown(states, "time", problem.progress, len(asked))
+        shown_states = interrupts.shown(
+            states, "Exact, adiabatic populations", problem.progress, len(asked)
+        )
         for row, tensors in enumerate(shown_states):
             if asked[row]:
                 values[row], noise[row] = sampled_adiabatic(self.layout, tensors, aim, most_points)

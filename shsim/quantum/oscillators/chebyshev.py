@@ -81,7 +81,7 @@ class Propagator:
         polynomials = self._polynomials(start)
         done = 0  # angles
         blocks = range(0, int(last_orders[-1]) + 1, BLOCK)
-        for first in interrupts.shown(blocks, "block", self.progress):
+        for first in interrupts.shown(blocks, "Exact (oscillator basis), blocks", self.progress):
             for row in range(BLOCK):
                 interrupts.checkpoint()
                 vectors[row] = next(polynomials)

@@ -43,7 +43,7 @@ class Oscillators(Solver[Extent]):
         if start.temperature and self.reached.coupled_modes.size:
             raise CannotSolve("needs temperature=0")
         if problem.continuum is not None:
-            raise CannotSolve("suits a few modes, and no continuum")
+            raise CannotSolve("solves only a few discrete modes, not a continuous spectral density")
         roots = np.sqrt(self.reached.frequencies)
         self.position = self.reached.position * roots
         self.momentum = self.reached.momentum / roots
