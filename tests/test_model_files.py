@@ -158,7 +158,7 @@ def test_a_coordinate_with_a_mass_is_rescaled(read):
         ("dipole = 3, debye", "gap = 1", 11, "already has another value"),
         ("end-hamiltonian-section\nend-operator", "", 31, "never ends"),
         ("HAMILTONIAN-SECTION_dipole", "HAMILTONIAN-SECTION", 31, "a second"),
-        ("HAMILTONIAN-SECTION_dipole", "DISSIPATION-SECTION", 32, "cannot hold a dissipation"),
+        ("HAMILTONIAN-SECTION_dipole", "DISSIPATION-SECTION", 32, "cannot represent a dissipation"),
         ("HAMILTONIAN-SECTION\n", "HAMILTONIAN-SECTION_x\n", 35, "without a HAMILTONIAN"),
         (
             "end-operator",

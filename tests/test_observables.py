@@ -206,8 +206,8 @@ def test_on_a_line_the_defaults_are_scatters_method_and_the_whole_packet():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"state": [1, 0, 0]}, r"shape \(3,\).*each of the 2 diabats"),
-        ({"state": [1]}, "each of the 2 diabats"),
+        ({"state": [1, 0, 0]}, r"shape \(3,\).*each of the 2 diabatic states"),
+        ({"state": [1]}, "each of the 2 diabatic states"),
         ({"state": [0, 0j]}, "all zero"),
         ({"state": [1, np.nan]}, "finite"),
         ({"state": ["a", "b"]}, "must be numbers"),
@@ -217,7 +217,7 @@ def test_on_a_line_the_defaults_are_scatters_method_and_the_whole_packet():
         ({"observe": ["densty"]}, "Did you mean 'density'"),
         ({"observe": 3}, "list of names"),
         ({"observe": "samples", "trajectories": 10**8}, "exceed the limit.*fewer trajectories"),
-        ({"observe": "density", "method": "markov"}, "holds no coherence"),
+        ({"observe": "density", "method": "markov"}, "keeps no coherence"),
         ({"observe": "density", "method": shsim.VirtualPacket.as_printed()}, "coherent=True"),
         ({"observe": "samples", "method": "exact", "initial": "wigner"}, "no trajectories"),
     ],

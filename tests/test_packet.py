@@ -114,7 +114,7 @@ def test_a_run_repeats_from_its_file(tmp_path):
     [
         ({"method": "markov"}, "does not apply to a one-dimensional Model.*virtual"),
         ({"initial": "classical"}, "Choose from: wigner, fixed"),
-        ({"width": None}, "needs the packet's position and width"),
+        ({"width": None}, "needs the wave packet's position and width"),
         ({"position": 2.1}, "three widths inside the bounds"),
         ({"temperature": 1}, "has no bath"),
         ({"state": 3}, "states are 0 to 2"),

@@ -260,8 +260,13 @@ def test_a_very_soft_mode_does_not_shrink_the_step():
             {"initial": "wigner"},
             "zero-point",
         ),
-        (VibronicModel([0.5], 0.15 * X, [np.diag([0, 2])]), [20], {"friction": 0.5}, "not fast"),
-        (shsim.models.spin_boson(20, tunnelling=0), [50], {}, "narrow crossings"),
+        (
+            VibronicModel([0.5], 0.15 * X, [np.diag([0, 2])]),
+            [20],
+            {"friction": 0.5},
+            "not much faster",
+        ),
+        (shsim.models.spin_boson(20, tunnelling=0), [50], {}, "narrow avoided crossings"),
         (
             VibronicModel([1], 0.5 * Z, [0.02 * X]),
             [60],
@@ -330,9 +335,9 @@ def test_runs_repeat_on_any_workers_and_from_their_files(tmp_path):
             "'points' of Exact does not apply",
         ),
         ({"method": shsim.Exact("split-operator"), "initial": "wigner"}, "'solver' of Exact"),
-        ({"times": [2, 1]}, "times must rise"),
+        ({"times": [2, 1]}, "times must increase"),
         ({"times": [1e12]}, "steps exceed the limit"),
-        ({"temperature": 0}, "temperature of a classical start must be positive"),
+        ({"temperature": 0}, "with classical sampling, must be positive"),
         ({"friction": -1}, "friction must be zero or positive"),
         ({"initial": "fixed"}, "Unknown initial"),
         ({"model": VibronicModel([1], X, [Z], [-3 * np.eye(2)]), "times": [400]}, "ran away"),
@@ -346,7 +351,7 @@ def test_relax_refuses_bad_input(arguments, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (([1, 0], Z, [Z, Z]), "frequencies must be positive, unlike mode 1"),
+        (([1, 0], Z, [Z, Z]), "frequencies must be positive, but that of mode 1"),
         (([1, 2], Z, [Z]), r"linear must have the shape \(2, 2, 2\)"),
         (([1], np.eye(3), [Z]), r"linear must have the shape \(1, 3, 3\)"),
         (([1], [[1]], [[[1]]]), "two states or more"),

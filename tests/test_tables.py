@@ -124,7 +124,7 @@ def test_files_as_people_save_them(form, tmp_path):
             "line 2: .*decimals or thousands",
         ),
         (text("x,E1,E2,d12"), "E1 is above E2"),
-        (text("x,E1,E2,E3"), "need their couplings"),
+        (text("x,E1,E2,E3"), "need their nonadiabatic couplings"),
         (b"PK\x03\x04", "Save it as CSV"),
     ],
 )

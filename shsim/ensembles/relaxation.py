@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shsim import checks
+from shsim import checks, interrupts
 from shsim.checks import Array
 from shsim.ensembles import observables
 from shsim.ensembles.markov_limits import check_limits
@@ -125,7 +125,8 @@ def relax(
     solver = None
     if isinstance(method, Exact):
         problem = Problem(start, times, names, method, dt, pool.progress)
-        solver, means, errors = choice.solve(problem)
+        with interrupts.closing_bars():
+            solver, means, errors = choice.solve(problem)
     else:
         assert isinstance(method, TrajectoryMethod)
         run = _planned_run(start, method, times, names, dt)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shsim import checks, interrupts
+from shsim import checks
 from shsim.models.bath_limits import check_modes
 from shsim.quantum import unbound
 from shsim.quantum.convergence import Estimate, converge
@@ -31,7 +31,6 @@ class Answer(NamedTuple):
     errors: Curves
 
 
-@interrupts.closing_bars()
 def solve(problem: Problem) -> Answer:
     """The exact result at the times asked for, with a warning if it may miss the tolerance."""
     _refuse_classical_requests(problem)
