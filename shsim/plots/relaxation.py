@@ -111,9 +111,7 @@ def draw_population(
     _draw_curves(axis, runs, population, time_unit, names)
     axis.set_ylabel(as_plain_text(f"Population of {basis} state {state}"))
     if not all(comparable(run) for run in runs):
-        axis.set_title(
-            "The exact solver (HEOM) gives no adiabatic curve", fontsize="small", color="0.4"
-        )
+        axis.set_title("HEOM gives no exact adiabatic curve", fontsize="small", color="0.4")
 
 
 def _population_panels(runs: Sequence[Relaxation], time_unit: str, by_label: bool) -> list[Panel]:
@@ -216,7 +214,7 @@ def _histogram_panels(
                 )
         time = first.times[-1] / TIME_UNITS[time_unit]
         axis.set_xlabel(_mode_label("position", mode, first))
-        axis.set_ylabel(f"Probability density at t = {time:.4g} {time_unit}")
+        axis.set_ylabel(f"Distribution at t = {time:.4g} {time_unit}")
 
     chosen = _chosen_modes(first.samples.position[-1], modes)
     return [functools.partial(draw, mode) for mode in chosen]
