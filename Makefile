@@ -111,7 +111,7 @@ build/peers/ready: benchmarks/peers.lock
 
 lab: | $(ENV) ## Open the notebooks in JupyterLab, while the methods compile in the background
 	$(PY) -m tools.precompile > /dev/null 2>&1 &
-	$(PY) -m jupyterlab --ServerApp.root_dir=. notebooks/00_overview.ipynb
+	JUPYTER_CONFIG_PATH=tools $(PY) -m jupyterlab --ServerApp.root_dir=. notebooks/00_overview.ipynb
 
 clean: ## Remove build/, so that every figure counts as stale
 	rm -rf build
