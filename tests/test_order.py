@@ -76,10 +76,14 @@ def test_the_captions_are_those_of_the_figures():
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda path: path.stem)
 def test_each_picture_without_a_name_has_its_alt_text(notebook):
-    shown = [out.get("data", {}) for cell in cells(notebook) for out in cell.get("outputs", [])]
-    pictures = sum("image/png" in data or "image/gif" in data for data in shown)
-    named = sum("[PNG]" in "".join(data.get("text/markdown", "")) for data in shown)
-    assert len(contents.unnamed_pictures(notebook)) == pictures - named
+    unnamed = 0
+    for cell in cells(notebook):
+        shown = [output.get("data", {}) for output in cell.get("outputs", [])]
+        for data, under in itertools.pairwise([*shown, {}]):
+            is_picture = "image/png" in data or "image/gif" in data
+            is_named = "[PNG]" in "".join(under.get("text/markdown", ""))
+            unnamed += is_picture and not is_named
+    assert len(contents.unnamed_pictures(notebook)) == unnamed
 
 
 def test_a_users_own_notebook_needs_no_caption_and_no_number(tmp_path, monkeypatch):
