@@ -13,10 +13,7 @@ author = copyright = "the shsim developers"
 root_doc = "README"
 include_patterns = ["README.md", "docs/*.md", "figures/README.md", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]
-extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-autodoc_typehints = "none"
-autodoc_member_order = "bysource"
-napoleon_use_ivar = True
+extensions = ["myst_nb", "sphinx-mathjax-offline"]
 default_role = "code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).parents[1]
 # The order of reading is that of the file names. Each part begins with the notebook of its number.
@@ -14,10 +15,23 @@ PARTS = {
 }
 
 
+def record(notebook: Path) -> dict[str, Any]:
+    """The name under which a notebook last wrote to figures/ itself, and the files that it wrote."""
+    metadata = json.loads(notebook.read_bytes())["metadata"]
+    return metadata.get("shsim", {"notebook": notebook.name, "files": []})
+
+
+def is_copy(notebook: Path) -> bool:
+    """A copy carries the record of its original."""
+    return record(notebook)["notebook"] != notebook.name
+
+
 def parts() -> dict[str, list[Path]]:
-    """The notebooks of each part."""
+    """The notebooks of each part. A user's copies are in none."""
     found: dict[str, list[Path]] = {part: [] for part in PARTS.values()}
     for notebook in sorted(ROOT.glob("notebooks/*.ipynb")):
+        if is_copy(notebook):
+            continue
         begun = [first for first in PARTS if first <= notebook.name]
         found[PARTS[max(begun, default="00")]].append(notebook)
     return found

@@ -5,7 +5,6 @@ another's, as a copy would, writes to figures/<its name>/ instead.
 """
 
 import argparse
-import json
 import os
 import re
 import shlex
@@ -20,6 +19,8 @@ import nbformat
 import papermill
 import yaml
 from traitlets.config import Config
+
+from tools.contents import is_copy, record
 
 # JupyterLab writes this into every notebook that it opens, unless it is there already.
 KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
@@ -92,20 +93,9 @@ def scrub(notebook: Any) -> None:
             output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
 
 
-def _record(notebook: Path) -> dict[str, Any]:
-    """The name under which a notebook last wrote to figures/ itself, and the files that it wrote."""
-    metadata = json.loads(notebook.read_bytes())["metadata"]
-    return metadata.get("shsim", {"notebook": notebook.name, "files": []})
-
-
-def is_copy(notebook: Path) -> bool:
-    """A copy carries the record of its original."""
-    return _record(notebook)["notebook"] != notebook.name
-
-
 def own_files(notebook: Path) -> set[str]:
     """The names of the files in figures/ that no other notebook may overwrite."""
-    return set() if is_copy(notebook) else set(_record(notebook)["files"])
+    return set() if is_copy(notebook) else set(record(notebook)["files"])
 
 
 def _would_overwrite(notebook: Path, names: list[str]) -> bool:
