@@ -4,6 +4,7 @@ Undecided is pandas' NA, so `a & b` is false as soon as one part is, and else un
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from pandas.api.typing import NAType
 from shsim.checks import Array
 from studies.report import Measured, largest
 
-Decision = bool | np.bool_ | NAType
+Decision: TypeAlias = bool | np.bool_ | NAType
 Span = tuple[float, float]
 
 MARGIN = 3  # standard errors, by which a number must clear a criterion
