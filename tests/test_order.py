@@ -90,7 +90,7 @@ def test_a_users_own_notebook_needs_no_caption_and_no_number(tmp_path, monkeypat
     notebook = tmp_path / "notebooks/mine.ipynb"
     notebook.parent.mkdir()
     code = ['publish("spectrum", figure, data)\n', 'table("peaks", peaks)']
-    notebook.write_text(json.dumps({"cells": [{"source": code}]}))
+    notebook.write_text(json.dumps({"cells": [{"source": code}], "metadata": {}}))
     monkeypatch.setattr(contents, "ROOT", tmp_path)
     targets = re.findall(r"\]\((.*?)\)", gallery.page())
     files = ["spectrum.png", "spectrum.csv", "spectrum.pdf", "peaks.csv"]
