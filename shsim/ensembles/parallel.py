@@ -80,6 +80,14 @@ class Pool:
                 totals[run] = totals[run].plus(result)
         return totals
 
+    def on_threads(self, jobs: Sequence[Job[Result]]) -> list[Result]:
+        """The results of jobs that share memory, and so cannot go to an executor."""
+        if self.workers == 1 or len(jobs) <= 1:
+            return [job() for job in jobs]
+        with ExitStack() as cleanup:
+            threads = _stoppable_threads(cleanup, self.workers)
+            return list(_submit(cleanup, threads, jobs, 1, most_pending=len(jobs)))
+
     @contextmanager
     def running(
         self, jobs: Iterable[Job[Result]], count: int, label: str = "Trajectory batches"

@@ -124,7 +124,7 @@ def relax(
     samples = None
     solver = None
     if isinstance(method, Exact):
-        problem = Problem(start, times, names, method, dt, pool.progress)
+        problem = Problem(start, times, names, method, dt, pool.progress, pool.on_threads)
         with interrupts.closing_bars():
             solver, means, errors = choice.solve(problem)
     else:

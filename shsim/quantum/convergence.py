@@ -110,6 +110,8 @@ class _Search:
             # At a coarser base, the change may have been due to the other knobs' errors.
             return self._measure(knob, self.base)
         finer = self.solver.refined(self.base, knob)
+        if finer == self.base:
+            return False
         if self._broke_down(finer) or self._measure(knob, finer):
             self.base = finer
             return True
@@ -134,6 +136,9 @@ class _Search:
         earlier = self.changes.get(knob)
         follows_on = earlier is not None and self.solver.refined(earlier.base, knob) == base
         errors = _remainder(earlier.sizes, sizes) if earlier and follows_on else sizes
+        if knob in fine_solution.residuals:
+            left_out = self._as_errors(fine_solution.residuals[knob])
+            errors = {name: np.maximum(error, left_out[name]) for name, error in errors.items()}
         self.changes[knob] = Change(base, curves, sizes, errors, follows_on)
         return True
 
@@ -171,6 +176,15 @@ class _Search:
             if name in ("position", "momentum", "kinetic_energy"):
                 scales[name] = scales[name] + _distance_moved(values)
         return scales
+
+    def _as_errors(self, residual: Array) -> Curves:
+        """A residual as an error of every observable, each on its own scale."""
+        largest = _largest_so_far(residual)
+        errors = {}
+        for name, scale in self._scales().items():
+            shape = self.solutions[self.base].curves[name].shape
+            errors[name] = np.multiply.outer(largest, np.broadcast_to(scale, shape[1:]))
+        return errors
 
     def _shares(self, errors: Curves) -> Array:
         """At each time, the largest error as a share of the tolerance."""
@@ -256,6 +270,13 @@ class _Search:
         if self.solver.has_rough_adiabatic:
             answer["adiabatic"], noise = self.solver.final_adiabatic(self._finest())
         errors["adiabatic"] = np.hypot(errors["adiabatic"], noise)
+        residuals = self.solutions[self._finest()].residuals
+        beyond_reach = {
+            cause: residuals[cause] for cause in residuals if cause not in self.solver.knobs
+        }
+        for residual in beyond_reach.values():
+            for name, error in self._as_errors(residual).items():
+                errors[name] = np.hypot(errors[name], error)
         asked = np.isin(times, self.problem.asked_times) & (times > 0)
         if asked.any() and _largest_at_each_time(errors["diabatic"])[asked].min() > USELESS:
             raise CannotSolve(f"is still far from converged with {self.base}")
@@ -272,6 +293,11 @@ class _Search:
             if share > worst:
                 blamed = knob
                 worst = share
+
+        for cause, residual in beyond_reach.items():
+            if residual.max() / self.problem.tolerance > worst:
+                blamed = cause
+                worst = residual.max() / self.problem.tolerance
 
         share = float(self._shares(errors).max())
         for name, scale in self._scales().items():

@@ -1,9 +1,10 @@
 """What `relax` asks of an exact solver, and what a solver has to provide."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from types import MappingProxyType
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -32,6 +33,10 @@ class Options(Protocol):
     def effort(self) -> float: ...
 
 
+def one_by_one(jobs: Sequence[Callable[[], Any]]) -> list[Any]:
+    return [job() for job in jobs]
+
+
 @dataclass(frozen=True)
 class Problem:
     start: AnyStart
@@ -40,6 +45,8 @@ class Problem:
     options: Options
     dt: float | None
     progress: bool
+    # This runs independent jobs on the user's workers, and returns their results in order.
+    side_by_side: Callable[[Sequence[Callable[[], Any]]], list[Any]] = one_by_one
 
     @property
     def duration(self) -> float:
@@ -98,6 +105,10 @@ class Solution(NamedTuple):
     curves: Curves
     work: float  # what it took, in the units that `Solver` describes
     noise: Array | float = 0.0  # a bound on the sampling error of the adiabatic populations
+    # What this setting leaves out of the true problem, measured without any other setting. Each is an
+    # estimate, at each time, of the error that this causes in an element of the density matrix. It is
+    # named after the knob that lessens it, or else for what it is, in words that a warning can use.
+    residuals: Mapping[str, Array] = MappingProxyType({})
 
 
 class Sampled(NamedTuple):
