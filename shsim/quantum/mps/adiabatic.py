@@ -6,8 +6,8 @@ import numpy as np
 
 from shsim import interrupts
 from shsim.checks import Array
+from shsim.quantum.mps.drawing import draw_positions
 from shsim.quantum.mps.layout import Layout
-from shsim.quantum.mps.measurement import draw_positions
 from shsim.quantum.problem import Sampled
 
 REPLICATES = 8  # copies of Sobol's points, each shifted at random, whose spread gives the noise
