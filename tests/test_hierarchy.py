@@ -12,6 +12,7 @@ from benchmarks import limits
 from helpers import forbid_solving
 from shsim.models import bath
 from shsim.quantum.hierarchy import integration
+from shsim.quantum.hierarchy.quadrature import TrueCorrelation
 from shsim.quantum.hierarchy.solver import Hierarchy
 from shsim.units import FEMTOSECOND, KELVIN, WAVENUMBER
 from studies import spin_boson
@@ -222,3 +223,58 @@ def test_a_long_hierarchy_shows_its_progress(monkeypatch, capsys):
     )
     exact(bath(X, [Z], 0.01, 1), 1)
     assert "Exact (HEOM), times" in capsys.readouterr().err
+
+
+def peaks_on_a_background(w):
+    """An Ohmic background and two underdamped modes, in units of 100 / cm."""
+    peaks = [
+        0.2 * size * centre**3 * w / ((centre**2 - w**2) ** 2 + 0.01 * w**2)
+        for size, centre in ((0.3, 15), (0.01, 7))
+    ]
+    return 0.2 * np.pi * w * np.exp(-2 * w) + sum(peaks)
+
+
+def cumulant(density, temperature, times):
+    """g(t), by the midpoint rule on a fine grid in the cube root of the frequency."""
+    roots = (np.arange(100_000) + 0.5) * 1e-4
+    w = roots**3
+    huang_rhys = density(w) / (np.pi * w**2) * 3e-4 * roots**2
+    thermal = 1 / np.tanh(w / (2 * temperature)) if temperature else 1
+    phases = np.outer(times, w)
+    return (2 * thermal * np.sin(phases / 2) ** 2 + 1j * (np.sin(phases) - phases)) @ huang_rhys
+
+
+def dephased_by_peaks():
+    plus, times = np.full((2, 2), 0.5), np.linspace(0, 10, 25)
+    run = exact(bath(plus, plus, density=peaks_on_a_background), times, 0.535)
+    coherence = np.exp(-1j * times - cumulant(peaks_on_a_background, 0.535, times))
+    return run, (1 + coherence.real) / 2
+
+
+def test_sharp_peaks_do_not_hide_a_weak_background():
+    run, truth = dephased_by_peaks()
+    assert truth[4] == pytest.approx(0.902, abs=0.001)
+    assert_covers(run, 0, truth, 1e-4)
+
+
+def test_a_fit_that_is_stuck_without_the_background_warns(monkeypatch):
+    """Its settings agree with each other, so only the residual can tell."""
+    correlation = Hierarchy._correlation
+    monkeypatch.setattr(Hierarchy, "_correlation", lambda self, _: correlation(self, 2))
+    with pytest.warns(shsim.AccuracyWarning, match="number of bath terms"):
+        run, truth = dephased_by_peaks()
+    misses = abs(run.diabatic[:, 0] - truth)
+    assert misses.max() > 0.05
+    np.testing.assert_array_less(misses, 1.1 * run.diabatic_error[:, 0])
+
+
+@pytest.mark.parametrize("duration", [0.1, 10, 1e5])
+def test_the_quadrature_gives_matsubaras_series_and_the_golden_rule(duration):
+    continuum = bath(X, Z, 0.3, 2).baths
+    truth = TrueCorrelation(continuum, 0.7, duration, 5)
+    times = duration * np.array([0.2, 1])
+    series = limits.debye_line_shape(times, 0.3, 2, 0.7)
+    assert truth.line_shape(times) == pytest.approx(series, rel=1e-5, abs=1e-6)
+    for gap in (-3, 3):
+        golden_rule = 2 * 0.3 * 2 * gap / (gap**2 + 4) / -np.expm1(-gap / 0.7)
+        assert truth.transform(gap, np.array([1e-8])).real == pytest.approx(golden_rule, rel=1e-4)

@@ -25,10 +25,22 @@ class Correlation(NamedTuple):
         """The modulus of each term's exponent."""
         return np.linalg.norm(self.drift, axis=1)
 
+    def exponentials(self) -> tuple[Array, Array]:
+        """The complex amplitudes and exponents of the sum."""
+        exponents, vectors = np.linalg.eig(self.drift)
+        return (self.readout @ vectors) * np.linalg.solve(vectors, self.source), exponents
+
     def transform(self, points: Array) -> Array:
         """Laplace's transform at some complex points. At -i w, twice its real part is a golden rule."""
-        matrices = np.multiply.outer(points, np.eye(len(self.drift))) - self.drift
-        return np.linalg.solve(matrices, self.source) @ self.readout + self.instant
+        amplitudes, exponents = self.exponentials()
+        return (1 / (points[..., None] - exponents)) @ amplitudes + self.instant
+
+    def line_shape(self, times: Array) -> Array:
+        """g(t), which is C integrated twice from t = 0."""
+        amplitudes, exponents = self.exponentials()
+        x = np.outer(times, exponents)
+        shapes = np.where(np.abs(x) < 1e-5, 1 / 2 + x / 6, (np.expm1(x) - x) / x**2)
+        return times**2 * (shapes @ amplitudes) + self.instant * times
 
     def quanta(self, duration: float) -> Array:
         """The Huang-Rhys factor with which each term acts, through an operator of unit spread."""

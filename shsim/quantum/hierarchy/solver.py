@@ -11,6 +11,8 @@ from shsim.quantum.hierarchy import equations, integration
 from shsim.quantum.hierarchy.correlation import Correlation, debye_correlation
 from shsim.quantum.hierarchy.fit import FittedBath
 from shsim.quantum.hierarchy.integration import Integrated, Size, Task
+from shsim.quantum.hierarchy.mismatch import Mismatch
+from shsim.quantum.hierarchy.quadrature import TrueCorrelation
 from shsim.quantum.problem import CannotSolve, Curves, Problem, Solution, Solver
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
@@ -56,6 +58,10 @@ class Hierarchy(Solver[Truncation]):
         self.highest_transition = self.width + self.spread**2 * self.baths.reorganisation
         self.duration = max(problem.duration, 1e-3 / self.baths.quantile(0.5))
 
+        truth = TrueCorrelation(
+            self.baths, self.temperature, self.duration, self.highest_transition
+        )
+        self.mismatch = Mismatch(truth, self.reached.constant, self.operators, problem.times)
         self.fit = None
         if self._pade_terms() > MOST_PADE_TERMS:
             self.fit = FittedBath(
@@ -175,7 +181,8 @@ class Hierarchy(Solver[Truncation]):
         size = self._size(setting)
         task = Task(matrix, initial, self.problem.times, wanted, self.problem.progress)
         rows, work = self._integrate(task, size, setting.accuracy)
-        return Solution(self._curves(rows), work + self._building_work(size))
+        residuals = {"number of bath terms": self.mismatch.errors(correlation)}
+        return Solution(self._curves(rows), work + self._building_work(size), residuals=residuals)
 
     @property
     def _follows_modes(self) -> bool:
