@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy, exact, limits, matrix_product, peers, release, solvers, speed
+from benchmarks import accuracy, exact, matrix_product, peers, release, speed
+from benchmarks.sweep import report
 from shsim import checks
 
 PARTS = {
@@ -21,8 +22,7 @@ PARTS = {
     "modes": speed.modes,
     "states": speed.states,
     "exact": exact.measure,
-    "limits": limits.measure,
-    "solvers": solvers.measure,
+    "sweep": report.measure,
     "matrix-product": matrix_product.measure,
     "warm": release.warm,
     "step": accuracy.step,

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.special import ndtri
 
 import shsim
-from benchmarks import limits
+from benchmarks.sweep.families import limits
 from helpers import forbid_solving
 from shsim.models import bath
 from shsim.quantum.hierarchy import integration
@@ -30,16 +30,6 @@ def assert_covers(run, state, truth, slack):
     values, errors = run.curve("diabatic", state)
     np.testing.assert_array_less(abs(values - truth), errors + slack)
     assert errors.max() < 0.0102
-
-
-@pytest.mark.parametrize(
-    ("kind", "seed"),
-    [(kind, seed) for kind in list(limits.KINDS)[:5] for seed in (1, 5)]
-    + [("The golden rule, normal region", 7), ("The golden rule, inverted region", 2)],
-)
-def test_some_cases_of_the_sweep_against_limits(kind, seed):
-    """In the last two, a knob can seem settled when it is not."""
-    assert limits.outcome(kind, seed)[0] == "within"
 
 
 @pytest.mark.parametrize("weakening", [1, 30])

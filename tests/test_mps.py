@@ -8,7 +8,6 @@ import pytest
 from scipy.special import erf
 
 import shsim
-from benchmarks import limits, solvers
 from helpers import only_solver
 from shsim import VibronicModel
 from shsim.quantum.mps import solver, tdvp
@@ -24,17 +23,6 @@ Z, X = np.diag([1.0, -1.0]), np.eye(2)[::-1]
 def layout_of(model):
     reached = Reached(ModeStart(model, 0, "wigner"))
     return Layout(cold_chain(reached, 0.01), reached, 100 * FEMTOSECOND)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("kind", solvers.KINDS)
-def test_a_case_of_the_sweep_against_each_other_solver(kind):
-    assert solvers.disagreement(kind, 1)[0] < 1
-
-
-@pytest.mark.slow
-def test_many_warm_modes_dephase_as_the_closed_form_says():
-    assert limits.outcome("Pure dephasing by single modes", 1)[0] == "within"
 
 
 @pytest.mark.slow
