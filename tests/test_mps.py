@@ -68,6 +68,15 @@ def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes(room, mo
     assert run.adiabatic_error.max() < 0.01
 
 
+def only_a_product_couples():
+    return VibronicModel([0.8, 1.2], Z, np.zeros((2, 2, 2)), [0.35 * X], pairs=[(0, 1)])
+
+
+def test_bonds_that_miss_a_term_between_distant_sites_cause_a_warning():
+    with pytest.warns(shsim.AccuracyWarning, match="bond dimension"):
+        shsim.relax(only_a_product_couples(), [8], "exact", initial="wigner", temperature=0.25)
+
+
 def test_the_operator_of_the_whole_of_pyrazine_is_its_potential_with_small_bonds():
     model = shsim.models.pyrazine(modes=24)
     layout = layout_of(model)

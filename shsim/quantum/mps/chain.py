@@ -16,6 +16,8 @@ from shsim.models.spectra import mean_quanta
 from shsim.models.vibronic import QuadraticTerms
 from shsim.quantum.reached import Reached
 
+NEGLECTED = 0.03  # the share of the tolerance that goes to taking cold modes for quite cold
+
 
 class Chain(NamedTuple):
     """H = sum_k frequencies_k n_k + constant + sum_k linear_k Q_k + the quadratic terms.
@@ -31,6 +33,7 @@ class Chain(NamedTuple):
     # The model's modes have q = to_position @ Q and p = to_momentum @ P.
     to_position: Array
     to_momentum: Array
+    neglected_quanta: float  # the thermal ones of the modes that have no partner
 
     def potentials(self, positions: Array) -> Array:
         """The electronic matrix at each row of `positions` (points, oscillators)."""
@@ -40,12 +43,19 @@ class Chain(NamedTuple):
 
 
 def cold_chain(reached: Reached, tolerance: float) -> Chain:
-    """A model's own modes, and a partner for each one that is warm enough to matter."""
+    """A model's own modes, and a partner for each one that is warm enough to matter.
+
+    The coldest modes start in their ground states. The chance that any of them should not is under the
+    sum of their mean quanta, which therefore bounds the error of any probability, whatever H is.
+    """
     model = reached.model
     roots = np.sqrt(model.frequencies)
     quanta = mean_quanta(model.frequencies, reached.start.temperature)
-    huang_rhys = 2 * np.abs(model.linear).max(axis=(1, 2)) ** 2 / model.frequencies**3
-    warm = np.flatnonzero(quanta * (1 + huang_rhys) > tolerance / 100)
+    coldest_first = np.argsort(quanta, kind="stable")
+    cold = coldest_first[np.cumsum(quanta[coldest_first]) <= NEGLECTED * tolerance]
+    neglected_quanta = float(quanta[cold].sum())
+    quanta[cold] = 0
+    warm = np.flatnonzero(quanta)
 
     own = np.diag(np.sqrt(1 + quanta))
     partners = np.diag(np.sqrt(quanta))[:, warm]
@@ -60,6 +70,7 @@ def cold_chain(reached: Reached, tolerance: float) -> Chain:
         start=np.append(displacement, np.zeros(len(warm))),
         to_position=to_position,
         to_momentum=to_momentum,
+        neglected_quanta=neglected_quanta,
     )
 
 

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from shsim.checks import Array
 from shsim.models.vibronic import QuadraticTerms
-from shsim.quantum.mps import measurement, mpo, sites
+from shsim.quantum.mps import measurement, mpo, residuals, sites
 from shsim.quantum.mps.chain import Chain, arrangement, strengths, transformed
 from shsim.quantum.problem import Curves
 from shsim.quantum.reached import Reached
@@ -28,6 +28,9 @@ class Layout:
         self.order, self.electrons = arrangement(chain, self.strengths)
         self.linear = reached.among_states(chain.linear)
         self.states = len(reached.states)
+        # The most quanta that one term of H adds to each oscillator.
+        first, second = chain.quadratic.pairs.T
+        self.reaches = 1 + np.isin(np.arange(len(self.order)), first[first == second])
 
         # Any diabat may fill. A coupling between two pushes the mode either way, but only while it acts.
         diagonal_forces = -np.einsum("knn->nk", self.linear)
@@ -126,16 +129,5 @@ class Layout:
             "position": self.chain.to_position @ motion.real,
             "momentum": self.chain.to_momentum @ motion.imag,
         }
-        return row, np.array([_lacking(np.diag(density).real) for density in in_levels])
-
-
-def _lacking(occupations: Array) -> float:
-    """The share that would lie above the highest level, if the levels went on emptying as they do.
-
-    They are taken in pairs where there are enough, since a quadratic term fills every other one.
-    """
-    pair = 1 if len(occupations) < 5 else 2
-    highest = occupations[-pair:].sum()
-    below = occupations[-2 * pair : -pair].sum()
-    ratio = np.clip(highest / (below + 1e-30), 0, 0.8)
-    return float(max(highest, 0) * ratio / (1 - ratio))
+        occupations = [np.diag(density).real for density in in_levels]
+        return row, np.array(list(map(residuals.beyond_the_edge, occupations, self.reaches)))

@@ -92,3 +92,18 @@ def site_operator(tensor: Array, precision: np.dtype) -> SiteOperator:
     if has_one_block and levels * max(off_diagonal.shape) > 24:
         return OnGrid.of(tensor, precision)
     return Dense.of(tensor, precision)
+
+
+class Operator(NamedTuple):
+    """A matrix product operator, for the chain as it lies and for the chain turned round."""
+
+    sites: list[SiteOperator]
+    mirrored: list[SiteOperator]
+
+    @classmethod
+    def of(cls, tensors: list[Array], precision: np.dtype) -> "Operator":
+        turned = [tensor.transpose(3, 1, 2, 0) for tensor in reversed(tensors)]
+        return cls(
+            [site_operator(tensor, precision) for tensor in tensors],
+            [site_operator(tensor, precision) for tensor in turned],
+        )

@@ -10,10 +10,11 @@ import numpy as np
 from shsim import interrupts
 from shsim.checks import Array
 from shsim.models.packet import steps_within
-from shsim.quantum.mps import measurement, tdvp
+from shsim.quantum.mps import measurement, residuals, tdvp
 from shsim.quantum.mps.adiabatic import sampled_adiabatic
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
+from shsim.quantum.mps.sites import Operator
 from shsim.quantum.problem import NOISE, CannotSolve, Problem, Sampled, Solution, Solver, broken_off
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
@@ -29,6 +30,7 @@ MOST_KEPT = 2**26  # numbers in the states at all the times
 FIRST_STEP = 1 / 128, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2
 SAMPLING_WORK = 120.0  # the most for the final adiabatic populations
 JUDGING_POINTS = 2048  # the most for the rough ones, at each time
+PROBES = 6  # times at which H psi is held against the tangent space
 
 
 class Size(NamedTuple):
@@ -161,20 +163,26 @@ class MatrixProduct(Solver[Size]):
         judged = []
         rows = []
         history = []
-        lacking = np.zeros(len(setting.levels))
-        for index, tensors in enumerate(self._states(setting)):
+        lacking = []
+        probes = []
+        probed_rows = self._spread_rows(PROBES)
+        for index, evolution in enumerate(self._evolution(setting)):
+            tensors = list(evolution.tensors)
             row, lacking_now = layout.measure(tensors)
             if kinetic is not None:
                 row["kinetic_energy"] = np.array(measurement.expectation(tensors, kinetic))
             rows.append(row)
-            lacking = np.maximum(lacking, lacking_now)
+            lacking.append(lacking_now)
+            if index in probed_rows:
+                time = problem.times[index]
+                probes.append(residuals.Probe(time, tensors, evolution.discarded.copy()))
             if index in judged_rows:
                 judged.append(
                     sampled_adiabatic(layout, tensors, 3 * problem.tolerance, JUDGING_POINTS)
                 )
             if count * sum(tensor.size for tensor in tensors) <= MOST_KEPT:
                 history.append(tensors)
-        self.lacking[setting] = lacking
+        self.lacking[setting] = np.max(lacking, axis=0)
         if len(history) == count:
             self._keep(setting, history)
 
@@ -182,7 +190,31 @@ class MatrixProduct(Solver[Size]):
         next_judged = np.searchsorted(judged_rows, np.arange(count))
         curves["adiabatic"] = np.array([sampled.values for sampled in judged])[next_judged]
         noise = np.array([sampled.noise for sampled in judged])[next_judged]
-        return Solution(self.reached.in_whole_model(curves, problem), self.work(setting), noise)
+        chain = layout.chain
+        left_out = {
+            "bond dimension": self._left_out_by_bonds(setting, probes, evolution.hamiltonian),
+            "basis": residuals.of_the_basis(problem.times, np.array(lacking), chain.frequencies),
+            "coldest modes' thermal state": np.full(count, chain.neglected_quanta),
+        }
+        curves = self.reached.in_whole_model(curves, problem)
+        return Solution(curves, self.work(setting), noise, left_out)
+
+    def _spread_rows(self, count: int) -> Array:
+        """The rows of the times that end so many parts of the run, of about equal lengths."""
+        times = self.problem.times
+        return np.unique(np.searchsorted(times, np.linspace(0, times[-1], count + 1)[1:]))
+
+    def _left_out_by_bonds(
+        self, setting: Size, probes: list[residuals.Probe], hamiltonian: Operator
+    ) -> Array:
+        jobs = [
+            functools.partial(residuals.projected_away, probe.tensors, hamiltonian)
+            for probe in probes
+        ]
+        projected = self.problem.side_by_side(jobs)
+        errors = residuals.of_the_bonds(probes, projected, setting.bond, self.first_step)
+        probed_times = [probe.time for probe in probes]
+        return np.interp(self.problem.times, [0, *probed_times], [0, *errors])
 
     def _keep(self, setting: Size, history: list[list[Array]]) -> None:
         """The states with the largest bond are kept for `final_adiabatic`, to spare it a second run."""
@@ -191,8 +223,8 @@ class MatrixProduct(Solver[Size]):
         }
         self.histories[setting] = history
 
-    def _states(self, setting: Size) -> Iterator[list[Array]]:
-        """The state at each of the problem's times."""
+    def _evolution(self, setting: Size) -> Iterator[tdvp.Evolution]:
+        """The same evolution again and again, as it reaches each of the problem's times."""
         layout = self.layout
         tensors = layout.initial_state(setting.levels, self.precision)
         # The exponentials get more accurate with the step, so that one knob tests both.
@@ -200,7 +232,7 @@ class MatrixProduct(Solver[Size]):
         accuracy = max(accuracy, float(np.finfo(self.precision).eps))
         hamiltonian = layout.operator(layout.hamiltonian, setting.levels)
         evolution = tdvp.Evolution(tensors, hamiltonian, setting.bond, accuracy)
-        yield list(evolution.tensors)
+        yield evolution
 
         plan = []  # each step's length, and whether it ends at one of the times
         for length, steps in zip(np.diff(self.problem.times), self._steps(setting), strict=True):
@@ -213,7 +245,7 @@ class MatrixProduct(Solver[Size]):
                 interrupts.checkpoint()
                 evolution.step(part * dt)
             if arrives:
-                yield list(evolution.tensors)
+                yield evolution
 
     def final_adiabatic(self, setting: Size) -> Sampled:
         problem = self.problem
@@ -222,7 +254,7 @@ class MatrixProduct(Solver[Size]):
         noise = np.zeros_like(values)
         aim = NOISE * problem.tolerance
         most_points = self._affordable_points(setting)
-        states = self.histories.get(setting) or self._states(setting)
+        states = self.histories.get(setting) or (now.tensors for now in self._evolution(setting))
         shown_states = interrupts.shown(
             states, "Exact, adiabatic populations", problem.progress, len(asked)
         )

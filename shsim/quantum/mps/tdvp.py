@@ -6,24 +6,17 @@ there. So each sweep replaces a bond's emptiest states by those into which the H
 is the controlled bond expansion of J.-W. Li, A. Gleis and J. von Delft, Phys. Rev. Lett. 133, 026401
 (2024), with the random projection of I. P. McCulloch and J. J. Osborne, arXiv:2403.00562.
 
-The indices are named as follows. A prime marks the bra's side.
-
-    a site's tensor              a s b       left bond, level, right bond
-    the operator's tensor        v s' s w    left bond, the two levels, right bond
-    all that lies to the left    a' v a
-    all that lies to the right   b' w b
-
-They are ordered so that each contraction is a plain product of matrices, with nothing to transpose.
+The indices are named as in `environment`.
 """
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from shsim.checks import Array
-from shsim.quantum.mps.sites import SiteOperator, site_operator
+from shsim.quantum.mps.environment import Environment, bond_hamiltonian, mirrored, site_hamiltonian
+from shsim.quantum.mps.sites import Operator
 
 FEW_KRYLOV_VECTORS = 5  # up to so many, Taylor's series is a good enough judge of the error
 MOST_KRYLOV_VECTORS = 24
@@ -34,13 +27,6 @@ FEWEST_FRESH = 3
 def kept_states(largest_bond: int) -> int:
     """How many of a bond's states last from one sweep to the next."""
     return largest_bond - max(int(FRESH_SHARE * largest_bond), FEWEST_FRESH)
-
-
-class Environment(NamedTuple):
-    """The Hamiltonian of all the sites on one side of a bond."""
-
-    within: Array  # a' v a, between the bond's states
-    leaving: Array  # r v a, from those to a few random states r that the bond lacks
 
 
 class Evolution:
@@ -54,16 +40,13 @@ class Evolution:
         self.accuracy = accuracy
         self.kept_states = kept_states(largest_bond)
         self.fresh_states = largest_bond - self.kept_states
+        # For each bond, the sum of the norms of all that has been cut from it.
+        self.discarded = np.zeros(len(tensors) - 1)
         self.generator = np.random.default_rng(0)
-        precision = tensors[0].real.dtype
-        self.operators = [site_operator(tensor, precision) for tensor in hamiltonian]
-        self.mirrored_operators = [
-            site_operator(tensor.transpose(3, 1, 2, 0), precision)
-            for tensor in reversed(hamiltonian)
-        ]
+        self.hamiltonian = Operator.of(hamiltonian, tensors[0].real.dtype)
+        self.operators, self.mirrored_operators = self.hamiltonian
         # Bond i lies left of site i, and holds the environment that faces the site in progress.
-        one = np.ones((1, 1, 1), dtype=tensors[0].dtype)
-        self.environments = [Environment(one, one[:0])] * (len(tensors) + 1)
+        self.environments = [Environment.at_the_end(tensors[0].dtype)] * (len(tensors) + 1)
         self._mirror()
         for site in range(len(tensors) - 1):
             self._take_into_environment(site)
@@ -77,8 +60,9 @@ class Evolution:
 
     def _mirror(self) -> None:
         """Turn the chain round, so that one sweep from left to right serves both directions."""
-        self.tensors = [tensor.transpose(2, 1, 0).copy() for tensor in reversed(self.tensors)]
+        self.tensors = mirrored(self.tensors)
         self.environments.reverse()
+        self.discarded = self.discarded[::-1]
         self.operators, self.mirrored_operators = self.mirrored_operators, self.operators
 
     def _sweep(self, dt: float) -> None:
@@ -113,55 +97,23 @@ class Evolution:
 
         # The fresh ones are those that H fills while it takes the right side out of the bond's states.
         leaving = self.environments[site + 1].leaving  # r w b
-        driven = _with_left_and_operator(
-            self.environments[site].within, self.operators[site], tensor
-        )
-        fresh = driven @ leaving.reshape(len(leaving), driven.shape[1]).T  # (a s) r
+        room = self.tensors[site + 1][0].size - b  # for more states on the right side
+        left = self.environments[site].within
+        fresh = site_hamiltonian(left, self.operators[site], leaving, tensor)  # (a s) r
 
-        orthonormal = np.linalg.qr(np.hstack([kept, fresh]))[0].astype(tensor.dtype)  # (a s) c
+        orthonormal = np.linalg.qr(np.hstack([kept, fresh[:, :room]]))[0].astype(tensor.dtype)
         self.tensors[site] = orthonormal.reshape(a, levels, -1)
         bond = orthonormal.conj().T @ matrix  # c b
+        self.discarded[site] += np.linalg.norm(matrix - orthonormal @ bond)
         return bond / np.linalg.norm(bond)
 
     def _take_into_environment(self, site: int) -> None:
         """Extend the left environment over a site whose tensor is left-orthonormal."""
-        tensor = self.tensors[site]  # a s b
-        b = tensor.shape[2]
-        inside = tensor.reshape(-1, b)  # (a s) b
-        count = min(self.fresh_states, len(inside) - b)
-        random = self.generator.standard_normal((count, len(inside)), dtype=tensor.real.dtype)
-        outside = random - (random @ inside) @ inside.conj().T  # r (a' s')
-
-        product = _with_left_and_operator(
-            self.environments[site].within, self.operators[site], tensor
+        left = self.environments[site]
+        left = left._replace(leaving=left.leaving[:0])
+        self.environments[site + 1] = left.extended(
+            self.operators[site], self.tensors[site], self.fresh_states, self.generator
         )
-        within = inside.conj().T @ product  # b' (w b)
-        leaving = outside @ product  # r (w b)
-        w = product.shape[1] // b
-        self.environments[site + 1] = Environment(
-            within.reshape(b, w, b), leaving.reshape(count, w, b)
-        )
-
-
-def _with_left_and_operator(left: Array, operator: SiteOperator, tensor: Array) -> Array:
-    a, levels, b = tensor.shape
-    product = left.reshape(-1, a) @ tensor.reshape(a, -1)  # (a' v) (s b)
-    # The operator is real, so the real and the imaginary parts pass through it side by side.
-    parts = product.view(product.real.dtype).reshape(a, -1, levels, 2 * b)  # a' v s b
-    product = operator.apply(parts).view(tensor.dtype)  # a' s' w b
-    return product.reshape(a * levels, -1)  # (a' s') (w b)
-
-
-def site_hamiltonian(left: Array, operator: SiteOperator, right: Array, tensor: Array) -> Array:
-    product = _with_left_and_operator(left, operator, tensor)  # (a' s') (w b)
-    product = product @ right.reshape(len(right), -1).T  # (a' s') b'
-    return product.reshape(tensor.shape)
-
-
-def bond_hamiltonian(left: Array, right: Array, bond: Array) -> Array:
-    product = left.reshape(-1, len(bond)) @ bond  # (a' w) b
-    product = product.reshape(len(bond), -1)  # a' (w b)
-    return product @ right.reshape(len(right), -1).T  # a' b'
 
 
 def exponential(
