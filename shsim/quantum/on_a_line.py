@@ -98,7 +98,9 @@ class OnALine(Solver[Resolution]):
         except Aliased:
             if self.problem.options.points is not None:
                 raise
-        return Solution(broken_off(rows, len(times)), self.work(setting) * len(rows) / len(times))
+        curves = broken_off(rows, len(times))
+        residuals = {"absorbing boundary": curves.pop("left out")}
+        return Solution(curves, self.work(setting) * len(rows) / len(times), residuals=residuals)
 
     def _steps(self, interval: float, longest: float) -> int:
         """The number of steps in an interval.
@@ -116,10 +118,14 @@ class OnALine(Solver[Resolution]):
         at_the_ends = propagator.adiabats[..., [0, -1]]
         density = diabatic @ diabatic.conj().T * propagator.dx
         density += np.einsum("ane,en,bne->ab", at_the_ends, absorbed, at_the_ends)
+        # What is absorbed has lost its coherence, which could add this much to an element.
+        largest = np.einsum("ane,en->ea", np.abs(at_the_ends), np.sqrt(absorbed)) ** 2
+        left_out = largest - np.einsum("ane,en->ea", at_the_ends**2, absorbed)
         left, right = self.model.bounds
         outside = np.array([x < left, x > right])
         row = {
             "density": density,
+            "left out": left_out.sum(axis=0).max(),
             "adiabatic": probabilities.sum(axis=1) + absorbed.sum(axis=0),
             "beyond": absorbed + outside @ probabilities.T,
         }
