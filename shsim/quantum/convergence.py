@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from shsim import interrupts
 from shsim.checks import Array
 from shsim.quantum.problem import NOISE, CannotSolve, Curves, Solution, Solver
 from shsim.starts.scales import natural_unit
@@ -83,9 +84,10 @@ class _Search:
         if self._broke_down(self.base):
             return self._leave_breakdown()
         self.last_whole = self.base, dict(self.changes)
-        for knob in self.solver.knobs:
-            if knob not in self.changes and self._measure(knob, self.base):
-                return True
+        untried = [knob for knob in self.solver.knobs if knob not in self.changes]
+        self._solve_side_by_side([self.solver.refined(self.base, knob) for knob in untried])
+        if any(self._measure(knob, self.base) for knob in untried):
+            return True
         if any(self._turn_further(knob) for knob in self._knobs_to_blame()):
             return True
         unconfirmed = [knob for knob in self.changes if self._is_cheap_to_confirm(knob)]
@@ -144,14 +146,31 @@ class _Search:
 
     def _solution(self, setting: Hashable) -> Solution:
         if setting not in self.solutions:
-            solution = self.solver.solve(setting)
-            self.budget_left -= solution.work
-            density = solution.curves["density"]
-            solution.curves["diabatic"] = np.einsum("tnn->tn", density).real
-            if not self.problem.wants("density"):
-                del solution.curves["density"]
-            self.solutions[setting] = solution
+            self._keep(setting, self._solve(setting))
         return self.solutions[setting]
+
+    def _solve_side_by_side(self, settings: list[Hashable]) -> None:
+        """Solve as many of the settings as the budget allows. The workers have no say in which."""
+        works: dict[Hashable, float] = {}
+        for setting in settings:
+            work = self.solver.work(setting)
+            if setting not in self.solutions and work + sum(works.values()) <= self.budget_left:
+                works[setting] = work
+        longest_first = sorted(works, key=lambda setting: works[setting], reverse=True)
+        jobs = [functools.partial(self._solve, setting) for setting in longest_first]
+        for setting, solution in zip(longest_first, self.problem.side_by_side(jobs), strict=True):
+            self._keep(setting, solution)
+
+    def _solve(self, setting: Hashable) -> Solution:
+        with interrupts.closing_bars():
+            return self.solver.solve(setting)
+
+    def _keep(self, setting: Hashable, solution: Solution) -> None:
+        self.budget_left -= solution.work
+        solution.curves["diabatic"] = np.einsum("tnn->tn", solution.curves["density"]).real
+        if not self.problem.wants("density"):
+            del solution.curves["density"]
+        self.solutions[setting] = solution
 
     def _affordable(self, setting: Hashable) -> bool:
         return setting in self.solutions or self.solver.work(setting) <= self.budget_left
