@@ -1,7 +1,8 @@
 """A wave packet on a Fourier grid, moved by Strang splitting.
 
-The box holds the bounds, room for the packet, and an absorber at each end. What an absorber removes is
-credited to its side, and to the adiabatic state that it was on.
+The box holds the bounds, room for the packet, and an absorber at each end. Beyond the bounds the Hamiltonian
+is constant, so nothing more happens to what leaves, except that the phases between its adiabatic states
+turn. What an absorber removes is therefore kept as an electronic density matrix, one for each side.
 """
 
 import math
@@ -78,10 +79,17 @@ class Propagator:
         depth = np.maximum(np.maximum(box.left - self.x, self.x - box.right), 0) / box.absorber
         top = packet.top_momentum(TOP_SPREADS)
         self.damping = 28 * top / (model.mass * box.absorber) * depth**3
-        self.absorbed = np.zeros((2, model.states))  # on the left and on the right
-        self._sides = np.stack([self.x < box.left, self.x > box.right], axis=1)
+        first_inside, last_inside = np.searchsorted(self.x, [box.left, box.right])
+        self._absorbers = slice(first_inside), slice(last_inside, None)
+        # These are on the adiabatic states of the left end, and of the right end.
+        self.absorbed_density = np.zeros((2, model.states, model.states), dtype=complex)
         self._waves = np.zeros((1, points), dtype=complex)
         self._dt = math.nan
+
+    @property
+    def absorbed(self) -> Array:
+        """The populations (sides, states) that the absorbers have removed."""
+        return np.einsum("enn->en", self.absorbed_density).real
 
     def gaussian(self, centre: float, amplitudes: Array) -> Array:
         """The packet, with these amplitudes on the diabats."""
@@ -104,13 +112,35 @@ class Propagator:
         # summed over comes first.
         self._to_diabatic = (self.adiabats * (half_potential * surviving)).transpose(1, 0, 2).copy()
         self._to_adiabatic = self.adiabats * half_potential
-        self._absorbing = self.dx * (1 - surviving**2)[:, None] * self._sides
+        self._absorbing = self.dx * (1 - surviving**2)
+        end_phases = np.exp(-1j * dt * self.energies[[0, -1]])
+        self._turning = end_phases[:, :, None] * end_phases[:, None].conj()
 
     def step(self, psi: Array) -> Array:
-        self.absorbed += ((psi.real**2 + psi.imag**2) @ self._absorbing).T
+        for density, absorber in zip(self.absorbed_density, self._absorbers, strict=True):
+            part = psi[:, absorber]
+            density += (part * self._absorbing[absorber]) @ part.conj().T
+        self.absorbed_density *= self._turning
         self._waves = fft.fft(_at_each_point(self._to_diabatic, psi), overwrite_x=True)
         moved = fft.ifft(self._kinetic * self._waves, overwrite_x=True)
         return _at_each_point(self._to_adiabatic, moved)
+
+    def wrongly_absorbed(self, psi: Array) -> float:
+        """The share of what is being absorbed now that is not simply on its way out.
+
+        An absorber should meet only outgoing waves. One that it has reflected or let through moves
+        inwards, and the tail of a bound state moves both ways alike. So this is twice the share of the
+        inward momenta in what is removed.
+        """
+        inward = 0.0
+        total = 1e-300
+        for absorber, outwards in zip(self._absorbers, (-1, 1), strict=True):
+            removed = (psi * self.damping)[:, absorber]
+            points = 2 * removed.shape[1]
+            spectrum = np.sum(np.abs(fft.fft(removed, points)) ** 2, axis=0) / points
+            inward += spectrum @ (1 - outwards * np.sign(fft.fftfreq(points)))
+            total += spectrum.sum()
+        return min(inward / total, 1)
 
     def check(self) -> None:
         """Look for Ctrl-C, and for aliasing."""

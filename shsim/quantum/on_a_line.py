@@ -19,6 +19,7 @@ STEPS_BETWEEN_CHECKS = 50
 class Resolution(NamedTuple):
     step: float
     points: int
+    absorber: float  # the length of each
 
     def __str__(self) -> str:
         return f"time steps of {self.step:.2g} on {self.points} grid points"
@@ -26,7 +27,7 @@ class Resolution(NamedTuple):
 
 class OnALine(Solver[Resolution]):
     name = "split-operator"
-    knobs = ("grid", "time step")
+    knobs = ("grid", "time step", "absorbing boundary")
     aim = 0.05
 
     def __init__(self, problem: Problem) -> None:
@@ -35,19 +36,20 @@ class OnALine(Solver[Resolution]):
         self.packet = problem.start.packet
         self.model = self.packet.model
         self.box = self._box()
+        self.wrongly_absorbed: dict[Resolution, float] = {}
 
     def _box(self) -> Box:
         """The grid's range, and the absorbers at its ends.
 
-        What is absorbed still counts in the populations, but has no position or phase. If those are
-        wanted, the range is widened so that the packet does not reach an absorber.
+        What is absorbed still counts in the populations, but has no position or momentum. If those
+        are wanted, the range is widened so that the packet does not reach an absorber.
         """
         packet = self.packet
         left, right = self.model.bounds
         absorber = self.problem.options.padding * max(
             (right - left) / 6, 300 / packet.top_momentum(2)
         )
-        if self.problem.wants("density", "position", "momentum", "kinetic_energy"):
+        if self.problem.wants("position", "momentum", "kinetic_energy"):
             lowest_at_the_ends = self.model.adiabats.energies[0, [0, -1]]
             kinetic_energies = np.maximum(packet.energy(TOP_SPREADS) - lowest_at_the_ends, 0)
             reaches = np.sqrt(2 * kinetic_energies / self.model.mass) * self.problem.duration
@@ -61,14 +63,22 @@ class OnALine(Solver[Resolution]):
         checks.within_limit(
             "steps", self.problem.duration / step, "ask for shorter times or raise dt"
         )
-        return Resolution(2 * step, grid_points(self.packet, self.box, self.problem.options.points))
+        points = grid_points(self.packet, self.box, self.problem.options.points)
+        return Resolution(2 * step, points, self.box.absorber)
 
     def refined(self, setting: Resolution, knob: str) -> Resolution:
         if knob == "time step":
             return setting._replace(step=setting.step / 2)
         if self.problem.options.points is not None:
             return setting
-        return setting._replace(points=fft.next_fast_len(math.ceil(1.2 * setting.points)))
+        if knob == "grid":
+            return setting._replace(points=fft.next_fast_len(math.ceil(1.2 * setting.points)))
+        if self.wrongly_absorbed.get(setting, 0) < self.aim * self.problem.tolerance / 4:
+            return setting
+        box = self.box._replace(absorber=setting.absorber)
+        wider = box._replace(absorber=2 * box.absorber)
+        points = fft.next_fast_len(math.ceil(setting.points * wider.length / box.length))
+        return setting._replace(points=points, absorber=wider.absorber)
 
     def work(self, setting: Resolution) -> float:
         finer_than_the_users = self.problem.dt is not None and setting.step < self.problem.dt
@@ -80,9 +90,11 @@ class OnALine(Solver[Resolution]):
 
     def solve(self, setting: Resolution) -> Solution:
         times = self.problem.times
-        propagator = Propagator(self.packet, self.box, setting.points)
+        box = self.box._replace(absorber=setting.absorber)
+        propagator = Propagator(self.packet, box, setting.points)
         psi = propagator.gaussian(self.packet.centre, self.packet.amplitudes)
         rows = [self._measure(propagator, psi)]
+        wrongly_absorbed = np.zeros(len(times))  # in the interval before each time
         intervals = np.diff(times).tolist()
         try:
             for interval in interrupts.shown(
@@ -90,16 +102,20 @@ class OnALine(Solver[Resolution]):
             ):
                 steps = self._steps(interval, setting.step)
                 propagator.set_step(interval / steps)
-                for step in range(steps):
-                    psi = propagator.step(psi)
-                    if step % STEPS_BETWEEN_CHECKS == 0:
-                        propagator.check()
+                for done in range(0, steps, STEPS_BETWEEN_CHECKS):
+                    absorbed_before = propagator.absorbed.sum()
+                    for _ in range(min(STEPS_BETWEEN_CHECKS, steps - done)):
+                        psi = propagator.step(psi)
+                    propagator.check()
+                    absorbed = propagator.absorbed.sum() - absorbed_before
+                    wrongly_absorbed[len(rows)] += absorbed * propagator.wrongly_absorbed(psi)
                 rows.append(self._measure(propagator, psi))
         except Aliased:
             if self.problem.options.points is not None:
                 raise
         curves = broken_off(rows, len(times))
-        residuals = {"absorbing boundary": curves.pop("left out")}
+        self.wrongly_absorbed[setting] = wrongly_absorbed.sum()
+        residuals = {"absorbing boundary": np.cumsum(wrongly_absorbed)}
         return Solution(curves, self.work(setting) * len(rows) / len(times), residuals=residuals)
 
     def _steps(self, interval: float, longest: float) -> int:
@@ -117,15 +133,12 @@ class OnALine(Solver[Resolution]):
         diabatic = propagator.diabatic(psi)
         at_the_ends = propagator.adiabats[..., [0, -1]]
         density = diabatic @ diabatic.conj().T * propagator.dx
-        density += np.einsum("ane,en,bne->ab", at_the_ends, absorbed, at_the_ends)
-        # What is absorbed has lost its coherence, which could add this much to an element.
-        largest = np.einsum("ane,en->ea", np.abs(at_the_ends), np.sqrt(absorbed)) ** 2
-        left_out = largest - np.einsum("ane,en->ea", at_the_ends**2, absorbed)
+        density += np.einsum("ame,emn,bne->ab", at_the_ends, propagator.absorbed_density, at_the_ends)
         left, right = self.model.bounds
-        outside = np.array([x < left, x > right])
+        # A cell that straddles a bound counts in part, or this share would never converge.
+        outside = np.clip(0.5 + np.array([left - x, x - right]) / propagator.dx, 0, 1)
         row = {
             "density": density,
-            "left out": left_out.sum(axis=0).max(),
             "adiabatic": probabilities.sum(axis=1) + absorbed.sum(axis=0),
             "beyond": absorbed + outside @ probabilities.T,
         }
