@@ -90,8 +90,7 @@ def relax(
     observe : list of str
         What to measure besides the populations: "density" (the electronic density matrix), "position",
         "momentum", "kinetic_energy", "energy" and "samples" (every trajectory, so not with "exact"). Each
-        becomes an attribute of the result. For a bath, "exact" solves the continuous spectral density,
-        unless "kinetic_energy" or a nonzero position or momentum makes it solve the discrete modes.
+        becomes an attribute of the result. What is observed does not change what is solved.
     dt : float or None
         The longest time step of the trajectories, or of the exact wave packet in one dimension. None
         chooses a converged one, as docs/numerics.md describes.
@@ -124,9 +123,12 @@ def relax(
     samples = None
     solver = None
     if isinstance(method, Exact):
-        problem = Problem(start, times, names, method, dt, pool.progress, pool.on_threads)
+        problem = Problem(
+            start, times, names, method, dt, pool.progress, method.bath, pool.on_threads
+        )
         with interrupts.closing_bars():
-            solver, means, errors = choice.solve(problem)
+            solver, means, errors, bath = choice.solve(problem)
+        method = dataclasses.replace(method, bath=bath)
     else:
         assert isinstance(method, TrajectoryMethod)
         run = _planned_run(start, method, times, names, dt)
@@ -192,6 +194,8 @@ def _checked_method(method: Method | str | dict[str, Any] | None, start: AnyStar
         method = resolve(
             "virtual" if method is None else method, "scatter", "a one-dimensional Model"
         )
+        if isinstance(method, Exact):
+            method.refuse_options(("bath",), "a one-dimensional Model")
     else:
         problem = "relax with a VibronicModel"
         method = resolve("markov" if method is None else method, "relax", problem)

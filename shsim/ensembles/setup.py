@@ -37,7 +37,7 @@ class Setup:
         initial, state, width = start
         self.method = resolve(method, "scatter")
         if isinstance(self.method, Exact):
-            self.method.refuse_options(("tolerance", "effort"), "scatter or trace")
+            self.method.refuse_options(("tolerance", "effort", "bath"), "scatter or trace")
         self.momenta = _checked_momenta(momenta)
         self.wigner = checks.choice("initial", initial, ("fixed", "wigner")) == "wigner"
         self.dt = checks.optional("dt", dt)

@@ -43,6 +43,10 @@ class Exact(Method):
         measured against the observable's initial spread plus the distance that its mean moves.
     effort : float
         For `relax`: a factor on the computational cost that is allowed. 1 allows a few minutes.
+    bath : {"auto", "continuum", "modes"}
+        For `relax` on a model from `models.bath`: whether to solve its continuous spectral density, or
+        the discrete modes that trajectories feel. "auto" takes the continuum, unless the modes are
+        displaced, or are at most 12 at zero temperature. `Relaxation.bath` records the choice.
 
     Examples
     --------
@@ -57,6 +61,7 @@ class Exact(Method):
     padding: float = option(1.0, checks.positive)
     tolerance: float = option(0.01, _tolerance)
     effort: float = option(1.0, checks.positive)
+    bath: str = option("auto", checks.choice, ("auto", "continuum", "modes"))
 
     def refuse_options(self, names: tuple[str, ...], problem: str) -> None:
         """Raise an error if any of these options is set, since the `problem` would ignore it."""

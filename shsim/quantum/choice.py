@@ -1,5 +1,6 @@
 """The one place where `relax` chooses among the exact solvers, and explains a refusal."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,15 +26,23 @@ BUDGET = 240.0  # the work for one call, in the units of `Solver`
 LEAST_ALLOWANCE = 20.0  # that a solver gets before it has to give way to the next one
 
 
+class OutOfReach(ValueError):
+    """No solver can converge within the budget."""
+
+
 class Answer(NamedTuple):
     solver: str
     means: Curves
     errors: Curves
+    bath: str  # "continuum" or "modes", or what was asked for if the model has no bath
 
 
 def solve(problem: Problem) -> Answer:
     """The exact result at the times asked for, with a warning if it may miss the tolerance."""
     _refuse_classical_requests(problem)
+    _refuse_a_missing_continuum(problem)
+    if problem.continuum is not None and problem.wants("kinetic_energy"):
+        return _with_the_modes_kinetic_energy(problem)
     budget = BUDGET * problem.options.effort
     growth = unbound.warning_sign(problem)
 
@@ -61,17 +70,59 @@ def solve(problem: Problem) -> Answer:
             "Try shorter or fewer times, fewer or weaker modes or baths, a larger tolerance or effort in "
             "shsim.Exact, or a trajectory method such as 'mash'. docs/numerics.md describes the solvers."
         )
-        raise ValueError(f"method='exact' cannot converge here. {' '.join(objections)} {remedy}")
+        raise OutOfReach(f"method='exact' cannot converge here. {' '.join(objections)} {remedy}")
     best = min(estimates, key=lambda name: (estimates[name].doubtful.any(), estimates[name].share))
     _warn_if_doubtful(problem, best, estimates[best], growth)
     start = problem.start
     if (
         isinstance(start, ModeStart)
-        and problem.continuum is None
+        and start.displaced
+        and problem.bath == "auto"
         and not problem.has_few_cold_modes
     ):
         check_modes(start.model, problem.duration, start.friction, start.mode_energy)
     return _at_the_asked_times(problem, best, estimates[best])
+
+
+def _with_the_modes_kinetic_energy(problem: Problem) -> Answer:
+    """A continuum has no finite kinetic energy, so that alone comes from the model's own modes."""
+    others = tuple(name for name in problem.observables if name != "kinetic_energy")
+    as_modes = replace(problem, bath="modes")
+    try:
+        answer = solve(replace(problem, observables=others))
+    except OutOfReach:
+        if problem.bath == "continuum":
+            raise
+        return solve(as_modes)
+    of_modes = solve(replace(as_modes, observables=("kinetic_energy",)))
+    answer.means["kinetic_energy"] = of_modes.means["kinetic_energy"]
+    answer.errors["kinetic_energy"] = of_modes.errors["kinetic_energy"]
+
+    differences = np.abs(of_modes.means["diabatic"] - answer.means["diabatic"])
+    allowed = of_modes.errors["diabatic"] + answer.errors["diabatic"] + problem.tolerance
+    if (differences > allowed).any():
+        checks.warn(
+            "The kinetic energy is that of the bath's discrete modes, but the other results are those "
+            f"of its continuum, and the populations of the two differ by {differences.max():.2g}. "
+            "Give the bath more modes, or pass shsim.Exact(bath='modes') to have all from the modes."
+        )
+    return answer
+
+
+def _refuse_a_missing_continuum(problem: Problem) -> None:
+    start = problem.start
+    if problem.bath != "continuum" or not isinstance(start, ModeStart):
+        return
+    if start.model.baths is None:
+        raise ValueError(
+            "bath='continuum' needs a model with a spectral density, such as one from "
+            "shsim.models.bath. This one has only discrete modes: leave the option out."
+        )
+    if start.displaced:
+        raise ValueError(
+            "bath='continuum' starts from a bath in equilibrium. Leave out position and momentum, "
+            "or pass bath='modes'."
+        )
 
 
 def _named(solver: str) -> str:
@@ -127,4 +178,7 @@ def _at_the_asked_times(problem: Problem, solver: str, estimate: Estimate) -> An
         # The Hamiltonian does not depend on time, so the exact energy stays that of the start.
         means["energy"] = np.full(len(rows), problem.start.energy())
         errors["energy"] = np.zeros(len(rows))
-    return Answer(solver, means, errors)
+    bath = problem.bath
+    if isinstance(problem.start, ModeStart) and problem.start.model.baths is not None:
+        bath = "modes" if problem.continuum is None else "continuum"
+    return Answer(solver, means, errors, bath)

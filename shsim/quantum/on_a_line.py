@@ -133,7 +133,9 @@ class OnALine(Solver[Resolution]):
         diabatic = propagator.diabatic(psi)
         at_the_ends = propagator.adiabats[..., [0, -1]]
         density = diabatic @ diabatic.conj().T * propagator.dx
-        density += np.einsum("ame,emn,bne->ab", at_the_ends, propagator.absorbed_density, at_the_ends)
+        density += np.einsum(
+            "ame,emn,bne->ab", at_the_ends, propagator.absorbed_density, at_the_ends
+        )
         left, right = self.model.bounds
         # A cell that straddles a bound counts in part, or this share would never converge.
         outside = np.clip(0.5 + np.array([left - x, x - right]) / propagator.dx, 0, 1)

@@ -16,7 +16,7 @@ Curves = dict[str, Array]  # observables by name, each with the times along its 
 Setting = TypeVar("Setting", bound=Hashable)
 
 NOISE = 0.6  # the share of the tolerance to which a solver brings the noise of its sampling
-FEW_MODES = 12  # a bath of no more modes at zero temperature is solved as those modes
+FEW_MODES = 12  # a bath of no more modes at zero temperature is by default solved as those modes
 PROBES = 25  # evenly spaced times at which a solution is judged, besides those asked for
 
 
@@ -45,6 +45,7 @@ class Problem:
     options: Options
     dt: float | None
     progress: bool
+    bath: str = "auto"  # as in `shsim.Exact`
     # This runs independent jobs on the user's workers, and returns their results in order.
     side_by_side: Callable[[Sequence[Callable[[], Any]]], list[Any]] = one_by_one
 
@@ -72,15 +73,12 @@ class Problem:
 
     @cached_property
     def continuum(self) -> Continuum | None:
-        """The baths to solve in place of the model's own modes, if any.
-
-        The modes themselves are solved if the start displaces them, if their kinetic energy is wanted,
-        or if they are few and cold.
-        """
+        """The baths to solve in place of the model's own modes, if any. No observable has a say."""
         start = self.start
         if not isinstance(start, ModeStart) or not start.model.linear.any():
             return None
-        if start.displaced or self.wants("kinetic_energy") or self.has_few_cold_modes:
+        prefers_modes = start.displaced or self.has_few_cold_modes
+        if self.bath == "modes" or (self.bath == "auto" and prefers_modes):
             return None
         return start.model.baths
 

@@ -91,6 +91,8 @@ class Relaxation(Result):
         The solver that "exact" chose. "hierarchy" is the hierarchical equations of motion (HEOM). They
         give no distribution of positions, so their adiabatic states are those at q = 0, unlike those of
         every other result.
+    bath : {"continuum", "modes"} or None
+        Whether "exact" solved a bath as its continuous spectral density, or as its discrete modes.
     labels : tuple of str
         The labels of the model's diabatic states.
     settings : dict
@@ -162,6 +164,13 @@ class Relaxation(Result):
     def labels(self) -> tuple[str, ...]:
         numbers = [str(state) for state in range(self.diabatic.shape[1])]
         return tuple(self.settings["model"].get("labels", numbers))
+
+    @property
+    def bath(self) -> str | None:
+        if self.solver == "hierarchy":
+            return "continuum"
+        has_bath = "continuum" in self.settings["model"]
+        return "modes" if self.solver is not None and has_bath else None
 
     def data(self) -> dict[str, Any]:
         data: dict[str, Any] = super().data()
