@@ -6,17 +6,18 @@ import pytest
 import shsim
 from helpers import dense_observables
 
-TIMES = [0, 2, 4]
+TIMES = [0, 0.5, 1]
 WARM = {"initial": "wigner", "temperature": 0.4}
 TWO_MODES = shsim.models.spin_boson(2)
 
 
 def test_observing_the_kinetic_energy_leaves_the_populations_and_says_whose_it_is():
-    plain = shsim.relax(TWO_MODES, TIMES, "exact", **WARM)
+    times = [0, 4, 8]  # long enough for two modes to differ from a continuum
+    plain = shsim.relax(TWO_MODES, times, "exact", **WARM)
     with pytest.warns(shsim.AccuracyWarning, match="kinetic energy is that of the bath's discrete"):
-        observed = shsim.relax(TWO_MODES, TIMES, "exact", observe=["kinetic_energy"], **WARM)
+        observed = shsim.relax(TWO_MODES, times, "exact", observe=["kinetic_energy"], **WARM)
     as_modes = shsim.Exact(bath="modes")
-    of_modes = shsim.relax(TWO_MODES, TIMES, as_modes, observe=["kinetic_energy"], **WARM)
+    of_modes = shsim.relax(TWO_MODES, times, as_modes, observe=["kinetic_energy"], **WARM)
     np.testing.assert_array_equal(observed.diabatic, plain.diabatic)
     np.testing.assert_array_equal(observed.kinetic_energy, of_modes.kinetic_energy)
 

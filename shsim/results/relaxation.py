@@ -169,7 +169,7 @@ class Relaxation(Result):
     def bath(self) -> str | None:
         if self.solver == "hierarchy":
             return "continuum"
-        has_bath = "continuum" in self.settings["model"]
+        has_bath = self.settings["model"].get("continuum") is not None
         return "modes" if self.solver is not None and has_bath else None
 
     def data(self) -> dict[str, Any]:
