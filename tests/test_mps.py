@@ -74,7 +74,7 @@ def only_a_product_couples():
 
 def test_bonds_that_miss_a_term_between_distant_sites_cause_a_warning():
     with pytest.warns(shsim.AccuracyWarning, match="bond dimension"):
-        shsim.relax(only_a_product_couples(), [8], "exact", initial="wigner", temperature=0.25)
+        shsim.relax(only_a_product_couples(), range(9), "exact", initial="wigner", temperature=0.25)
 
 
 def test_the_operator_of_the_whole_of_pyrazine_is_its_potential_with_small_bonds():
