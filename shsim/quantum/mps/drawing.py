@@ -5,13 +5,52 @@ The indices are named as in `tdvp`.
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from shsim.checks import Array
+from shsim.quantum.hermite import oscillator_functions
 from shsim.quantum.mps import sites
 
-POINTS_PER_LEVEL = 3  # of the grid on which a position is drawn
+
+class FineGrid(NamedTuple):
+    """The even grid on which the position of an oscillator with s levels is drawn.
+
+    |psi|^2 is a Gaussian times a polynomial, so its values at 2 s - 1 nodes fix it everywhere.
+    """
+
+    points: Array  # x
+    functions: Array  # x s, which takes a site's wave function onto the points
+    at_nodes: Array  # node s, which takes it onto the nodes
+    cumulative: Array  # node x, which takes |psi|^2 at the nodes to its running sum over the points
+
+    @property
+    def spacing(self) -> float:
+        return float(self.points[1] - self.points[0])
+
+
+@functools.lru_cache(maxsize=64)
+def fine_grid(levels: int) -> FineGrid:
+    reach = math.sqrt(2 * levels) + 2.5
+    points, spacing = np.linspace(-reach, reach, 8 * levels + 128, retstep=True)
+    _, to_levels = sites.grid(levels)
+    functions = math.sqrt(spacing) * oscillator_functions(levels, points) @ to_levels
+
+    # The products of two of those functions are spanned by the oscillator functions of sqrt(2) x.
+    count = 2 * levels - 1
+    scaled_nodes, _ = sites.grid(count)
+    at_nodes = oscillator_functions(levels, scaled_nodes / math.sqrt(2)) @ to_levels
+    interpolation = np.linalg.solve(
+        oscillator_functions(count, scaled_nodes).T,
+        oscillator_functions(count, math.sqrt(2) * points).T,
+    )
+    cumulative = np.cumsum(interpolation, axis=1)
+    return FineGrid(points, *map(_single_precision, (functions, at_nodes, cumulative)))
+
+
+def _single_precision(values: Array) -> Array:
+    return np.where(np.abs(values) < 1e-10, 0, values).astype(np.float32)  # denormals are very slow
 
 
 def draw_positions(tensors: list[Array], electrons: int, uniform: Array) -> tuple[Array, Array]:
@@ -35,12 +74,13 @@ def draw_positions(tensors: list[Array], electrons: int, uniform: Array) -> tupl
             cumulative = np.cumsum(np.sum(parts**2, axis=2), axis=1)
             given = branches[each, _invert(cumulative, uniform[site])]
         else:
-            grid, on_grid = _fine_grid(tensor.shape[1])
-            probabilities = _probabilities(parts, on_grid)
-            cumulative = np.cumsum(probabilities, axis=1)
+            grid = fine_grid(tensor.shape[1])
+            cumulative = _probabilities(parts, grid.at_nodes) @ grid.cumulative
             drawn = _invert(cumulative, uniform[site])
-            positions.append(grid[drawn])
-            wave_functions.append(on_grid[drawn])
+            # A crossing can be narrower than a cell, so the positions fill each cell evenly.
+            offsets = _within_cells(cumulative, drawn, uniform[site]) - 0.5
+            positions.append(grid.points[drawn] + grid.spacing * offsets)
+            wave_functions.append(grid.functions[drawn])
             given = _at_positions(branches, wave_functions[-1])
         given = _normalised(given)
 
@@ -74,29 +114,15 @@ def _invert(cumulative: Array, uniform: Array) -> Array:
     return (cumulative >= thresholds[:, None]).argmax(axis=1)
 
 
-def _probabilities(parts: Array, on_grid: Array) -> Array:
-    """|psi|^2 at each point of the fine grid (points, x), summed over the states of the right bond."""
-    points, levels, b = parts.shape
-    if 2 * levels > b:
-        amplitudes = on_grid @ parts  # point x b
-        return np.einsum("pxb,pxb->px", amplitudes, amplitudes)
-    # With few levels, their density matrix is the shorter way.
-    densities = parts @ parts.mT  # point s s'
-    products = on_grid[:, :, None] * on_grid[:, None]  # x s s'
-    return densities.reshape(points, -1) @ products.reshape(len(on_grid), -1).T
+def _within_cells(cumulative: Array, drawn: Array, uniform: Array) -> Array:
+    """How far through the column that `_invert` drew each row's share lies, from 0 to 1."""
+    each = np.arange(len(drawn))
+    after = cumulative[each, drawn]
+    before = np.where(drawn > 0, cumulative[each, drawn - 1], 0)
+    return np.clip((uniform * cumulative[:, -1] - before) / (after - before + 1e-30), 0, 1)
 
 
-@functools.lru_cache(maxsize=64)
-def _fine_grid(levels: int) -> tuple[Array, Array]:
-    """A finer grid than a site's own, and the matrix (x, s) that takes a wave function onto it."""
-    reach = math.sqrt(2 * levels) + 2.5
-    x = np.linspace(-reach, reach, POINTS_PER_LEVEL * levels + 48)
-    functions = [np.zeros_like(x), np.exp(-(x**2) / 2)]
-    for n in range(1, levels):
-        functions.append(
-            math.sqrt(2 / n) * x * functions[-1] - math.sqrt(1 - 1 / n) * functions[-2]
-        )
-    _, to_levels = sites.grid(levels)
-    on_grid = np.transpose(functions[1:]) @ to_levels
-    on_grid[np.abs(on_grid) < 1e-10] = 0  # denormal numbers are very slow
-    return x, on_grid.astype(np.float32)
+def _probabilities(parts: Array, at_nodes: Array) -> Array:
+    """|psi|^2 at the nodes (points, nodes), summed over the states of the right bond."""
+    amplitudes = at_nodes @ parts  # point node b
+    return np.einsum("pxb,pxb->px", amplitudes, amplitudes)
