@@ -42,6 +42,9 @@ print(json.dumps(sum(found, [])))
 """
 
 
+SMALL_KERNEL = "import shsim.theory as t; print(t.memory_direct(0.1, [1] * 9, [0] * 9, 0)[0][-1])"
+
+
 def python(script, **environment):
     command = [sys.executable, "-c", script]
     return subprocess.Popen(command, env=os.environ | environment, stdout=-1, stderr=-1, text=True)
@@ -141,11 +144,43 @@ def test_kernels_take_no_powers_and_read_nothing_from_a_file_that_the_cache_igno
 
 
 def test_of_two_processes_with_one_empty_cache_one_compiles_and_says_so(tmp_path):
-    script = "import shsim.theory as t; print(t.memory_direct(0.1, [1] * 9, [0] * 9, 0)[0][-1])"
     settings = {"NUMBA_CACHE_DIR": str(tmp_path), "SHSIM_PROGRESS": "1"}
-    together = [python(script, **settings) for _ in range(2)]
+    together = [python(SMALL_KERNEL, **settings) for _ in range(2)]
     outputs = [process.communicate() for process in together]
-    outputs.append(python(script, **settings).communicate())
+    outputs.append(python(SMALL_KERNEL, **settings).communicate())
     assert [float(out) for out, _ in outputs] == pytest.approx([np.cos(0.8) ** 2] * 3, abs=3e-3)
     assert sorted("Compiling" in errors for _, errors in outputs[:2]) == [False, True]
     assert outputs[2][1] == "" and len(list(tmp_path.rglob("*.nbc"))) == 1
+
+
+FILE_SIZE = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))\n"
+NO_ROOM_FOR = """
+import os, sys
+def refuse(event, arguments):
+    makes_file = event == "open" and arguments[2] & os.O_CREAT
+    if (makes_file or event == "os.mkdir") and {0!r} in str(arguments[0]):
+        raise OSError(28, "No space left on device")
+sys.addaudithook(refuse)
+"""
+FULL_DISKS = {
+    "no bytes": FILE_SIZE.format(0),
+    "room for the index alone": FILE_SIZE.format(4096),
+    "no room for the lock": NO_ROOM_FOR.format(".lock"),
+    "no room for the mark": NO_ROOM_FOR.format(".done"),
+    "no room for numba's folder": NO_ROOM_FOR.format(f"{os.sep}shsim_"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="Only POSIX limits the size of files.")
+@pytest.mark.parametrize("disk", FULL_DISKS)
+def test_on_a_full_disk_a_kernel_runs_and_is_kept_nowhere_else(disk, tmp_path):
+    strays = set(PACKAGE.rglob("*.nb[ci]"))
+    twice = f"{SMALL_KERNEL}\n{SMALL_KERNEL}"
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+    output, errors = python(FULL_DISKS[disk] + twice, **settings).communicate()
+    assert not errors
+    assert list(map(float, output.split())) == pytest.approx([np.cos(0.8) ** 2] * 2, abs=3e-3)
+    is_kept = disk in ("no room for the lock", "no room for the mark")
+    assert any(tmp_path.rglob("*.nbc")) == is_kept
+    assert set(PACKAGE.rglob("*.nb[ci]")) == strays

@@ -1,5 +1,6 @@
 """The decorators that hand functions to numba, and the cache that keeps what it has compiled."""
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -80,16 +81,27 @@ def entry(title: str) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         if _config.DISABLE_JIT:
             return np.errstate(all="ignore")(function)
-        dispatcher = _cached_dispatcher(function)
+        uncached = numba.njit(**ENTRY_OPTIONS)(function)
+        cached = _cached_dispatcher(function)
+        dispatcher = uncached if cached is None else cached
         compiled_for: set[tuple[str, ...]] = set()
 
         @functools.wraps(function)
         def call(*arguments: object) -> object:
             kinds = tuple(type(value).__name__ for value in arguments)
-            if kinds not in compiled_for:
-                _compile(dispatcher, arguments, title, "-".join(kinds))
-                compiled_for.add(kinds)
-            return dispatcher(*arguments)
+            try:
+                if kinds not in compiled_for:
+                    compiled_for.add(kinds)
+                    if cached is None:
+                        _announce(title)
+                    else:
+                        _compile(cached, arguments, title, "-".join(kinds))
+                return dispatcher(*arguments)
+            except OSError:
+                # No kernel touches a file, so the cache has failed, and the kernel has not yet run.
+                # numba keeps in memory what it has compiled but could not save.
+                is_in_memory = _signature(arguments) in dispatcher.signatures
+                return (dispatcher if is_in_memory else uncached)(*arguments)
 
         return cast(Function, call)
 
@@ -97,28 +109,43 @@ def entry(title: str) -> Callable[[Function], Function]:
 
 
 def _cached_dispatcher(function: Callable[..., Any]) -> Any:
-    """numba's wrapper of `function`. numba reads where to cache it from its settings, at this moment."""
+    """numba's wrapper of `function`, which keeps it in CACHE, or None if numba cannot write there.
+
+    numba reads where to cache it from its settings, at this moment. If that folder fails, it turns to
+    others, in which a kernel could be stale.
+    """
+    if CACHE is None:
+        return None
     users_folder = _config.CACHE_DIR
     _config.CACHE_DIR = str(CACHE)
     try:
-        return numba.njit(cache=CACHE is not None, **ENTRY_OPTIONS)(function)
+        dispatcher = numba.njit(cache=True, **ENTRY_OPTIONS)(function)
+    except RuntimeError:  # It found no folder at all.
+        return None
     finally:
         _config.CACHE_DIR = users_folder
+    return dispatcher if Path(dispatcher.stats.cache_path).is_relative_to(CACHE) else None
 
 
 def _compile(dispatcher: Any, arguments: tuple[object, ...], title: str, kinds: str) -> None:
     """numba does not lock its cache. Here a second process waits, and then loads the first one's work."""
-    if CACHE is None:
-        _announce(title)
-        return
+    assert CACHE is not None
     name = f"{dispatcher.__module__}.{dispatcher.__name__}"
     done = CACHE / f"{name}-{kinds}.done"
-    CACHE.mkdir(parents=True, exist_ok=True)  # A user may delete it at any time.
-    with FileLock(CACHE / f"{name}.lock"):
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(
+            OSError
+        ):  # A full disk may still hold the kernel, if not the lock.
+            CACHE.mkdir(parents=True, exist_ok=True)  # A user may delete it at any time.
+            held.enter_context(FileLock(CACHE / f"{name}.lock"))
         if not done.exists():
             _announce(title)
-        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        dispatcher.compile(_signature(arguments))
         done.touch()
+
+
+def _signature(arguments: tuple[object, ...]) -> tuple[object, ...]:
+    return tuple(map(numba.typeof, arguments))
 
 
 def _announce(title: str) -> None:
