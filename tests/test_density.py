@@ -152,7 +152,6 @@ def test_mash_from_one_adiabat_estimates_the_coherence_too(state):
     adiabat = path.basis(packets)[state, :, 0]
     identity = np.eye(2)[..., None] * np.ones(TRAJECTORIES)
     swarm = launch(path, shsim.MASH(), packets, identity, state)
-    assert swarm.counted.all()
     follow(path, shsim.MASH(), swarm, adiabat, 0.02)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.ensembles.observables import OBSERVABLES, Snapshot
-from shsim.ensembles.sampling import Batch, Tally, draw
+from shsim.ensembles.sampling import KEYS, Batch, Tally, draw
 from shsim.interrupts import checkpoint
 from shsim.kernels import nuclei
 from shsim.methods.base import Clock, Start, Swarm, TrajectoryMethod
@@ -78,9 +78,9 @@ class RelaxationRun(NamedTuple):
 
         positions, momenta = start.sample(points[method_draws:])
         packets = nuclei.new_packets(start.surfaces, positions, momenta, 0, keys[which])
-        prepared_states = start.electrons.prepared_states()
+        prepared_states = start.electrons.prepared_states(keys[which] / KEYS)
         # This is the overlap of each adiabat m with each prepared state k, in each trajectory i.
-        basis = np.einsum("mai,ak->mki", start.adiabats(packets), prepared_states)
+        basis = np.einsum("mai,aki->mki", start.adiabats(packets), prepared_states)
         prepared = Start(packets, basis, start.electrons.leading, points[:method_draws])
         return self.method.start(start.surfaces, prepared)
 

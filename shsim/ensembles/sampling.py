@@ -18,6 +18,7 @@ from shsim.checks import Array
 
 LEAST_REPLICATES = 8  # There are more if each would otherwise be larger than a batch.
 MANY_DIMENSIONS = 100  # Beyond this, points are too large to keep, and slow to scramble in full.
+KEYS = 2**63  # how many keys there are for the trajectories' random streams
 RANDOM_BITS = 40  # the binary digits of a random coordinate
 
 # scipy loads its direction numbers on first use, and does not guard that against other threads.
@@ -66,7 +67,7 @@ def _draw_and_remember(batch: Batch, dimensions: int) -> tuple[Array, Array]:
 def _draw(batch: Batch, dimensions: int) -> tuple[Array, Array]:
     generator = np.random.default_rng([batch.seed, batch.first])
     trajectories = sum(batch.sizes)
-    keys = generator.integers(2**63, size=trajectories)
+    keys = generator.integers(KEYS, size=trajectories)
     integers = generator.integers(2**RANDOM_BITS, size=(dimensions, trajectories))
     points = (integers + 0.5) / 2**RANDOM_BITS
     if batch.sampling == "sobol":

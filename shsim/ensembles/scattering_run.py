@@ -123,7 +123,8 @@ class ScatteringRun(NamedTuple):
             self.surfaces, sample.position, sample.momentum, state, sample.keys
         )
         basis = np.broadcast_to(np.eye(states)[..., None], (states, states, len(sample.keys)))
-        return self.method.start(self.surfaces, Start(packets, basis, state, sample.draws))
+        start = Start(packets, basis, state, sample.draws, adiabatic=True)
+        return self.method.start(self.surfaces, start)
 
     def launch_at_region(self, sample: Sample, numbers: Array) -> Swarm:
         """The swarm of the trajectories with the given numbers, after their uncoupled approach."""

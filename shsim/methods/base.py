@@ -92,6 +92,9 @@ class Start(NamedTuple):
     basis: Array  # (adiabatic, prepared, n) unitary; each column is a prepared state
     state: int  # the prepared state that is occupied
     draws: Array  # (method.draws(states), n) uniform in (0, 1), the most evenly spread first
+    adiabatic: bool = (
+        False  # whether the prepared states are adiabatic by definition, as in `scatter`
+    )
 
     @property
     def amplitudes(self) -> Array:
@@ -102,12 +105,6 @@ class Start(NamedTuple):
     def populations(self) -> Array:
         """The adiabatic populations |c|^2 of `amplitudes`."""
         return self.amplitudes.real**2 + self.amplitudes.imag**2
-
-    @property
-    def adiabatic(self) -> bool:
-        """Whether the prepared states are the adiabatic ones."""
-        identity = np.eye(len(self.basis))[..., None]
-        return bool((self.basis == identity).all())
 
     @property
     def threshold_draws(self) -> Array:

@@ -4,15 +4,15 @@ Nothing is random but the initial amplitudes. A hop conserves energy, and a frus
 the momentum. Both act along the gradient of the difference of the two populations, as Runeson and
 Manolopoulos prescribe; for two states, that is the coupling vector.
 
-Two states that start on one adiabat follow J. R. Mannouch and J. O. Richardson, J. Chem. Phys. 158,
-104111 (2023): the spin is drawn from its hemisphere with the weight |S_z|, and the active state is
-counted. Their weight for a coherence is 2 where that for a population is 2 |S_z|, so the coherence is
-estimated as c_0 conj(c_1) / |S_z|, with the S_z of the start.
+Two states in `scatter` and `trace`, which start on an adiabat, follow J. R. Mannouch and
+J. O. Richardson, J. Chem. Phys. 158, 104111 (2023): the spin is drawn from its hemisphere with the weight
+|S_z|, and the active state is counted.
 
 All else follows J. E. Runeson and D. E. Manolopoulos, J. Chem. Phys. 159, 094115 (2023): amplitudes are
 drawn evenly from where the initial state's is the largest, and the density matrix is estimated as
 alpha |c><c| + (1 - alpha) / N, with alpha = (N - 1) / (1/2 + 1/3 + ... + 1/N). That estimate is right on
-average, but is not confined to [0, 1].
+average, but is not confined to [0, 1]. `relax` takes this form even where its initial diabat is an adiabat:
+the two forms differ, so a switch between them would make the result jump as a coupling vanishes.
 """
 
 from __future__ import annotations
@@ -50,7 +50,6 @@ class MASHSwarm(NamedTuple):
     amplitudes: Array  # (states, 2, n)
     previous: Array  # (states, n) the populations of the step before
     counted: Array  # (n,) whether the estimator is that of Mannouch and Richardson
-    coherence_weight: Array  # (n,) the factor on c_m conj(c_n) in the estimate of a coherence
     attempts: Array  # (n,) the hops attempted so far, frustrated ones included
 
 
@@ -92,17 +91,11 @@ class MASH(TrajectoryMethod):
         turns = np.vstack([np.zeros(n), start.draws[1:-1:2]])  # The first state needs no phase.
         prepared = np.sqrt(populations) * np.exp(2j * np.pi * turns)
         c = np.einsum("nki,ki->ni", start.basis, prepared)
-        if counted:
-            spin_z = np.abs(populations[0] - populations[1])
-            coherence_weight = 1 / spin_z
-        else:
-            coherence_weight = np.full(n, _alpha(surfaces.states))
         return MASHSwarm(
             packets=start.occupy(surfaces, np.abs(c).argmax(axis=0)),
             amplitudes=pack(c),
             previous=np.ascontiguousarray(np.abs(c) ** 2),
             counted=np.full(n, counted),
-            coherence_weight=coherence_weight,
             attempts=np.zeros(n, dtype=np.int64),
         )
 
@@ -110,8 +103,10 @@ class MASH(TrajectoryMethod):
         _advance(surfaces, swarm, clock, np.empty_like(swarm.previous))
 
     def density(self, swarm: MASHSwarm) -> Array:
+        if swarm.counted.all():
+            return super().density(swarm)
         density = density_of(swarm.amplitudes)
-        density *= swarm.coherence_weight
+        density *= _alpha(len(density))
         return with_diagonal(density, self.populations(swarm))
 
     def populations(self, swarm: MASHSwarm) -> Array:

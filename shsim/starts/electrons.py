@@ -27,17 +27,28 @@ class Electrons(NamedTuple):
         """The mean of a symmetric matrix among the diabats."""
         return np.vdot(self.amplitudes, matrix @ self.amplitudes).real
 
-    def prepared_states(self) -> Array:
-        """An orthonormal basis, as columns, whose column number `leading` is the initial state.
+    def prepared_states(self, chances: Array) -> Array:
+        """An orthonormal basis (diabatic, prepared, n) for each of n numbers between 0 and 1.
 
-        The other columns come from Householder's reflection of that diabat onto the initial state. If
-        the start is a single diabat, the basis is just the diabats.
+        Its column number `leading` is the initial state. The other columns come from Householder's
+        reflection of one diabat onto that state. If the start is a single diabat, they are the diabats.
+        Among three states or more, they change the result of MASH. The diabat is therefore drawn by its
+        population, which depends on no numbering, and does not jump where two populations are equal.
         """
-        largest = self.amplitudes[self.leading]
+        if len(self.amplitudes) == 2:
+            diabats, weights = np.array([self.leading]), np.ones(1)
+        else:
+            diabats = self.populated
+            weights = np.abs(self.amplitudes[diabats]) ** 2
+        bases = np.stack([self._reflection(diabat) for diabat in diabats], axis=-1)
+        return bases[..., np.searchsorted(np.cumsum(weights)[:-1], chances)]
+
+    def _reflection(self, diabat: int) -> Array:
         normal = self.amplitudes.copy()
-        normal[self.leading] += largest / abs(largest)
+        normal[diabat] += np.sign(normal[diabat])
         normal /= np.linalg.norm(normal)
         states = np.eye(len(normal)) - 2 * np.outer(normal, normal.conj())
+        states[:, diabat] = states[:, self.leading]
         states[:, self.leading] = self.amplitudes
         return states
 
