@@ -109,12 +109,14 @@ class Tally(NamedTuple):
     """The sums from which the mean of a real or complex quantity, and its error, follow.
 
     They run over independent units. With Sobol points a unit is a replicate, and with random points
-    it is one trajectory. Below, a unit has n trajectories, whose values add up to s.
+    it is one trajectory. Below, a unit has n trajectories, whose deviations from `centre` add up to s.
+    Sums of the values themselves would lose the error of a quantity that lies far from zero.
     """
 
     units: int
     trajectories: float  # the sum of n
     squared_sizes: float  # the sum of n^2
+    centre: Array  # the value of the first trajectory
     total: Array  # the sum of s
     squared_totals: Array  # the sum of |s|^2
     sized_totals: Array  # the sum of n s
@@ -123,13 +125,14 @@ class Tally(NamedTuple):
     @classmethod
     def of(cls, values: Array, batch: Batch) -> "Tally":
         """`values` has one entry for each trajectory of the batch along its last axis."""
+        deviations = values - values[..., :1]
         if batch.sampling == "sobol":
             sizes = np.array(batch.sizes, dtype=float)
             starts = np.cumsum((0, *batch.sizes[:-1]))
-            totals = np.add.reduceat(values, starts, axis=-1)
+            totals = np.add.reduceat(deviations, starts, axis=-1)
         else:
             sizes = np.ones(values.shape[-1])
-            totals = values
+            totals = deviations
         spread = np.ptp(values.real, axis=-1)
         if np.iscomplexobj(values):
             spread = spread + np.ptp(values.imag, axis=-1)
@@ -137,6 +140,7 @@ class Tally(NamedTuple):
             units=len(sizes),
             trajectories=sizes.sum(),
             squared_sizes=(sizes**2).sum(),
+            centre=values[..., 0].copy(),
             total=totals.sum(axis=-1),
             squared_totals=_squared_modulus(totals).sum(axis=-1),
             sized_totals=(sizes * totals).sum(axis=-1),
@@ -147,6 +151,7 @@ class Tally(NamedTuple):
     def stack(cls, tallies: list["Tally"]) -> "Tally":
         """Tallies of the same trajectories, side by side along a new last axis."""
         return tallies[0]._replace(
+            centre=np.stack([tally.centre for tally in tallies], axis=-1),
             total=np.stack([tally.total for tally in tallies], axis=-1),
             squared_totals=np.stack([tally.squared_totals for tally in tallies], axis=-1),
             sized_totals=np.stack([tally.sized_totals for tally in tallies], axis=-1),
@@ -155,19 +160,36 @@ class Tally(NamedTuple):
 
     def plus(self, other: "Tally") -> "Tally":
         """The tally of the same quantity over the trajectories of both."""
+        other = other._about(self.centre)
         return Tally(
             units=self.units + other.units,
             trajectories=self.trajectories + other.trajectories,
             squared_sizes=self.squared_sizes + other.squared_sizes,
+            centre=self.centre,
             total=self.total + other.total,
             squared_totals=self.squared_totals + other.squared_totals,
             sized_totals=self.sized_totals + other.sized_totals,
             spread=self.spread + other.spread,
         )
 
+    def _about(self, centre: Array) -> "Tally":
+        """The same tally, with its deviations taken from another centre."""
+        shift = centre - self.centre
+        return self._replace(
+            centre=centre,
+            total=self.total - shift * self.trajectories,
+            squared_totals=self._squares_about(shift),
+            sized_totals=self.sized_totals - shift * self.squared_sizes,
+        )
+
+    def _squares_about(self, shift: Array) -> Array:
+        """The sum over the units of |s - n shift|^2, multiplied out."""
+        cross_term = (2 * shift.conj() * self.sized_totals).real
+        return self.squared_totals - cross_term + _squared_modulus(shift) * self.squared_sizes
+
     @property
     def mean(self) -> Array:
-        return np.asarray(self.total / self.trajectories)
+        return np.asarray((self.centre * self.trajectories + self.total) / self.trajectories)
 
     @property
     def error(self) -> Array:
@@ -175,12 +197,9 @@ class Tally(NamedTuple):
 
         One trajectory has no spread, so it gets the largest error that a probability can have, 1/2.
         """
-        mean = self.mean
         if self.units == 1:
-            return np.full(mean.shape, 0.5)
-        # This is the sum over the units of |s - n mean|^2, multiplied out.
-        cross_term = (2 * mean.conj() * self.sized_totals).real
-        squares = self.squared_totals - cross_term + _squared_modulus(mean) * self.squared_sizes
+            return np.full(self.total.shape, 0.5)
+        squares = self._squares_about(self.total / self.trajectories)
         above_rounding = squares > 1e-14 * self.squared_totals
         # Evenly spread replicates can agree by chance, and still be one count away from the truth.
         if_all_agree = np.where(self.spread > 1e-6, 1, 0)
