@@ -248,8 +248,11 @@ def potential(tmp_path):
     [
         ({"lambda_soc": ["1 3 7 R 0.002", "3 1 7 R 0.002"]}, (0, 2), 0.004, "9: .*added to line 8"),
         ({"lambda_soc": ["1 3 7 R 0.002", "1 3 7 R 0.003"]}, (0, 2), 0.005, "added to"),
-        ({"lambda_soc": ["1 3 7 I 0.002", "3 1 7 I 0.003"]}, (0, 2), 0.005, "added to"),
-        ({"lambda_soc": ["1 3 7 I 0.002", "3 1 7 I -0.002"]}, (0, 2), 0, "added to"),
+        ({"lambda_soc": ["1 3 7 I 0.002", "3 1 7 I 0.003"]}, (0, 2), 0.001, "conjugate"),
+        ({"lambda_soc": ["1 3 7 I 0.002", "3 1 7 I 0.002"]}, (0, 2), 0, "conjugate"),
+        ({"lambda_soc": ["1 3 7 I 0.002", "1 3 7 I 0.003"]}, (0, 2), 0.005, "row is added to"),
+        ({"lambda_soc": ["3 3 7 I 0.002"]}, (2, 2), 0, "cancels itself"),
+        ({"lambda_soc": ["1 3 7 I 0.002", "3 1 7 I -0.002"]}, (0, 2), 0.004, "conjugate"),
         ({"lambda_soc": ["3 3 7 R 0.002"]}, (2, 2), 0.004, "counts twice"),
         ({"eta": ["1 2 1 0.002"]}, (0, 1), 0, "line 8: .*is ignored"),
         ({"eta": ["1 2 1 0.002", "1 1 2 0.003"]}, (0, 1), 0.003, "line 8: .*is ignored"),

@@ -218,23 +218,33 @@ def _slopes(block: Block, components: int, mode_count: int) -> Iterator[Term]:
 
 
 def _summed_slopes(slopes: list[Term], surprises: Lines) -> list[Term]:
-    """SHARC adds each row to both (i, j) and (j, i), so the rows of a pair add up in either order."""
+    """SHARC adds each row at (i, j), and its complex conjugate at (j, i), even if i = j."""
     terms = []
     first_rows: dict[tuple[frozenset[int], Modes, bool], Term] = {}
     for slope in slopes:
         is_imaginary = slope.value.imag != 0
         pair = frozenset([slope.row, slope.column])
         first = first_rows.setdefault((pair, slope.modes, is_imaginary), slope)
-        if first is not slope:
+        if is_imaginary and first.row != slope.row:
+            surprises[slope.line] = (
+                f"the complex conjugate of this row is added to line {first.line}, which names the same "
+                "states in the other order, as in SHARC. If you do not mean their sum, keep only one."
+            )
+        elif first is not slope:
             surprises[slope.line] = _added_to(first.line)
-        if slope.row == slope.column:
+        if slope.row != slope.column:
+            terms += _with_mirror(slope)
+        elif is_imaginary:
+            surprises[slope.line] = (
+                "this imaginary row of lambda_soc cancels itself, as in SHARC, since it lies on the "
+                "diagonal. Check its states."
+            )
+        else:
             surprises[slope.line] = (
                 "this row of lambda_soc counts twice, as in SHARC, since it lies on the diagonal. If "
                 "you mean it once, halve it."
             )
             terms.append(slope._replace(value=2 * slope.value))
-        else:
-            terms += _with_mirror(slope._replace(row=first.row, column=first.column))
     return terms
 
 
