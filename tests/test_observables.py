@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.linalg import expm
 
@@ -159,6 +160,16 @@ def test_the_samples_are_the_trajectories_behind_the_means():
     ).position_1.mean().tolist() == pytest.approx(run.position[:, 1])
     mean_field = shsim.relax(MOLECULE, 1, "ehrenfest", observe="samples", trajectories=4)
     assert (mean_field.samples.state == -1).all()
+
+
+def test_the_density_matrix_comes_back_from_a_csv_file_as_numbers(tmp_path):
+    run = shsim.relax(MOLECULE, [0, 1], "fssh", observe="density", trajectories=16, **START)
+    run.to_frame().to_csv(tmp_path / "run.csv")
+    table = pd.read_csv(tmp_path / "run.csv")
+    assert np.abs(run.density.imag).max() > 0.01
+    for m, n in np.ndindex(run.density.shape[1:]):
+        element = table[f"density_{m}_{n}_real"] + 1j * table[f"density_{m}_{n}_imag"]
+        assert element.to_numpy() == pytest.approx(run.density[:, m, n], abs=1e-14)
 
 
 def test_observables_are_tabulated_drawn_saved_and_repeated(tmp_path):

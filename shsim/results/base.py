@@ -34,6 +34,10 @@ class Result:
 
     def to_frame(self) -> pd.DataFrame:
         """Make a pandas table, with a column for each quantity and state, and then for their errors."""
+        return self._table()
+
+    def _table(self) -> pd.DataFrame:
+        """The table that the result shows of itself."""
         import pandas as pd
 
         field, heading = self.axis
@@ -70,9 +74,9 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        table = self.to_frame().to_string(**self._table_style)
+        table = self._table().to_string(**self._table_style)
         return f"{self._title}\n{table}"
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(**self._table_style)
+        table = self._table().to_html(**self._table_style)
         return f"<p><b>{html.escape(self._title)}</b></p>{table}"

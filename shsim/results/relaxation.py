@@ -206,8 +206,21 @@ class Relaxation(Result):
 
         If states share a label, as a triplet's do, `by_label` adds up their diabatic populations. The
         error of such a sum is the sum of the errors, which is an upper bound.
+
+        A CSV file holds complex numbers only as text. The last columns therefore repeat each complex
+        one in two real parts, such as `density_0_1_real` and `density_0_1_imag`.
         """
-        frame = super().to_frame()
+        import pandas as pd
+
+        frame = self._table(by_label)
+        parts = {}
+        for heading, column in frame.select_dtypes("complex").items():
+            parts[f"{heading}_real"] = column.to_numpy().real
+            parts[f"{heading}_imag"] = column.to_numpy().imag
+        return pd.concat([frame, pd.DataFrame(parts, frame.index)], axis=1) if parts else frame
+
+    def _table(self, by_label: bool = True) -> pd.DataFrame:
+        frame = super()._table()
         distinct_labels = dict.fromkeys(self.labels)
         if by_label and len(distinct_labels) < len(self.labels):
             by_state = [column for column in frame if column.startswith("diabatic")]
