@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import math
 import os
@@ -8,6 +9,7 @@ import pytest
 
 import shsim
 from helpers import ROOT
+from shsim.methods.base import METHODS
 
 
 def own_model():
@@ -129,6 +131,46 @@ def test_estimates_that_rightly_leave_0_to_1_still_load(method, tmp_path):
     run = shsim.relax("spin_boson", np.arange(30), method, trajectories=1)
     run.save(tmp_path / "run.json")
     assert np.abs(shsim.load(tmp_path / "run.json").diabatic - 0.5).max() > 0.5
+
+
+@pytest.fixture(params=["own", "ehrenfest"])
+def own_name(request, monkeypatch):
+    """The name of a user's method: a new one, or that which it inherits."""
+    monkeypatch.setattr("shsim.methods.base.METHODS", dict(METHODS))
+    return request.param
+
+
+@pytest.mark.parametrize(("scale", "shift"), [(9, -4), (0.7, 0)], ids=["unbounded", "unnormalised"])
+@pytest.mark.parametrize("task", ["scatter", "relax"])
+def test_whatever_a_users_method_estimates_loads_unless_it_is_damaged(
+    own_name, task, scale, shift, tmp_path
+):
+    @dataclasses.dataclass(frozen=True)
+    class Own(shsim.Ehrenfest):
+        name = own_name
+        windows: tuple = ((0, 1), (2,))
+
+        def density(self, swarm):
+            return scale * super().density(swarm) + shift * np.eye(2)[..., None]
+
+        def populations(self, swarm):
+            return np.einsum("nni->ni", self.density(swarm)).real
+
+    problem = ("sac", [10]) if task == "scatter" else ("spin_boson", [0, 1])
+    result = getattr(shsim, task)(*problem, Own(), trajectories=8)
+    path = tmp_path / "own.json"
+    result.save(path)
+    assert shsim.load(path).to_frame().equals(result.to_frame())
+
+    document = json.loads(path.read_text())
+    if own_name == "own":
+        as_release_1_3 = {key: value for key, value in document.items() if key != "checksum"}
+        path.write_text(json.dumps(as_release_1_3))
+        assert shsim.load(path).to_frame().equals(result.to_frame())
+    document["data"][result.quantities[0]][0][0] += 0.1
+    path.write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="damaged"):
+        shsim.load(path)
 
 
 def test_every_curve_of_a_plot_has_its_own_label():

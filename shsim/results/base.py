@@ -32,6 +32,11 @@ class Result:
         """The names of the arrays that each have an `_error` beside them."""
         raise NotImplementedError
 
+    @property
+    def _probabilities(self) -> tuple[Array, ...]:
+        """Tables whose rows should each be a complete set of probabilities."""
+        raise NotImplementedError
+
     def to_frame(self) -> pd.DataFrame:
         """Make a pandas table, with a column for each quantity and state, and then for their errors."""
         return self._table()
@@ -52,7 +57,8 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Save the result as JSON, for `shsim.load`. If writing fails, an existing file is left intact."""
-        storage.write(path, type(self).__name__.lower(), self.data(), self.settings)
+        checksum = storage.checksum(self._probabilities)
+        storage.write(path, type(self).__name__.lower(), self.data(), self.settings, checksum)
 
     def data(self) -> dict[str, Array]:
         """Everything that is saved besides the settings."""

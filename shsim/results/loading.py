@@ -16,6 +16,8 @@ from shsim.results.scattering import Scattering
 
 Document = dict[str, Any]
 SLACK = 0.01  # by which rounding, or a solver's error, may carry a probability past its bounds
+# The methods whose estimates are known to stay within, or near, the bounds of a probability
+BOUNDED = "bcsh edc ehrenfest exact fssh markov mash pc-fssh virtual virtual-overlap".split()
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -38,9 +40,10 @@ def load(path: str | os.PathLike[str]) -> Any:
         if version != storage.VERSION:
             raise ValueError(f"its version is {version!r}, not a whole number from 1 up")
         read = {"scattering": _scattering, "relaxation": _relaxation}[document["kind"]]
-        result: Result = read(document["data"], document["settings"])
+        result: Result = read(document["data"], storage.decoded(document["settings"]))
+        _check_probabilities(result, document.get("checksum"))
         repr(result)  # this reads every column and the settings, so damage shows here, not later
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+    except (AttributeError, IndexError, KeyError, OverflowError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is damaged ({error!r}). Restore it, or repeat the calculation."
         ) from None
@@ -52,7 +55,6 @@ def _scattering(data: Document, settings: Document) -> Scattering:
     channels = (len(momenta), count_states(settings["model"]))
     shapes = {"transmitted": channels, "reflected": channels, "unfinished": (len(momenta),)}
     means, errors = _means_and_errors(data, shapes)
-    _check_probabilities(np.column_stack(list(means.values())), _slack(settings))
     named_errors = {f"{name}_error": error for name, error in errors.items()}
     return Scattering(settings, momenta, **means, **named_errors)
 
@@ -74,9 +76,6 @@ def _relaxation(data: Document, settings: Document) -> Relaxation:
     means, errors = _means_and_errors(
         data, {name: shapes[name] for name in names if name != "samples"}
     )
-    _check_probabilities(means["adiabatic"], _slack(settings) + errors["adiabatic"])
-    # Through its coherences, a single trajectory's estimate of a diabat may leave [0, 1] by up to 1/2.
-    _check_probabilities(means["diabatic"], _slack(settings) + 0.5)
 
     samples = None
     if "samples" in names:
@@ -84,7 +83,7 @@ def _relaxation(data: Document, settings: Document) -> Relaxation:
         samples = Samples(
             position=_array("position", data["samples"], (*each, modes)),
             momentum=_array("momentum", data["samples"], (*each, modes)),
-            state=_array("state", data["samples"], each).astype(int),
+            state=_array("state", data["samples"], each, int),
         )
     return Relaxation.of(settings, times, means, errors, samples, _solver(data, settings))
 
@@ -118,11 +117,11 @@ def _means_and_errors(
     return means, errors
 
 
-def _array(name: str, data: Document, shape: tuple[int, ...]) -> Array:
+def _array(name: str, data: Document, shape: tuple[int, ...], dtype: type = float) -> Array:
     """Only the density matrix is complex."""
     if name == "density":
         return _array("real", data[name], shape) + 1j * _array("imag", data[name], shape)
-    array = np.array(data[name], dtype=float)
+    array: Array = np.asarray(data[name], dtype=dtype)
     if not np.isfinite(array).all():
         raise ValueError("a number is missing")
     if array.shape != shape:
@@ -130,14 +129,24 @@ def _array(name: str, data: Document, shape: tuple[int, ...]) -> Array:
     return array
 
 
-def _slack(settings: Document) -> float:
-    """A single trajectory of MASH may estimate a population far outside [0, 1]."""
-    if settings["method"]["name"] == "mash":
-        return count_states(settings["model"])
-    return SLACK
+def _check_probabilities(result: Result, checksum: object) -> None:
+    """Refuse probabilities that the result's method cannot have given.
 
-
-def _check_probabilities(rows: Array, slack: Array | float) -> None:
-    outside = (np.abs(rows - 0.5) > 0.5 + slack).any()
-    if outside or np.abs(rows.sum(axis=1) - 1).max() > SLACK:
-        raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")
+    A user's method may estimate any numbers, under any name, so those that match their checksum always
+    pass. Files up to release 1.3 have no checksum.
+    """
+    if checksum == storage.checksum(result._probabilities):
+        return
+    method = result.settings["method"]["name"]
+    if checksum is None and method not in BOUNDED:
+        return
+    slacks: list[Array | float] = [SLACK]
+    if isinstance(result, Relaxation):
+        # Through its coherences, one trajectory's estimate of a diabat may leave [0, 1] by up to 1.
+        slacks = [SLACK + result.adiabatic_error, SLACK + 1]
+    for rows, slack in zip(result._probabilities, slacks, strict=True):
+        if method == "mash":
+            slack = slack + count_states(result.settings["model"])
+        outside = method in BOUNDED and (np.abs(rows - 0.5) > 0.5 + slack).any()
+        if outside or np.abs(rows.sum(axis=1) - 1).max() > SLACK:
+            raise ValueError("its probabilities do not lie between 0 and 1, or do not sum to 1")

@@ -161,6 +161,10 @@ class Relaxation(Result):
         return POPULATIONS + tuple(name for name in OBSERVABLES if name in self.observed)
 
     @property
+    def _probabilities(self) -> tuple[Array, ...]:
+        return self.adiabatic, self.diabatic
+
+    @property
     def labels(self) -> tuple[str, ...]:
         numbers = [str(state) for state in range(self.diabatic.shape[1])]
         return tuple(self.settings["model"].get("labels", numbers))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from shsim.checks import Array
 from shsim.results.base import Result
 
@@ -43,6 +45,10 @@ class Scattering(Result):
     @property
     def quantities(self) -> tuple[str, ...]:
         return ("transmitted", "reflected", "unfinished")
+
+    @property
+    def _probabilities(self) -> tuple[Array, ...]:
+        return (np.column_stack([self.transmitted, self.reflected, self.unfinished]),)
 
     def plot(self, *others: Scattering) -> Figure:
         """Plot each channel's probability against the momentum, together with any `others`."""

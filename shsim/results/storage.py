@@ -1,17 +1,20 @@
 """Results on disk: one JSON document, described in docs/files.md."""
 
 import contextlib
+import hashlib
 import json
 import math
 import os
 import secrets
 import shutil
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from shsim.models.descriptions import with_plain_lists
+from shsim.checks import Array
+from shsim.models.descriptions import plain
 from shsim.version import __version__
 
 FORMAT = "shsim-result"
@@ -20,17 +23,21 @@ INFINITY = {"float": "inf"}  # JSON has none, and some settings may be infinite
 
 
 def write(
-    path: str | os.PathLike[str], kind: str, data: dict[str, Any], settings: dict[str, Any]
+    path: str | os.PathLike[str],
+    kind: str,
+    data: dict[str, Any],
+    settings: dict[str, Any],
+    checksum: str,
 ) -> None:
     document = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"shsim {__version__}",
         "kind": kind,
+        "checksum": checksum,
         "data": _encode(data),
         "settings": _encode(settings),
     }
-    text = json.dumps(document, allow_nan=False) + "\n"
     target = Path(path).expanduser().resolve()
     failure = f"Cannot save to {path}"
     if not target.parent.is_dir():
@@ -40,10 +47,19 @@ def write(
     if target.exists() and _is_read_only(target):
         raise PermissionError(f"{failure}: it is read-only. Make it writable, or use a new name.")
     try:
-        _replace(target, text)
+        _replace(target, [json.dumps(document, allow_nan=False, default=np.ndarray.tolist)])
     except OSError as error:
         remedy = "Choose a folder that is writable and has room."
         raise type(error)(f"{failure}: {error.strerror or error}. {remedy}") from None
+
+
+def checksum(arrays: Iterable[Array]) -> str:
+    """A digest of the arrays' values, which does not depend on how they are laid out or written."""
+    digest = hashlib.sha256()
+    for values in arrays:
+        without_negative_zeros = values + 0.0
+        digest.update(without_negative_zeros.astype("<f8").tobytes())
+    return digest.hexdigest()
 
 
 def _is_read_only(file: Path) -> bool:
@@ -52,12 +68,13 @@ def _is_read_only(file: Path) -> bool:
     return not (anyone_may_write and os.access(file, os.W_OK))
 
 
-def _replace(target: Path, text: str) -> None:
+def _replace(target: Path, pieces: Iterable[str]) -> None:
     """Write beside the target and then take its place, so that it is never half written."""
     partial = target.with_name(f".{secrets.token_hex(6)}.partial")
     try:
         with partial.open("x", encoding="utf-8") as file:
-            file.write(text)
+            file.writelines(pieces)
+            file.write("\n")
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
@@ -70,8 +87,9 @@ def _replace(target: Path, text: str) -> None:
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        document = json.loads(Path(path).expanduser().read_bytes(), object_hook=_decode)
-    except (ValueError, RecursionError) as error:
+        with Path(path).expanduser().open("rb") as file:
+            document = json.load(file)
+    except (IndexError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is not a shsim result, or it was cut short: {error}. "
             "Give a file that result.save wrote."
@@ -88,17 +106,22 @@ def _encode(value: Any) -> Any:
     """`value`, with whatever JSON lacks written in what it has."""
     if isinstance(value, dict):
         return {key: _encode(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray):
-        if np.iscomplexobj(value):
-            return {"real": value.real.tolist(), "imag": value.imag.tolist()}
-        return value.tolist()
+    if isinstance(value, np.ndarray) and np.iscomplexobj(value):
+        return {"real": value.real, "imag": value.imag}
     if isinstance(value, float) and value == math.inf:
         return INFINITY
     return value
 
 
-def _decode(value: dict[str, Any]) -> Any:
-    if value == INFINITY:
-        return math.inf
-    is_in_settings = any(key in value for key in ("method", "name", "reorganisation"))
-    return with_plain_lists(value) if is_in_settings else value
+def decoded(setting: Any) -> Any:
+    """A setting as it was before it was saved, with each long list of numbers as `Numbers`."""
+    if isinstance(setting, dict):
+        if setting == INFINITY:
+            return math.inf
+        return {key: decoded(item) for key, item in setting.items()}
+    if isinstance(setting, list | np.ndarray):
+        with contextlib.suppress(ValueError):  # An option of a user's method may be ragged.
+            values = np.asarray(setting)
+            if np.issubdtype(values.dtype, np.number):
+                return plain(values)
+    return setting
