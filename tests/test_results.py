@@ -3,6 +3,7 @@ import json
 import math
 import os
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ import pytest
 import shsim
 from helpers import ROOT
 from shsim.methods.base import METHODS
+from shsim.results import streaming
+from shsim.results.relaxation import Samples
 
 
 def own_model():
@@ -171,6 +174,83 @@ def test_whatever_a_users_method_estimates_loads_unless_it_is_damaged(
     path.write_text(json.dumps(document))
     with pytest.raises(ValueError, match="damaged"):
         shsim.load(path)
+
+
+def with_samples(times, trajectories, modes):
+    """A result with random numbers for its samples, which no run has to make."""
+    model = shsim.models.spin_boson(modes)
+    run = shsim.relax(model, np.arange(times) / 100, "ehrenfest", observe="samples", trajectories=1)
+    generator = np.random.default_rng(0)
+    position, momentum = generator.normal(size=(2, times, trajectories, modes))
+    samples = Samples(position, momentum * 1e-9, generator.integers(2, size=(times, trajectories)))
+    settings = run.settings | {"trajectories": trajectories}
+    return dataclasses.replace(run, settings=settings, observed={"samples": samples})
+
+
+def with_peak_memory(function, *arguments):
+    tracemalloc.start()
+    try:
+        return function(*arguments), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [(5, 1000, 30), (1, 60_000, 2)])
+def test_saving_and_loading_take_little_more_memory_than_the_result(shape, tmp_path):
+    """Python's numbers and the whole text would take over six times the arrays' size."""
+    run = with_samples(*shape)
+    size = sum(values.nbytes for values in run.samples)
+    repr(run)  # What this imports does not count.
+    _, to_save = with_peak_memory(run.save, tmp_path / "run.json")
+    loaded, to_load = with_peak_memory(shsim.load, tmp_path / "run.json")
+    assert to_save < 0.5 * size and to_load < 1.5 * size
+    assert all(map(np.array_equal, loaded.samples, run.samples))
+
+
+@pytest.mark.parametrize("block", [16, 17, 61, 256])
+@pytest.mark.parametrize("shape", [(3, 40, 5), (1, 200, 1), (30, 1, 2)])
+def test_a_file_is_the_same_wherever_its_blocks_end(block, shape, tmp_path, monkeypatch):
+    run, path = with_samples(*shape), tmp_path / "run.json"
+    monkeypatch.setattr(streaming, "BLOCK_NUMBERS", block // 4)
+    monkeypatch.setattr(streaming, "BLOCK_BYTES", block)
+    run.save(path)
+    document = json.loads(path.read_text())
+    assert path.read_text() == json.dumps(document) + "\n"
+    assert document["data"]["samples"]["momentum"] == run.samples.momentum.tolist()
+    for layout in ({}, {"indent": 1, "sort_keys": True}, {"separators": (",", ":")}):
+        path.write_text(json.dumps(document, **layout))
+        loaded = shsim.load(path)
+        assert all(map(np.array_equal, loaded.samples, run.samples))
+        assert loaded.samples.state.dtype == int
+        assert json.dumps(loaded.settings, sort_keys=True) == json.dumps(
+            run.settings, sort_keys=True
+        )
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda rows: rows[2][900].pop(),
+        lambda rows: rows[2][900].append(rows[2][901].pop()),
+        lambda rows: rows[1].append(rows[2].pop()),
+        lambda rows: rows[2][-1].append(rows[2][-2].pop()),
+        lambda rows: rows[2][900].insert(0, None),
+        lambda rows: rows[2][900].__setitem__(0, math.nan),
+        lambda rows: rows[2][900].__setitem__(0, 10**400),
+        lambda rows: rows.pop(),
+    ],
+)
+def test_damage_within_a_long_list_is_refused(damage, tmp_path):
+    path = tmp_path / "run.json"
+    with_samples(3, 1000, 4).save(path)
+    text = path.read_text()
+    document = json.loads(text)
+    damage(document["data"]["samples"]["position"])
+    for damaged in (json.dumps(document), text[: len(text) // 3]):
+        path.write_text(damaged)
+        with pytest.raises(ValueError, match="damaged|cut short"):
+            shsim.load(path)
 
 
 def test_every_curve_of_a_plot_has_its_own_label():

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import json
 import math
 import os
 import secrets
@@ -15,6 +14,7 @@ import numpy as np
 
 from shsim.checks import Array
 from shsim.models.descriptions import plain
+from shsim.results import streaming
 from shsim.version import __version__
 
 FORMAT = "shsim-result"
@@ -47,7 +47,7 @@ def write(
     if target.exists() and _is_read_only(target):
         raise PermissionError(f"{failure}: it is read-only. Make it writable, or use a new name.")
     try:
-        _replace(target, [json.dumps(document, allow_nan=False, default=np.ndarray.tolist)])
+        _replace(target, streaming.pieces(document))
     except OSError as error:
         remedy = "Choose a folder that is writable and has room."
         raise type(error)(f"{failure}: {error.strerror or error}. {remedy}") from None
@@ -88,7 +88,7 @@ def _replace(target: Path, pieces: Iterable[str]) -> None:
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         with Path(path).expanduser().open("rb") as file:
-            document = json.load(file)
+            document = streaming.parse(file)
     except (IndexError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is not a shsim result, or it was cut short: {error}. "
