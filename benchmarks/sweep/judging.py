@@ -51,6 +51,8 @@ def observed(case: Case, seed: int) -> list[list[str]]:
     known = [name for name in ("density", *MOTION) if name in case.truth.curves] or ["density"]
     generator = np.random.default_rng(seed)
     some = generator.permutation(known)[: generator.integers(1, len(known) + 1)].tolist()
+    if np.ptp(case.truth.curves["diabatic"], axis=0).max() < ALLOWANCE:
+        return [known]  # the populations alone would show nothing
     return [[[]], [some], [[], some]][seed % 3]
 
 

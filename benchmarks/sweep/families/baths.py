@@ -28,7 +28,7 @@ def dephasing(generator: Generator) -> Case:
 def dephasing_by_peaks(generator: Generator) -> Case:
     """The same, with sharp peaks on a weak background."""
     shape, reorganisation = densities.peaks_on_a_background(
-        generator, log_uniform(generator, 5, 20)
+        generator, log_uniform(generator, 8, 30)
     )
     temperature = one_of(generator, [0, 1, 1, 1]) * log_uniform(generator, 0.2, 2)
     return _commuting(generator, shape, reorganisation, temperature)
@@ -60,7 +60,9 @@ def dephasing_by_modes(generator: Generator) -> Case:
 def tunnelling(generator: Generator) -> Case:
     """Two states in a bath that does not commute with them, for as long as a path integral reaches."""
     if generator.random() < 0.5:
-        shape, reorganisation = densities.peaks_on_a_background(generator, 4)
+        shape, reorganisation = densities.peaks_on_a_background(
+            generator, generator.uniform(1.5, 4)
+        )
     else:
         shape, reorganisation = densities.smooth(generator), log_uniform(generator, 0.05, 1)
     temperature = densities.temperature(generator)

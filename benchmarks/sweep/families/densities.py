@@ -73,11 +73,14 @@ def peaks_on_a_background(generator: Generator, highest: float) -> tuple[Shape, 
     """A molecule's density: sharp vibrations over a weak, slow solvent. Also its reorganisation energy."""
     cutoff = log_uniform(generator, 0.2, 1)
     shapes = [one_of(generator, [debye(cutoff), power_law(cutoff, 1), power_law(cutoff, 3)])]
-    reorganisations = [log_uniform(generator, 0.01, 0.2)]
-    for _ in range(generator.integers(1, 4)):
-        centre = generator.uniform(0.3, 1) * highest
-        shapes.append(damped_mode(centre, centre * log_uniform(generator, 0.004, 0.04)))
-        huang_rhys = log_uniform(generator, 0.01, 0.5)
+    reorganisations = [log_uniform(generator, 0.03, 0.3)]
+    strong = (highest, log_uniform(generator, 0.1, 0.5))
+    weak = [
+        (generator.uniform(0.2, 0.9) * highest, log_uniform(generator, 0.003, 0.1))
+        for _ in range(generator.integers(3))
+    ]
+    for centre, huang_rhys in [strong, *weak]:
+        shapes.append(damped_mode(centre, centre * log_uniform(generator, 0.003, 0.03)))
         reorganisations.append(huang_rhys * centre)
     return mixture(shapes, reorganisations), sum(reorganisations)
 
