@@ -10,7 +10,7 @@ from scipy.special import erf
 import shsim
 from helpers import only_solver
 from shsim import VibronicModel
-from shsim.quantum.mps import solver, tdvp
+from shsim.quantum.mps import lanczos, solver, tdvp
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
 from shsim.quantum.reached import Reached
@@ -72,9 +72,25 @@ def only_a_product_couples():
     return VibronicModel([0.8, 1.2], Z, np.zeros((2, 2, 2)), [0.35 * X], pairs=[(0, 1)])
 
 
-def test_bonds_that_miss_a_term_between_distant_sites_cause_a_warning():
+def test_bonds_that_miss_a_term_between_distant_sites_cause_a_warning(monkeypatch):
+    def seeing_only_the_next_site(self, site):
+        left = self.environments[site]
+        self.environments[site + 1] = left._replace(leaving=left.leaving[:0]).extended(
+            self.operators[site], self.tensors[site], self.fresh_states, self.generator
+        )
+
+    monkeypatch.setattr(tdvp.Evolution, "_take_into_environment", seeing_only_the_next_site)
     with pytest.warns(shsim.AccuracyWarning, match="bond dimension"):
         shsim.relax(only_a_product_couples(), range(9), "exact", initial="wigner", temperature=0.25)
+
+
+@pytest.mark.parametrize(("temperature", "truth"), [(0.1, 0.136), (0.25, 0.146)])
+def test_warm_modes_whose_product_alone_couples_the_states(temperature, truth):
+    """The values are of a dense diagonalisation."""
+    run = shsim.relax(
+        only_a_product_couples(), [8], "exact", initial="wigner", temperature=temperature
+    )
+    assert abs(run.diabatic[0, 0] - truth) < run.diabatic_error[0, 0] + 5e-4 < 0.01
 
 
 def test_the_operator_of_the_whole_of_pyrazine_is_its_potential_with_small_bonds():
@@ -101,7 +117,7 @@ def test_modes_that_tune_and_modes_that_couple_lie_on_different_sides():
 def test_the_exponential_halves_a_step_that_is_too_long_for_its_vectors():
     levels = np.linspace(-50, 50, 200)
     start = np.full(200, 200**-0.5, dtype=complex)
-    found = tdvp.exponential(lambda vector: levels * vector, start, 2.0, 1e-8)
+    found = lanczos.exponential(lambda vector: levels * vector, start, 2.0, 1e-8)
     assert found == pytest.approx(np.exp(-2j * levels) * start, abs=1e-7)
 
 
@@ -115,7 +131,7 @@ def test_a_long_run_shows_its_progress_and_stops_at_ctrl_c(monkeypatch, capsys):
         if len(steps) == 14:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(tdvp.Evolution, "step", slow_step)
+    monkeypatch.setattr(tdvp.Evolution, "sweep", slow_step)
     with pytest.raises(KeyboardInterrupt):
         shsim.relax(VibronicModel([1], X, [Z]), 9, "exact", initial="wigner", temperature=1)
     assert "step" in capsys.readouterr().err and len(steps) == 14

@@ -1,6 +1,6 @@
 """What is measured on a matrix product state whose tensors, but for the first, are right-orthonormal.
 
-The indices are named as in `tdvp`.
+The indices are named as in `environment`.
 """
 
 import numpy as np

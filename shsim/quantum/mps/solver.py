@@ -1,8 +1,10 @@
 """The matrix product state as a solver of `relax`: how large it must be, and what that costs."""
 
 import functools
+import itertools
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -27,9 +29,11 @@ MOST_FOR_SQUEEZING = 80  # levels in the first guess
 MOST_NUMBERS = 2**26  # in the tensors of one state and its operator
 MOST_KEPT = 2**26  # numbers in the states at all the times
 # The first step is taken in these parts, since the bonds of a product state have yet to grow.
-FIRST_STEP = 1 / 128, 1 / 128, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2
+FIRST_STEP = 1 / 64, 3 / 64, 3 / 16, 3 / 4
+DROPPED = 0.01  # the share of the tolerance that goes to a bond's emptiest states
 SAMPLING_WORK = 120.0  # the most for the final adiabatic populations
 JUDGING_POINTS = 2048  # the most for the rough ones, at each time
+AT_ONCE = 16  # states whose adiabatic populations are shared out among the workers
 PROBES = 6  # times at which H psi is held against the tangent space
 
 
@@ -62,7 +66,8 @@ class MatrixProduct(Solver[Size]):
         chain = cold_chain(self.reached, problem.tolerance)
         self.layout = Layout(chain, self.reached, self.duration)
         self.lacking: dict[Size, Array] = {}  # the largest share, for each oscillator
-        self.histories: dict[Size, list[list[Array]]] = {}
+        self.histories: dict[Size, list[list[Array]]] = {}  # the state at each time
+        self.keeping = threading.Lock()
 
     # The sizes
 
@@ -72,6 +77,8 @@ class MatrixProduct(Solver[Size]):
         levels = np.minimum(amplitudes**2 + 4 * amplitudes + 2.5, 1e6)
         # A squeezed state's quanta have a long tail. On an unbound surface it never ends.
         levels += np.minimum(8 * self.layout.squeezing(self.duration), MOST_FOR_SQUEEZING)
+        # On two levels, a square of Q is a mere constant.
+        levels = np.maximum(levels, 2 * self.layout.reaches)
         strongly_coupled = np.sum(self.layout.strengths**2) > STRONG
         bond = 2 * FIRST_BOND if strongly_coupled else FIRST_BOND
         return Size(bond, tuple(levels.astype(int).tolist()), halvings=0)
@@ -80,10 +87,13 @@ class MatrixProduct(Solver[Size]):
     def first_step(self) -> float:
         """The step must resolve how the entanglement changes, but not each site's own motion."""
         squared_forces = np.sum(self.layout.linear**2, axis=(1, 2)) + 1e-300
+        pairs, matrices = self.layout.chain.quadratic
+        squared_sizes = np.sum(self.reached.among_states(matrices) ** 2, axis=(1, 2))
+        np.add.at(squared_forces, pairs, squared_sizes[:, None] / 2)
         frequency = math.sqrt(np.average(self.layout.chain.frequencies**2, weights=squared_forces))
         coupling = math.sqrt(squared_forces.sum() / 2)
         width = np.ptp(np.linalg.eigvalsh(self.reached.constant))
-        return 1 / max(3 * frequency, 1.5 * coupling, width / 4, 4 / self.duration)
+        return 2 / max(3 * frequency, 1.5 * coupling, width / 4, 8 / self.duration)
 
     def refined(self, setting: Size, knob: str) -> Size:
         if knob == "basis":
@@ -105,12 +115,13 @@ class MatrixProduct(Solver[Size]):
         levels[growing] += 1 + levels[growing] // 2
         return tuple(levels.tolist())
 
-    def _steps(self, setting: Size) -> list[int]:
+    def _sweeps(self, setting: Size) -> list[int]:
         """In each interval between two times. Halving the step doubles them even in a short one."""
         intervals = np.diff(self.problem.times)
-        return [steps_within(length, self.first_step) * 2**setting.halvings for length in intervals]
+        longest = self.first_step / 2
+        return [steps_within(length, longest) * 2**setting.halvings for length in intervals]
 
-    # The work, with the indices named as in `tdvp`
+    # The work, with the indices named as in `environment`
 
     def _bonds(self, setting: Size) -> tuple[Array, Array]:
         """The largest that each site's left and right bond can become."""
@@ -143,8 +154,7 @@ class MatrixProduct(Solver[Size]):
         # So many products make a local exponential. A larger basis holds higher energies.
         products = 6 + levels / 12
         per_sweep = np.sum(5e-4 + products * 1.6e-10 * multiplications)
-        steps = sum(self._steps(setting)) + len(FIRST_STEP)
-        return float(2 * steps * per_sweep)
+        return float((sum(self._sweeps(setting)) + 2 * len(FIRST_STEP)) * per_sweep)
 
     def typical_work(self) -> float:
         return 3 * self.work(self.first_guess()._replace(bond=64))
@@ -158,28 +168,20 @@ class MatrixProduct(Solver[Size]):
         kinetic = None
         if problem.wants("kinetic_energy"):
             kinetic = layout.operator(layout.kinetic_energy, setting.levels)
-        # Sampling is dear, so the adiabatic populations are judged roughly and at a few times only.
-        judged_rows = np.unique((count - 1) * np.arange(4) // 3)
-        judged = []
+        probed_rows = self._spread_rows(PROBES)
         rows = []
-        history = []
         lacking = []
         probes = []
-        probed_rows = self._spread_rows(PROBES)
+        history = []
         for index, evolution in enumerate(self._evolution(setting)):
-            tensors = list(evolution.tensors)
+            tensors = evolution.state()
             row, lacking_now = layout.measure(tensors)
             if kinetic is not None:
                 row["kinetic_energy"] = np.array(measurement.expectation(tensors, kinetic))
             rows.append(row)
             lacking.append(lacking_now)
             if index in probed_rows:
-                time = problem.times[index]
-                probes.append(residuals.Probe(time, tensors, evolution.discarded.copy()))
-            if index in judged_rows:
-                judged.append(
-                    sampled_adiabatic(layout, tensors, 3 * problem.tolerance, JUDGING_POINTS)
-                )
+                probes.append(residuals.Probe(problem.times[index], tensors, evolution.discarded()))
             if count * sum(tensor.size for tensor in tensors) <= MOST_KEPT:
                 history.append(tensors)
         self.lacking[setting] = np.max(lacking, axis=0)
@@ -187,9 +189,7 @@ class MatrixProduct(Solver[Size]):
             self._keep(setting, history)
 
         curves = broken_off(rows, count)
-        next_judged = np.searchsorted(judged_rows, np.arange(count))
-        curves["adiabatic"] = np.array([sampled.values for sampled in judged])[next_judged]
-        noise = np.array([sampled.noise for sampled in judged])[next_judged]
+        curves["adiabatic"], noise = self._rough_adiabatic(probes)
         chain = layout.chain
         left_out = {
             "bond dimension": self._left_out_by_bonds(setting, probes, evolution.hamiltonian),
@@ -198,6 +198,25 @@ class MatrixProduct(Solver[Size]):
         }
         curves = self.reached.in_whole_model(curves, problem)
         return Solution(curves, self.work(setting), noise, left_out)
+
+    def _rough_adiabatic(self, probes: list[residuals.Probe]) -> Sampled:
+        """Sampling is dear, so every other probe stands for all the times that lead up to it."""
+        judged = probes[::-2][::-1]
+        states = [probe.tensors for probe in judged]
+        values, noise = self._sampled(states, 3 * self.problem.tolerance, JUDGING_POINTS)
+        next_judged = np.searchsorted([probe.time for probe in judged], self.problem.times)
+        return Sampled(values[next_judged], noise[next_judged])
+
+    def _sampled(self, states: Iterable[list[Array]], aim: float, most_points: float) -> Sampled:
+        """The adiabatic populations of each state. Only a few states are held at once."""
+        jobs = (
+            functools.partial(sampled_adiabatic, self.layout, tensors, aim, most_points)
+            for tensors in states
+        )
+        found = []
+        while batch := list(itertools.islice(jobs, AT_ONCE)):
+            found += self.problem.side_by_side(batch)
+        return Sampled(*map(np.array, zip(*found, strict=True)))
 
     def _spread_rows(self, count: int) -> Array:
         """The rows of the times that end so many parts of the run, of about equal lengths."""
@@ -218,32 +237,36 @@ class MatrixProduct(Solver[Size]):
 
     def _keep(self, setting: Size, history: list[list[Array]]) -> None:
         """The states with the largest bond are kept for `final_adiabatic`, to spare it a second run."""
-        self.histories = {
-            old: kept for old, kept in self.histories.items() if old.bond > setting.bond
-        }
-        self.histories[setting] = history
+        with self.keeping:
+            larger = {old: kept for old, kept in self.histories.items() if old.bond > setting.bond}
+            self.histories = larger | {setting: history}
 
     def _evolution(self, setting: Size) -> Iterator[tdvp.Evolution]:
         """The same evolution again and again, as it reaches each of the problem's times."""
         layout = self.layout
         tensors = layout.initial_state(setting.levels, self.precision)
         # The exponentials get more accurate with the step, so that one knob tests both.
-        accuracy = self.problem.tolerance / 300 / 4**setting.halvings
+        accuracy = self.problem.tolerance / 100 / 4**setting.halvings
         accuracy = max(accuracy, float(np.finfo(self.precision).eps))
         hamiltonian = layout.operator(layout.hamiltonian, setting.levels)
-        evolution = tdvp.Evolution(tensors, hamiltonian, setting.bond, accuracy)
+        # What all the bonds drop then adds up to a negligible weight, even if it does so in phase.
+        least_rate = math.sqrt(DROPPED * self.problem.tolerance / len(tensors)) / self.duration
+        evolution = tdvp.Evolution(tensors, hamiltonian, setting.bond, accuracy, least_rate)
         yield evolution
 
-        plan = []  # each step's length, and whether it ends at one of the times
-        for length, steps in zip(np.diff(self.problem.times), self._steps(setting), strict=True):
-            plan += [(float(length) / steps, step == steps - 1) for step in range(steps)]
+        plan = []  # each sweep's length, and whether it ends at one of the times
+        for length, sweeps in zip(np.diff(self.problem.times), self._sweeps(setting), strict=True):
+            plan += [(float(length) / sweeps, sweep == sweeps - 1) for sweep in range(sweeps)]
         shown_plan = interrupts.shown(
             plan, "Exact (matrix product), time steps", self.problem.progress
         )
         for index, (dt, arrives) in enumerate(shown_plan):
-            for part in FIRST_STEP if index == 0 else (1,):
-                interrupts.checkpoint()
-                evolution.step(part * dt)
+            interrupts.checkpoint()
+            if index == 0:
+                for part in FIRST_STEP:
+                    evolution.step(part * dt)
+            else:
+                evolution.sweep(dt)
             if arrives:
                 yield evolution
 
@@ -252,13 +275,13 @@ class MatrixProduct(Solver[Size]):
         asked = np.isin(problem.times, problem.asked_times)
         values = np.zeros((len(asked), self.reached.model.states))
         noise = np.zeros_like(values)
-        aim = NOISE * problem.tolerance
-        most_points = self._affordable_points(setting)
-        states = self.histories.get(setting) or (now.tensors for now in self._evolution(setting))
+        states = self.histories.get(setting) or (now.state() for now in self._evolution(setting))
         shown_states = interrupts.shown(
             states, "Exact, adiabatic populations", problem.progress, len(asked)
         )
-        for row, tensors in enumerate(shown_states):
-            if asked[row]:
-                values[row], noise[row] = sampled_adiabatic(self.layout, tensors, aim, most_points)
+        values[asked], noise[asked] = self._sampled(
+            itertools.compress(shown_states, asked),
+            NOISE * problem.tolerance,
+            self._affordable_points(setting),
+        )
         return Sampled(values, noise)
