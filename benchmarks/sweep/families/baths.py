@@ -95,7 +95,7 @@ def narrow_peaks(generator: Generator) -> Case:
     shapes = [densities.gaussian_peak(centre, resolution / times[-1]) for centre in centres]
     shape = densities.mixture(shapes, reorganisations)
     gap = one_of(generator, [0, centres[0], generator.uniform(0, 2)])
-    hamiltonian = np.diag(gap * np.arange(states))
+    hamiltonian = np.diag(gap * np.arange(states, dtype=float))
     hamiltonian += generator.uniform(0.1, 0.6) * draws.off_diagonal(generator, states)
     patterns = [one_of(generator, [draws.diagonal, draws.off_diagonal]) for _ in range(baths)]
     operators = np.array([pattern(generator, states) for pattern in patterns])
