@@ -62,3 +62,16 @@ def test_a_continuum_that_does_not_exist_is_refused():
 
 def test_only_an_exact_result_on_a_bath_records_one():
     assert shsim.relax("pyrazine", 0, "exact", initial="wigner").bath is None
+
+
+def test_nobody_reads_the_adiabatic_populations_of_heom_untold(tmp_path):
+    run = shsim.relax(TWO_MODES, TIMES, "exact", **WARM)
+    run.save(tmp_path / "run.json")  # None of these three hands out the numbers, so none warns.
+    loaded = shsim.load(tmp_path / "run.json")
+    run.plot()
+    assert "q = 0" in repr(run) and "q = 0" in run._repr_html_()
+    for read in (lambda r: r.adiabatic, lambda r: r.curve("adiabatic", 1), lambda r: r.to_frame()):
+        for result in (run, loaded):
+            with pytest.warns(shsim.AccuracyWarning, match="those at q = 0") as caught:
+                read(result)
+            assert caught[0].filename == __file__

@@ -37,6 +37,10 @@ class Result:
         """Tables whose rows should each be a complete set of probabilities."""
         raise NotImplementedError
 
+    def _array(self, name: str) -> Array:
+        """A quantity or its error, for the result's own use."""
+        return getattr(self, name)
+
     def to_frame(self) -> pd.DataFrame:
         """Make a pandas table, with a column for each quantity and state, and then for their errors."""
         return self._table()
@@ -49,7 +53,7 @@ class Result:
         columns = {heading: getattr(self, field)}
         for suffix in ("", "_error"):
             for name in self.quantities:
-                values = getattr(self, name + suffix)
+                values = self._array(name + suffix)
                 for index in np.ndindex(values.shape[1:]):
                     heading = "_".join([name, *map(str, index)]) + suffix
                     columns[heading] = values[:, *index]
@@ -64,7 +68,7 @@ class Result:
         """Everything that is saved besides the settings."""
         field, _ = self.axis
         errors = [f"{name}_error" for name in self.quantities]
-        return {name: getattr(self, name) for name in (field, *self.quantities, *errors)}
+        return {name: self._array(name) for name in (field, *self.quantities, *errors)}
 
     @property
     def _title(self) -> str:

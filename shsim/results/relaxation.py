@@ -90,7 +90,7 @@ class Relaxation(Result):
     solver : str or None
         The solver that "exact" chose. "hierarchy" is the hierarchical equations of motion (HEOM). They
         give no distribution of positions, so their adiabatic states are those at q = 0, unlike those of
-        every other result.
+        every other result, and reading `adiabatic` or `to_frame` warns of that.
     bath : {"continuum", "modes"} or None
         Whether "exact" solved a bath as its continuous spectral density, or as its discrete modes.
     labels : tuple of str
@@ -138,6 +138,27 @@ class Relaxation(Result):
             solver=solver,
         )
 
+    def __getattribute__(self, name: str) -> Any:
+        if name == "adiabatic":
+            self._warn_if_adiabats_are_fixed()
+        return super().__getattribute__(name)
+
+    def _warn_if_adiabats_are_fixed(self) -> None:
+        if self.solver == "hierarchy":
+            checks.warn(
+                "These adiabatic populations come from HEOM, whose adiabatic states are those at q = 0. "
+                "They are not those of the trajectories, whose states move with the modes. Compare the "
+                "diabatic populations, or run shsim.Exact(bath='modes')."
+            )
+
+    def _array(self, name: str) -> Array:
+        return vars(self)[name] if name == "adiabatic" else getattr(self, name)
+
+    @property
+    def _title(self) -> str:
+        note = " (HEOM: the adiabatic states are those at q = 0)"
+        return super()._title + (note if self.solver == "hierarchy" else "")
+
     def __getattr__(self, name: str) -> Any:
         """Python calls this for a name that is no field, such as an observable's."""
         observable = name.removesuffix("_error")
@@ -162,7 +183,7 @@ class Relaxation(Result):
 
     @property
     def _probabilities(self) -> tuple[Array, ...]:
-        return self.adiabatic, self.diabatic
+        return self._array("adiabatic"), self.diabatic
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -216,6 +237,7 @@ class Relaxation(Result):
         """
         import pandas as pd
 
+        self._warn_if_adiabats_are_fixed()
         frame = self._table(by_label)
         parts = {}
         for heading, column in frame.select_dtypes("complex").items():
