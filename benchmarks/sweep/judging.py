@@ -91,7 +91,7 @@ def _fared(case: Case, solver: str, requests: list[list[str]]) -> tuple[str, str
         else:
             silent_runs.append(run)
         endings.append(worst)
-    moved = _moved(*silent_runs) if len(silent_runs) == 2 else None
+    moved = _moved(case, *silent_runs) if len(silent_runs) == 2 else None
     return OUTCOMES[max(endings).rank], max(endings).note, moved
 
 
@@ -132,9 +132,9 @@ def _scale(case: Case, name: str) -> Array | float:
     return spreads[MOTION.index(name)] + np.abs(values - values[0]).max(axis=0)
 
 
-def _moved(plain: Relaxation, observing: Relaxation) -> float:
+def _moved(case: Case, plain: Relaxation, observing: Relaxation) -> float:
     shares = []
-    for name in POPULATIONS:
+    for name in case.truth.curves.keys() & POPULATIONS:
         stated = np.maximum(getattr(plain, f"{name}_error"), getattr(observing, f"{name}_error"))
         shares.append(np.max(np.abs(getattr(plain, name) - getattr(observing, name)) / stated))
     return float(max(shares))

@@ -222,7 +222,10 @@ def _adiabatic_on_grid(model: shsim.VibronicModel, psi: Array, axes: list[Array]
     pairs, matrices = model.quadratic_terms
     potentials = model.constant + np.tensordot(q, model.linear, 1)
     potentials += np.tensordot(q[:, pairs[:, 0]] * q[:, pairs[:, 1]], matrices, 1)
-    adiabats = np.linalg.eigh(potentials)[1].astype(np.float32)
+    levels, adiabats = np.linalg.eigh(potentials)
+    if np.median(np.diff(levels).min(axis=1)) < 1e-9 * np.abs(levels).max():
+        raise NoTruth  # two states are degenerate everywhere, so the adiabats are not defined
+    adiabats = adiabats.astype(np.float32)
     transforms = [
         _hermite_functions(axis, size).astype(np.float32)
         for axis, size in zip(axes, psi.shape[2:-1], strict=True)
