@@ -10,7 +10,7 @@ from shsim import VibronicModel
 from shsim.quantum.hermite import oscillator_functions
 
 Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
-SOLVERS = ["matrix product"]
+SOLVERS = ["oscillators", "matrix product"]
 
 
 def exact(model, times, **options):
@@ -70,6 +70,27 @@ def test_a_crossing_far_narrower_than_any_grid_is_resolved(solver, bias, monkeyp
     run = exact(VibronicModel([1], bias * Z + 1e-7 * X, [0.5 * Z]), times, tolerance=0.002)
     truth = (1 + erf(bias / 0.5 + 0.5 * (np.cos(times) - 1))) / 2
     np.testing.assert_array_less(abs(run.adiabatic[:, 1] - truth), run.adiabatic_error[:, 1])
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_a_state_that_stays_empty_still_counts_among_the_adiabats(solver, monkeypatch):
+    only_solver(monkeypatch, solver)
+    constant, tuning = np.diag([0.2, 0.1, -0.2]), np.diag([0.5, -0.1, -0.5])
+    coupling = np.array([[0, 0, 0.3], [0, 0, 0], [0.3, 0, 0]])
+    model, times = VibronicModel([1, 0.7], constant, [tuning, coupling]), [0, 2]
+    run = exact(model, times)
+    miss = abs(run.adiabatic - on_a_fine_grid(model, times, fine=512))
+    np.testing.assert_array_less(miss, run.adiabatic_error)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_workers_change_no_number(solver, monkeypatch):
+    only_solver(monkeypatch, solver)
+    model = VibronicModel([1, 0.7], 0.2 * Z, [0.4 * Z, 0.3 * X])
+    one, three = (
+        shsim.relax(model, [0, 1], "exact", initial="wigner", workers=count) for count in (1, 3)
+    )
+    np.testing.assert_array_equal(one.adiabatic, three.adiabatic)
 
 
 def test_oscillator_functions_are_orthonormal_where_their_gaussian_underflows():

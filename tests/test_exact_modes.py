@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 
 import shsim
-from helpers import dense, forbid_solving
+from helpers import dense, forbid_solving, only_solver
 from shsim import VibronicModel
-from shsim.quantum.oscillators import chebyshev
+from shsim.quantum import convergence
+from shsim.quantum.oscillators import chebyshev, edge, solver
+from shsim.quantum.oscillators.basis import Basis, Extent
+from shsim.quantum.reached import Reached
+from shsim.starts import ModeStart
 from shsim.units import EV, FEMTOSECOND, WAVENUMBER
 from studies import so2
 
@@ -60,6 +64,47 @@ def test_a_weak_resonance_with_a_displaced_state_fills_it(huang_rhys, quanta):
     model = VibronicModel([w], [[0, v], [v, bias]], [np.diag([0, slope])])
     times = np.array([0.6, 1.4]) / (v * np.sqrt(poisson.pmf(quanta, huang_rhys)))
     assert exact(model, times).diabatic[:, 1] == pytest.approx(np.sin([0.6, 1.4]) ** 2, abs=0.01)
+
+
+PLATEAUS = {
+    "a hidden resonance": (VibronicModel([1], 1e-4 * X, [np.diag([0, 4.0])]), 4e4, (14,)),
+    "a quadratic term": (VibronicModel([1], Z, [0 * Z], [0.3 * X]), 30, (3,)),
+    "a bilinear term": (
+        VibronicModel([1, 1], Z, [0 * Z] * 2, [0.4 * X], pairs=[[0, 1]]),
+        30,
+        (3, 3),
+    ),
+    "a long run": (VibronicModel([1], 0.3 * X, [0.7 * Z]), 3000, (5,)),
+}
+
+
+@pytest.mark.parametrize("case", PLATEAUS)
+def test_a_basis_that_refining_does_not_improve_is_seen_at_its_edge(case, monkeypatch):
+    """Every basis that is tried holds the same products, so that all of them agree."""
+    model, time, tops = PLATEAUS[case]
+    only_solver(monkeypatch, "oscillators")
+    right = exact(model, [time / 100, time / 2, time])
+    first = Extent((0.0,) * len(tops), tops)
+    second = first._replace(tops=tuple(top + 1e-3 for top in tops))
+    monkeypatch.setattr(solver, "HOPELESS", np.inf)
+    monkeypatch.setattr(solver.Oscillators, "first_guess", lambda _: first)
+    monkeypatch.setattr(solver.Oscillators, "refined", lambda *_: second)
+    monkeypatch.setattr(convergence, "USELESS", np.inf)
+    with pytest.warns(shsim.AccuracyWarning, match="could not converge its basis"):
+        stuck = exact(model, right.times)
+    miss = abs(stuck.diabatic - right.diabatic)
+    assert miss.max() > 0.02
+    np.testing.assert_array_less(miss, stuck.diabatic_error)
+
+
+@pytest.mark.parametrize("pair", [(0, 0), (0, 1)])
+def test_the_leaks_are_the_elements_of_the_hamiltonian_that_leave_the_basis(pair):
+    model = VibronicModel([1, 0.7], Z, [0.5 * Z + X, 0.3 * X], [0.2 * X + 0.1 * Z], pairs=[pair])
+    reached = Reached(ModeStart(model, initial="wigner"))
+    small, large = (Basis(Extent((0.4, -0.8), (top, top))) for top in (5.5, 9.5))
+    inside = np.tile(large.quanta.sum(axis=0) < 5.5, 2)
+    leaving = large.hamiltonian(reached).toarray()[~inside][:, inside]
+    assert edge._leaks(small, reached).ravel() == pytest.approx(np.linalg.norm(leaving, axis=0))
 
 
 @pytest.mark.parametrize(("coupling", "slope"), [(0, 0), (0, 0.05), (1e-7, 0)])

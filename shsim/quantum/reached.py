@@ -54,16 +54,23 @@ class Reached:
 
     def adiabats(self, potentials: Array) -> Array:
         """The eigenstates of the whole model's matrices, as (kept diabats, all adiabats, points)."""
-        if self.model.states > 2:
-            vectors = np.linalg.eigh(potentials)[1].transpose(1, 2, 0)
-        else:
+        if self.model.states == 2:
             # For two states the closed form is many times faster.
             gaps = potentials[:, 1, 1] - potentials[:, 0, 0]
             angles = (np.arctan2(2 * potentials[:, 0, 1], gaps) / 2).astype(np.float32)
             cos = np.cos(angles)
             sin = np.sin(angles)
-            vectors = np.array([[cos, sin], [-sin, cos]])
-        return vectors[self.states].astype(np.float32, order="C")
+            return np.array([[cos, sin], [-sin, cos]])[self.states]
+
+        # The states that stay empty matter only for where the others come in the order of energy.
+        levels, vectors = np.linalg.eigh(self.among_states(potentials))
+        empty = np.delete(np.arange(self.model.states), self.states)
+        empty_levels = np.linalg.eigvalsh(potentials[:, empty[:, None], empty])
+        empty_below = np.sum(empty_levels[:, None] < levels[:, :, None], axis=2)
+        places = np.arange(len(self.states)) + empty_below  # (points, kept adiabats)
+        adiabats = np.zeros((len(self.states), self.model.states, len(levels)), dtype=np.float32)
+        adiabats[:, places, np.arange(len(levels))[:, None]] = vectors.transpose(1, 0, 2)
+        return adiabats
 
     def in_whole_model(self, curves: Curves, problem: Problem) -> Curves:
         """A solver's curves with what was taken out put back, and those that are not wanted left out.

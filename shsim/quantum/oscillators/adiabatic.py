@@ -1,73 +1,113 @@
 """The adiabatic populations of a wave function that is held in a basis of oscillator states.
 
-The adiabatic states depend on q, so they are found on a grid where each mode's q is diagonal. A
-crossing can be narrower than the grid's cells, so the grid is shifted about within one.
+The adiabatic states depend on q, so the populations are integrals over a grid. Each mode's nodes are
+evenly spaced quantiles of a logistic distribution, which is about as wide as the packet and has longer
+tails. Once the nodes are shifted at random, such a sum has no bias, however coarse the grid and however
+narrow a crossing. So a few coarse grids do, and their spread is the whole error.
 """
 
+import functools
 import math
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal, expm
+from scipy.special import logit
 
 from shsim import interrupts
 from shsim.checks import Array
+from shsim.quantum.hermite import oscillator_functions
 from shsim.quantum.oscillators.basis import Basis
+from shsim.quantum.problem import Problem, Sampled
 from shsim.quantum.reached import Reached
+from shsim.quantum.sampling import REPLICATES, doubling_points, noise_bound
 
-SHIFTS = 1, 3, 7, 13, 31, 61, 127  # the sizes of a lattice; primes keep its diagonals evenly spread
-
-
-def affordable_shifts(shape: tuple[int, ...], states: int, elements: float) -> int:
-    """How many grids fit into so many elements of adiabatic states."""
-    per_grid = 10**4 + math.prod(shape) * states**2 + max(shape) ** 3 / 500
-    return max(count for count in SHIFTS if count == 1 or count * per_grid <= elements)
-
-
-def work(shape: tuple[int, ...], reached: Reached, times: int, shifts: int) -> float:
-    points = math.prod(shape)
-    states = reached.model.states
-    diagonalising = points * (1e-7 if states == 2 else 1.5e-7 * states**2) + 2e-9 * max(shape) ** 3
-    return shifts * (5e-4 + diagonalising + times * 1.5e-8 * points * len(reached.states))
+WIDTH = 0.8  # the scale of the logistic distribution, over the root mean square of Q
+LEAST_NODES = 2000  # in a grid, since a smaller one is no quicker
+HELD = 2**22  # numbers in the wave functions that are put on a grid together
+MOST_WORK = 60.0  # after which the shifts are not doubled again
 
 
 def adiabatic_populations(
-    basis: Basis, reached: Reached, history: list[Array], shifts: int, seed: int
-) -> Array:
-    """The populations (times, states), averaged over one randomly placed lattice of shifts."""
-    modes = len(basis.shape)
-    lattice = np.outer(np.arange(shifts), 2 ** np.arange(modes)) / shifts
-    lattice = (lattice + np.random.default_rng(seed).random(modes)) % 1 - 0.5
-    totals = np.zeros((len(history), reached.model.states))
-    # So many times are taken together as fit in the cache.
-    together = max(2**16 // (basis.box_size * len(reached.states)), 1)
-    for shift in lattice:
-        axes, transforms = zip(*map(_shifted_grid, basis.shape, shift), strict=True)
-        points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(basis.box_size, modes)
-        positions = (points + basis.centre) / np.sqrt(reached.frequencies)
-        adiabats = reached.adiabats(reached.model.hamiltonian(positions))
-        for first in range(0, len(history), together):
+    problem: Problem, reached: Reached, basis: Basis, history: Array, aim: float
+) -> tuple[Sampled, float]:
+    """The populations of `history` (times, states, size), and the work that they took.
+
+    The shifts are doubled at those times at which the noise is still above the `aim`.
+    """
+    grids = _Grids(reached, basis, history)
+    sums = np.zeros((REPLICATES, len(history), reached.model.states))
+    noisy = np.arange(len(history))
+    work = 0.0
+    for shifts in doubling_points(len(basis.shape), 1):
+        batches = grids.batches(history, noisy)
+        jobs = [functools.partial(grids.sums, batches, own) for own in shifts.transpose(1, 2, 0)]
+        sums[:, noisy] += problem.side_by_side(jobs)
+        work += shifts[0].size * grids.work(len(noisy))
+
+        # A grid's norm is not quite 1, and the populations are ratios of the sums over all grids.
+        norms = sums.sum(axis=2, keepdims=True)
+        values = sums.sum(axis=0) / norms.sum(axis=0)
+        noise = noise_bound((sums - values * norms) / norms.mean(axis=0))
+        noisy = np.flatnonzero(noise.max(axis=1) > aim)
+        if not noisy.size or work > MOST_WORK * problem.options.effort:
+            break
+    return Sampled(values, noise), work
+
+
+class _Grids:
+    def __init__(self, reached: Reached, basis: Basis, history: Array) -> None:
+        self.reached = reached
+        self.basis = basis
+        # <Q^2> and <P^2> are each about <n> + 1/2. A grid must span the one and resolve the other.
+        quanta = [basis.quanta @ np.sum(np.abs(psi) ** 2, axis=0) for psi in history]
+        variances = np.max(quanta, axis=0) + 0.5
+        self.widths = WIDTH * np.sqrt(variances)
+        counts = 2 * variances + 2
+        counts *= max(LEAST_NODES / counts.prod(), 1) ** (1 / len(counts))
+        self.counts = np.round(counts).astype(int)
+        self.size = math.prod(self.counts.tolist())
+
+    def work(self, times: int) -> float:
+        """For one grid."""
+        states = self.reached.model.states
+        diagonalising = self.size * (1e-7 if states == 2 else 1.5e-7 * states**2)
+        transforming = 1e-8 * times * len(self.reached.states) * (self.size + self.basis.size)
+        return 1e-3 + 3e-5 * sum(self.basis.shape) + diagonalising + transforming
+
+    def batches(self, history: Array, rows: Array) -> list[Array]:
+        """Those rows of `history`, a few at a time, as real arrays (size, states, times, 2)."""
+        numbers = 2 * history.shape[1] * max(self.size, self.basis.size)
+        together = max(HELD // numbers, 1)
+        parts = np.split(rows, range(together, len(rows), together))
+        return [history[part].T.copy()[..., None].view(np.float32) for part in parts]
+
+    def sums(self, batches: list[Array], shifts: Array) -> Array:
+        """|psi|^2 on each adiabat (times, adiabats), summed over a grid for each row of `shifts`."""
+        return sum(self._on_one_grid(batches, shift) for shift in shifts)
+
+    def _on_one_grid(self, batches: list[Array], shift: Array) -> Array:
+        basis = self.basis
+        reached = self.reached
+        axes, functions = zip(
+            *map(_axis, basis.shape, self.counts, self.widths, shift), strict=True
+        )
+        nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(self.size, -1)
+        positions = (nodes + basis.centre) / np.sqrt(reached.frequencies)
+        adiabats = reached.adiabats(reached.model.hamiltonian(positions)).T.copy()
+        sums = []
+        for psi in batches:
             interrupts.checkpoint()
-            psi = np.array(history[first : first + together])
-            for part in (psi.real, psi.imag):
-                amplitudes = np.einsum("mnx,tmx->tnx", adiabats, _on_grid(part, basis, transforms))
-                totals[first : first + together] += np.square(amplitudes).sum(axis=2)
-    return totals / totals.sum(axis=1, keepdims=True)
+            on_grid = basis.on_grid(psi, functions).reshape(self.size, len(reached.states), -1)
+            amplitudes = (adiabats @ on_grid).reshape(self.size, -1)
+            squares = np.einsum("xc,xc->c", amplitudes, amplitudes)
+            sums.append(squares.reshape(reached.model.states, -1, 2).sum(axis=2, dtype=float).T)
+        return np.concatenate(sums)
 
 
-def _on_grid(psi: Array, basis: Basis, transforms: tuple[Array, ...]) -> Array:
-    """Real wave functions (times, states, size) as (times, states, points)."""
-    times, states, _ = psi.shape
-    values = np.zeros((basis.box_size, times * states), dtype=np.float32)
-    values[basis.kept] = psi.reshape(times * states, -1).T
-    for transform in transforms:  # each pass transforms the first axis, and moves it to the end
-        values = values.reshape(len(transform), -1).T @ transform
-    return values.reshape(times, states, -1)
-
-
-def _shifted_grid(size: int, shift: float) -> tuple[Array, Array]:
-    """The eigenvalues of Q among `size` oscillator states, moved by `shift` cells, and its eigenvectors."""
-    links = np.sqrt(np.arange(1, size) / 2)
-    nodes, vectors = eigh_tridiagonal(np.zeros(size), links)
-    distance = shift * math.pi / math.sqrt(2 * size + 1)
-    translation = expm(distance * (np.diag(links, -1) - np.diag(links, 1)))
-    return nodes + distance, (translation @ vectors).astype(np.float32)
+def _axis(levels: int, count: int, width: float, shift: float) -> tuple[Array, Array]:
+    """One mode's nodes, and its functions (nodes, levels) there, times the roots of the weights."""
+    quantiles = (np.arange(count) + shift) / count
+    nodes = width * logit(quantiles)
+    weights = width / (count * quantiles * (1 - quantiles))
+    functions = np.sqrt(weights)[:, None] * oscillator_functions(levels, nodes)
+    functions[np.abs(functions) < 1e-10] = 0  # denormal numbers are very slow
+    return nodes, functions.astype(np.float32, order="C")

@@ -5,7 +5,9 @@ several modes is far smaller than the box of all products.
 """
 
 import functools
+import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -34,17 +36,13 @@ class Basis:
         self.centre = np.array(extent.centre)
         self.shape = extent.shape
         self.box_size = math.prod(self.shape)
-        tops = np.array(extent.tops)[:, None]
         fractions = [np.arange(int(top) + 1) / top for top in extent.tops]
         self.kept = np.flatnonzero(functools.reduce(np.add.outer, fractions) <= 1)  # in the box
         self.size = len(self.kept)
         self.quanta = np.array(np.unravel_index(self.kept, self.shape))  # (modes, size)
-
-        # A product is at the edge for a mode if it has no room for one more quantum of that mode. It
-        # counts there by the share of the room that the mode takes up.
-        used = self.quanta / tops
-        self.edge = np.where(used.sum(axis=0) + 1 / tops > 1, used, 0)  # (modes, size)
-        self.lowering = [self._lowering(mode) for mode in range(len(tops))]
+        self.steps = 1 / np.array(extent.tops)  # the share of the simplex that one quantum takes
+        self.room = 1 - self.steps @ self.quanta  # the share that each product leaves
+        self.lowering = [self._lowering(mode) for mode in range(len(self.shape))]
 
     def _lowering(self, mode: int) -> sparse.csr_array:
         """a / sqrt(2). Lowering a kept product always gives a kept product."""
@@ -69,11 +67,17 @@ class Basis:
         terms = [(np.eye(len(reached.states)), free), (reached.constant, identity)]
         terms += zip(reached.linear, positions, strict=True)
         for (j, k), matrix in zip(*reached.quadratic, strict=True):
-            product = (positions[j] @ positions[k] + positions[k] @ positions[j]) / 2
-            terms.append((matrix, product))
-        return sum(
-            sparse.kron(sparse.csr_array(matrix), nuclear, "csr") for matrix, nuclear in terms
-        )
+            product = positions[j] @ positions[k]
+            terms.append((matrix / 2, product + product.T))
+
+        states = range(len(reached.states))
+        nothing = sparse.csr_array(identity.shape)
+        blocks = {
+            (m, n): sum((matrix[m, n] * term for matrix, term in terms if matrix[m, n]), nothing)
+            for m, n in itertools.combinations_with_replacement(states, 2)
+        }
+        rows = [[blocks[min(m, n), max(m, n)] for n in states] for m in states]
+        return sparse.block_array(rows, format="csr")
 
     def coherent_state(self, position: Array, momentum: Array) -> Array:
         """The vibrational ground state, moved to a Q and a P in each mode."""
@@ -84,6 +88,37 @@ class Basis:
         else:  # The phases are kept real, since a real start is half the work to propagate.
             phases = (np.sign(alpha.real) ** self.quanta).prod(axis=0)
         return np.sqrt(softmax(2 * log_moduli)) * phases
+
+    def on_grid(self, psi: Array, functions: Sequence[Array]) -> Array:
+        """Real wave functions (size, ...) on a product grid, from each mode's functions (nodes, levels).
+
+        The modes are summed over one by one, from the last. Products that differ only in that mode
+        follow each other, and all such runs of one length are taken together.
+        """
+        values = psi.reshape(self.size, -1)
+        for runs, of_mode in zip(self._runs, reversed(functions), strict=True):
+            count = sum(len(places) for places, _ in runs)
+            summed = np.empty((count, len(of_mode), values.shape[1]), dtype=values.dtype)
+            for places, rows in runs:
+                summed[places] = of_mode[:, : rows.shape[1]] @ values.take(rows, axis=0)
+            values = summed.reshape(count, -1)
+        return values.reshape(-1, *psi.shape[1:])
+
+    @functools.cached_property
+    def _runs(self) -> list[list[tuple[Array, Array]]]:
+        """For each mode from the last, and each length: which runs have it, and their rows (runs, length)."""
+        by_mode = []
+        quanta = self.quanta
+        for mode in reversed(range(len(self.shape))):
+            starts = np.flatnonzero(quanta[mode] == 0)
+            lengths = np.diff(starts, append=quanta.shape[1])
+            runs = []
+            for length in np.unique(lengths):
+                places = np.flatnonzero(lengths == length)
+                runs.append((places, starts[places, None] + np.arange(length)))
+            by_mode.append(runs)
+            quanta = quanta[:, starts]
+        return by_mode
 
     def mean_motion(self, psi: Array) -> Array:
         """<Q> + i <P> of each mode, for a wave function (states, size)."""

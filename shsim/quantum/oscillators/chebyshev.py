@@ -11,8 +11,9 @@ from scipy.special import jv
 from shsim import interrupts
 from shsim.checks import Array
 
-BLOCK = 32  # Chebyshev vectors held at a time
+BLOCK = 64  # Chebyshev vectors held at a time
 HELD = 2**24  # numbers in the wave functions held at a time
+TINY = 1e-15  # added before rounding to single precision, whose denormal numbers are very slow
 LARGEST_DENSE = 4000  # states, to diagonalise
 
 
@@ -73,22 +74,24 @@ class Propagator:
 
         The vectors T_k(x) start are real, and the same for every angle a, so they are computed once.
         Each angle's wave function is yielded as soon as its Bessel functions J_k have died out.
+        Only the recurrence needs double precision, since the rounding of the sums does not build up.
         """
-        real_parts = np.zeros((len(angles), self.size))
-        imaginary_parts = np.zeros((len(angles), self.size))
+        real_parts = np.zeros((len(angles), self.size), dtype=np.float32)
+        imaginary_parts = np.zeros((len(angles), self.size), dtype=np.float32)
         last_orders = angles + 8 * angles ** (1 / 3) + 6
-        vectors = np.empty((BLOCK, self.size))
+        vectors = np.empty((BLOCK, self.size), dtype=np.float32)
         polynomials = self._polynomials(start)
         done = 0  # angles
         blocks = range(0, int(last_orders[-1]) + 1, BLOCK)
         for first in interrupts.shown(blocks, "Exact (oscillator basis), blocks", self.progress):
             for row in range(BLOCK):
                 interrupts.checkpoint()
-                vectors[row] = next(polynomials)
+                vectors[row] = next(polynomials) + TINY
             orders = np.arange(first, first + BLOCK)
             # (-i)^k is this sign for an even order, and i times it for an odd one.
             signs = (-1) ** ((orders + 1) // 2)
             weights = np.where(orders == 0, 1, 2) * signs * jv(orders, angles[done:, None])
+            weights = (weights + TINY).astype(np.float32)
             real_parts[done:] += weights[:, 0::2].copy() @ vectors[0::2]
             imaginary_parts[done:] += weights[:, 1::2].copy() @ vectors[1::2]
             while done < len(angles) and last_orders[done] < first + BLOCK:
@@ -97,9 +100,9 @@ class Propagator:
 
     def _polynomials(self, start: Array) -> Iterator[Array]:
         """T_k(x) start for k = 0, 1, 2, ..., by T_(k+1) = 2 x T_k - T_(k-1)."""
-        previous = start
+        previous = start.astype(float)
         yield previous
-        current = self.twice_x @ start / 2
+        current = self.twice_x @ previous / 2
         while True:
             yield current
             previous, current = current, self.twice_x @ current - previous

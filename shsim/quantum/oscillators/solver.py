@@ -12,28 +12,40 @@ from scipy.sparse.csgraph import connected_components
 
 from shsim import checks
 from shsim.checks import Array
-from shsim.quantum.oscillators import adiabatic, chebyshev
+from shsim.quantum.oscillators import chebyshev
+from shsim.quantum.oscillators.adiabatic import adiabatic_populations
 from shsim.quantum.oscillators.basis import Basis, Extent
-from shsim.quantum.problem import NOISE, CannotSolve, Curves, Problem, Solution, Solver, broken_off
+from shsim.quantum.oscillators.edge import Edge
+from shsim.quantum.problem import (
+    NOISE,
+    CannotSolve,
+    Curves,
+    Problem,
+    Sampled,
+    Solution,
+    Solver,
+    broken_off,
+)
 from shsim.quantum.reached import Reached
 from shsim.quantum.swings import swings
 from shsim.starts import ModeStart
 
-AT_THE_EDGE = 0.03  # the share of a state's population that may lie there
-GRID_ELEMENTS = 2**20, 2**23, 2**25  # in the adiabatic states on the grids that are tried in turn
+GROWTH = 0.8, 0.25  # of a basis that failed at once, and of one that lasted to the end
+HOPELESS = 0.1  # an estimated error at which a basis is given up
 
 
 class Course(NamedTuple):
     """How the packet fared in one basis, which tells how the next one should grow."""
 
-    complete: bool  # whether it stayed clear of the edge to the end
-    at_the_edge: Array  # the largest share that lay there, by mode
-    mean_position: Array  # over the times, as a Q
+    lasted: float  # the share of the run for which it stayed clear of the edge
+    errors: Array  # that each mode's edge caused
+    centre: Array  # for the next basis: the packet's mean Q over that part of the run
 
 
 class Oscillators(Solver[Extent]):
     name = "oscillators"
     knobs = ("basis",)
+    has_rough_adiabatic = True
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -48,6 +60,9 @@ class Oscillators(Solver[Extent]):
         self.position = self.reached.position * roots
         self.momentum = self.reached.momentum / roots
         self.courses: dict[Extent, Course] = {}
+        self.latest: dict[
+            Extent, Array
+        ] = {}  # one history, to spare `final_adiabatic` a second run
 
     def first_guess(self) -> Extent:
         reached = self.reached
@@ -62,13 +77,10 @@ class Oscillators(Solver[Extent]):
 
     def refined(self, setting: Extent, knob: str) -> Extent:
         tops = np.array(setting.tops)
-        course = self.courses.get(
-            setting, Course(True, np.ones(len(tops)), np.array(setting.centre))
-        )
-        blame = course.at_the_edge / course.at_the_edge.sum()
-        if course.complete:
-            return Extent(tuple(course.mean_position), tuple(1 + tops * (1 + 0.4 * blame)))
-        return Extent(setting.centre, tuple(1 + tops * (1 + 0.8 * blame)))
+        course = self.courses.get(setting, Course(1, np.ones(len(tops)), np.array(setting.centre)))
+        blame = course.errors / course.errors.sum()
+        growth = np.interp(course.lasted, [0, 1], GROWTH)
+        return Extent(tuple(course.centre), tuple(1 + tops * (1 + growth * blame)))
 
     def work(self, setting: Extent) -> float:
         reached = self.reached
@@ -96,76 +108,66 @@ class Oscillators(Solver[Extent]):
             size, elements / 2, half_width * self.problem.duration, times
         )
         propagating = min(series, chebyshev.dense_work(size, times))
-        return (
-            0.01
-            + 1e-7 * elements
-            + propagating
-            + 2 * adiabatic.work(setting.shape, reached, times, 1)
-        )
+        return 0.03 + 1e-7 * elements + propagating + 2e-8 * times * size
 
     def solve(self, setting: Extent) -> Solution:
         basis = Basis(setting)
         times = self.problem.times
-        history, course, work = self._follow(basis)
-        self.courses[setting] = course
-        rows = [self._measure(basis, psi) for psi in history]
-        curves = broken_off(rows, len(times))
+        self.latest = {}
+        history, errors, work = self._follow(basis)
+        residual = np.full(len(times), np.inf)
+        residual[: len(errors)] = errors.sum(axis=1)
+        complete = residual[-1] <= HOPELESS
+
+        some_times = history[:: len(history) // 16 + 1]
+        centre = np.mean([basis.mean_motion(psi).real for psi in some_times], axis=0)
         noise: Array | float = 0.0
-        if course.complete:
-            curves["adiabatic"], noise, grid_work = self._adiabatic(basis, history)
+        curves = broken_off([self._measure(basis, psi) for psi in history], len(times))
+        if complete:
+            (curves["adiabatic"], noise), grid_work = self._rough_adiabatic(basis, history)
             work += grid_work
+            self.latest = {setting: history}
         else:
             curves["adiabatic"] = np.full((len(times), self.reached.model.states), np.nan)
             curves["density"][-1] = np.nan
-        return Solution(self.reached.in_whole_model(curves, self.problem), work, noise)
+        lasted = times[len(history) - 1] / times[-1] if times[-1] else float(complete)
+        self.courses[setting] = Course(lasted, errors[-1] + 1e-300, centre)
+        curves = self.reached.in_whole_model(curves, self.problem)
+        return Solution(curves, work, noise, {"basis": residual})
 
-    def _follow(self, basis: Basis) -> tuple[list[Array], Course, float]:
-        """The wave function at each time until it meets the edge, how it fared, and the work.
+    def _follow(self, basis: Basis) -> tuple[Array, Array, float]:
+        """The wave function (times, states, size), the errors (times, modes), and the work.
 
-        An edge detunes the levels that touch it, and so can hide a resonance: a state then stays
-        almost empty. So each state is judged by the share of its own population that lies there, down
-        to the least that a resonance could fill in this time. A run that is long enough to tell single
-        levels apart is judged more strictly, and so is a small basis, where that costs nothing.
+        The run ends early if the basis proves to be far too small.
         """
         reached = self.reached
         times = self.problem.times
         packet = basis.coherent_state(self.position, self.momentum)
-        psi = np.outer(reached.amplitudes, packet).astype(complex)
+        start = np.outer(reached.amplitudes, packet)
         hamiltonian = basis.hamiltonian(reached)
-        # Symmetry often rules out half of the basis.
-        _, blocks = connected_components(hamiltonian, directed=False)
-        allowed = np.flatnonzero(np.isin(blocks, blocks[psi.ravel() != 0]))
+        # Symmetry often rules out half of the basis. H is symmetric, so its strong components serve.
+        _, blocks = connected_components(hamiltonian, connection="strong")
+        allowed = np.flatnonzero(np.isin(blocks, blocks[start.ravel() != 0]))
         propagator = chebyshev.Propagator(hamiltonian[allowed][:, allowed], self.problem.progress)
-        work_to_the_end = propagator.work(times) * (2 if psi.imag.any() else 1)
+        work_to_the_end = propagator.work(times) * (2 if start.imag.any() else 1)
 
-        resolved_levels = propagator.radius * times[-1] / len(allowed)
-        strictness = 1 + resolved_levels**2 + 3e4 / len(allowed)
-        least_filling = 1 / (1 + reached.frequencies.max() * times[-1]) ** 2
-        yardsticks = np.full(len(psi), least_filling)  # for each state
-        at_the_edge = np.full(len(basis.shape), 1e-300)
-        summed_position = np.zeros(len(basis.shape))
-        history = []
-        for amplitudes in propagator.evolve(psi.ravel()[allowed], times):
-            psi.flat[allowed] = amplitudes
-            history.append(psi.astype(np.complex64))
-            probabilities = np.abs(psi) ** 2
-            yardsticks = np.maximum(yardsticks, probabilities.sum(axis=1) / strictness)
-            shares = probabilities @ basis.edge.T / yardsticks[:, None]  # (states, modes)
-            at_the_edge = np.maximum(at_the_edge, shares.max(axis=0))
-            if at_the_edge.sum() > AT_THE_EDGE:
+        edge = Edge(basis, reached, start)
+        history = np.zeros((len(times), *start.shape), dtype=np.complex64)
+        errors = []
+        evolution = propagator.evolve(start.ravel()[allowed], times)
+        for time, psi, amplitudes in zip(times, history, evolution, strict=True):
+            psi.ravel()[allowed] = amplitudes
+            errors.append(edge.watch(time, psi))
+            if not errors[-1].sum() <= HOPELESS:
                 break
-            summed_position += basis.mean_motion(psi).real
-
-        complete = at_the_edge.sum() <= AT_THE_EDGE
-        course = Course(complete, at_the_edge, summed_position / len(history))
-        work = 1e-7 * hamiltonian.nnz + work_to_the_end * len(history) / len(times)
-        return history, course, work
+        work = 1e-7 * hamiltonian.nnz + work_to_the_end * len(errors) / len(times)
+        return history[: len(errors)], np.array(errors), work
 
     def _measure(self, basis: Basis, stored: Array) -> Curves:
         psi = stored.astype(complex)
-        psi /= np.linalg.norm(psi)
+        psi /= math.sqrt(np.vdot(psi, psi).real)
         roots = np.sqrt(self.reached.frequencies)
-        row = {"density": psi @ psi.conj().T}
+        row = {"density": np.vecdot(psi, psi[:, None])}
         if self.problem.wants("position", "momentum"):
             motion = basis.mean_motion(psi)
             row["position"] = motion.real / roots
@@ -174,17 +176,26 @@ class Oscillators(Solver[Extent]):
             row["kinetic_energy"] = basis.squared_momenta(psi) @ self.reached.frequencies / 2
         return row
 
-    def _adiabatic(self, basis: Basis, history: list[Array]) -> tuple[Array, Array, float]:
-        """The populations, a bound on their noise from two independent halves, and the work."""
-        work = 0.0
-        for elements in GRID_ELEMENTS:
-            shifts = adiabatic.affordable_shifts(basis.shape, self.reached.model.states, elements)
-            first, second = (
-                adiabatic.adiabatic_populations(basis, self.reached, history, shifts, seed)
-                for seed in (0, 1)
-            )
-            work += 2 * adiabatic.work(basis.shape, self.reached, len(history), shifts)
-            noise = 0.7 * np.abs(first - second).max(axis=0)
-            if noise.max() < NOISE * self.problem.tolerance:
-                break
-        return (first + second) / 2, noise, work
+    def _rough_adiabatic(self, basis: Basis, history: Array) -> tuple[Sampled, float]:
+        """They are judged at a few times only, each of which stands for those just before it."""
+        problem = self.problem
+        judged = np.unique((len(history) - 1) * np.arange(4) // 3)
+        (values, noise), work = adiabatic_populations(
+            problem, self.reached, basis, history[judged], 3 * problem.tolerance
+        )
+        next_judged = np.searchsorted(judged, np.arange(len(history)))
+        return Sampled(values[next_judged], noise[next_judged]), work
+
+    def final_adiabatic(self, setting: Extent) -> Sampled:
+        problem = self.problem
+        basis = Basis(setting)
+        history = self.latest.get(setting)
+        if history is None:
+            history, _, _ = self._follow(basis)
+        asked = np.isin(problem.times, problem.asked_times)
+        values = np.zeros((len(asked), self.reached.model.states))
+        noise = np.zeros_like(values)
+        (values[asked], noise[asked]), _ = adiabatic_populations(
+            problem, self.reached, basis, history[asked], NOISE * problem.tolerance
+        )
+        return Sampled(values, noise)
