@@ -24,6 +24,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 P = ParamSpec("P")
 R = TypeVar("R")
+Sized = TypeVar("Sized", float, Array)
 
 # The largest sizes that are accepted. Beyond them a call would run out of memory or never end.
 LIMITS = {
@@ -42,6 +43,11 @@ LIMITS = {
     "workers": 1024,
     "array elements": 2**27,
 }
+# The sizes that a physical quantity may have. Products of a few such numbers neither overflow nor vanish.
+SMALLEST = 1e-30
+LARGEST = 1e30
+LARGEST_ELEMENT = 1e100  # of a Hamiltonian, which may be such a product, or the top of a wall
+UNITS_REMEDY = "Check its exponent, and that it is in atomic units, to which shsim.units converts."
 
 
 class AccuracyWarning(UserWarning):
@@ -94,7 +100,8 @@ def announce_wait(seconds: float, remedy: str) -> None:
 def within_limit(what: str, amount: float, remedy: str) -> None:
     """Refuse an `amount` that is above the entry of LIMITS for `what`."""
     if amount > LIMITS[what]:
-        raise ValueError(f"{amount:,.0f} {what} exceed the limit of {LIMITS[what]:,}: {remedy}.")
+        shown = f"{amount:,.0f}" if amount < 1e16 else f"{amount:.2g}"
+        raise ValueError(f"{shown} {what} exceed the limit of {LIMITS[what]:,}: {remedy}.")
 
 
 def choice(name: str, value: object, options: Collection[str]) -> str:
@@ -154,9 +161,33 @@ def positive(name: str, value: object, *, zero: bool = False, infinite: bool = F
     return result
 
 
+def not_huge(name: str, value: Sized, limit: float = LARGEST) -> Sized:
+    """A physical quantity, or an array of them, that may be as small as it likes."""
+    largest = np.abs(value).max(initial=0)
+    if largest > limit:
+        raise ValueError(
+            f"{name} is too large to compute with: {largest:g} is over {limit:g}. {UNITS_REMEDY}"
+        )
+    return value
+
+
+def scale(name: str, value: object, *, zero: bool = False) -> float:
+    """A positive physical quantity that others are divided by, and that must not be tiny either."""
+    result = not_huge(name, positive(name, value, zero=zero))
+    if 0 < result < SMALLEST:
+        remedy = f"{UNITS_REMEDY} If you mean none, give 0." if zero else UNITS_REMEDY
+        raise ValueError(
+            f"{name} is too small to compute with: {result:.3g} is under {SMALLEST:g}. {remedy}"
+        )
+    return result
+
+
 def optional(name: str, value: object, *, infinite: bool = False) -> float | None:
-    """A positive number, or None where the default is to be computed."""
-    return None if value is None else positive(name, value, infinite=infinite)
+    """A `scale`, or None where the default is to be computed."""
+    if value is None:
+        return None
+    result = positive(name, value, infinite=infinite)
+    return result if math.isinf(result) else scale(name, result)
 
 
 def step(given: float | None, converged: float) -> float:

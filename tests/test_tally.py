@@ -56,7 +56,7 @@ def test_far_from_the_origin_every_observable_keeps_its_error(sampling):
             **centre,
         )
 
-    near, deep, displaced = run(0, 0), run(-2e5, 0), run(0, 1e6)
+    near, deep, displaced = run(0, 0), run(-2e5, 0), run(0, 5e5)
     assert deep.energy_error == pytest.approx(near.energy_error, rel=1e-3)
     assert displaced.position_error == pytest.approx(near.position_error, rel=1e-3)
     assert displaced.momentum_error == pytest.approx(near.momentum_error, rel=1e-3)

@@ -29,6 +29,7 @@ from shsim.quantum import choice
 from shsim.quantum.problem import Problem
 from shsim.results.relaxation import Relaxation, Samples
 from shsim.starts import AnyStart, LineStart, ModeStart
+from shsim.starts.scales import check_duration, with_cause
 
 
 @checks.keywords
@@ -119,6 +120,7 @@ def relax(
     start = _checked_start(model, state, temperature, friction, initial, position, momentum, width)
     method = _checked_method(method, start)
     _check_size(start, len(times), names, sample["trajectories"])
+    check_duration(start, times[-1])
 
     samples = None
     solver = None
@@ -158,6 +160,8 @@ def _checked_times(times: ArrayLike) -> Array:
     times = checks.numbers("times", times)
     if times[0] < 0 or (np.diff(times) <= 0).any():
         raise ValueError("times must increase, from 0 or later: sort them and drop any repeats.")
+    for time in (*times[:2], times[-1]):  # The first that is above 0 is among these.
+        checks.scale("each of the times", float(time), zero=True)
     return times
 
 
@@ -171,7 +175,7 @@ def _checked_start(
     momentum: ArrayLike | None,
     width: float | None,
 ) -> AnyStart:
-    friction = checks.positive("friction", friction, zero=True)
+    friction = checks.scale("friction", friction, zero=True)
     if isinstance(model, Model):
         if temperature is not None or friction:
             raise ValueError(
@@ -239,7 +243,8 @@ def _planned_run(
         )
     duration = times[-1]
     step = checks.step(dt, start.step(duration, method.room))
-    checks.within_limit("steps", duration / step, "ask for shorter times or raise dt")
+    remedy = with_cause("ask for shorter times or raise dt", start, duration)
+    checks.within_limit("steps", duration / step, remedy)
 
     averaged = ["adiabatic", "diabatic", *(name for name in names if name != "samples")]
     if isinstance(start, LineStart):

@@ -17,6 +17,9 @@ from shsim.models.model import Model
 from shsim.models.packet import CROSSINGS, Incoming
 
 WIDTH_TIMES_MOMENTUM = 20  # The default width is the paper's sigma_0 = 20 / p0.
+# The limits of that product. Beyond them, the momentum is lost in its own spread, or the spread in rounding.
+FEWEST_RADIANS = 1e-6
+MOST_RADIANS = 1e12
 
 
 class Setup:
@@ -66,6 +69,13 @@ class Setup:
     def _packet(self, momentum: float, width: float | None, state: int) -> Incoming:
         if width is None:
             width = WIDTH_TIMES_MOMENTUM / abs(momentum)
+        radians = width * abs(momentum)
+        if math.isfinite(width) and not FEWEST_RADIANS <= radians <= MOST_RADIANS:
+            raise ValueError(
+                f"width={width:g} is out of all proportion to the momentum {momentum:g}: their product "
+                f"must lie between {FEWEST_RADIANS:g} and {MOST_RADIANS:g}. Give the width in bohr, or "
+                "width=inf for an exact plane wave."
+            )
         return Incoming(self.model, momentum, width, state)
 
     def steps(self) -> list[float]:
@@ -99,7 +109,9 @@ class Setup:
             for packet, dt in zip(self.packets, self.steps(), strict=True)
         ]
         most_steps = max(run.max_time / run.dt for run in runs)
-        checks.within_limit("steps", most_steps, "raise dt or the momentum, or lower max_time")
+        checks.within_limit(
+            "steps", most_steps, "raise dt, the momentum or a tiny width, or lower max_time"
+        )
         return runs
 
 

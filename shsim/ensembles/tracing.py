@@ -136,7 +136,7 @@ def _follow(run: ScatteringRun, seed: int) -> tuple[dict[str, Array], bool]:
     one_trajectory = Batch(seed, sampling="random", first=0, sizes=(1,))
     swarm = run.launch(run.sample(one_trajectory))
     last_step = math.ceil((run.packet.arrival + run.max_time) / run.dt)
-    checks.within_limit("traced steps", last_step, "raise dt or lower max_time")
+    checks.within_limit("traced steps", last_step, "raise dt, or lower max_time or a huge width")
 
     rows = [_observe(run, swarm)]
     for step in range(last_step):

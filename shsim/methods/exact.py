@@ -10,6 +10,15 @@ def _points(name: str, value: object) -> int | None:
     return None if value is None else checks.count("grid points", value)
 
 
+def _padding(name: str, value: object) -> float:
+    padding = checks.positive(name, value)
+    if not 0.01 <= padding <= 1000:
+        raise ValueError(
+            f"padding multiplies the absorbers' length, and must lie between 0.01 and 1000, not {value!r}."
+        )
+    return padding
+
+
 def _tolerance(name: str, value: object) -> float:
     tolerance = checks.positive(name, value)
     if not 1e-5 <= tolerance <= 0.2:
@@ -58,7 +67,7 @@ class Exact(Method):
     name = "exact"
     solver: str = option("stationary", checks.choice, ("stationary", "split-operator"))
     points: int | None = option(None, _points)
-    padding: float = option(1.0, checks.positive)
+    padding: float = option(1.0, _padding)
     tolerance: float = option(0.01, _tolerance)
     effort: float = option(1.0, checks.positive)
     bath: str = option("auto", checks.choice, ("auto", "continuum", "modes"))

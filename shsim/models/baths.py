@@ -82,8 +82,8 @@ def bath(
         spectrum = spectra.NAMED[checks.choice("density", density, spectra.NAMED)]
     continuum = Continuum(
         spectrum,
-        checks.positive("reorganisation", reorganisation, zero=True),
-        checks.positive("cutoff, which is a frequency,", cutoff),
+        checks.scale("reorganisation", reorganisation, zero=True),
+        checks.scale("cutoff, which is a frequency,", cutoff),
         operators,
     )
     _check_units(constant, continuum)
@@ -163,10 +163,10 @@ def spin_boson(
     <VibronicModel spin_boson: 2 states, 40 modes>
     """
     modes = checks.count("modes", modes)
-    cutoff = checks.positive("cutoff", cutoff)
-    strength = checks.positive("strength", strength, zero=True)
-    bias = checks.number("bias", bias)
-    tunnelling = checks.number("tunnelling", tunnelling)
+    cutoff = checks.scale("cutoff", cutoff)
+    strength = checks.scale("strength", strength, zero=True)
+    bias = checks.not_huge("bias", checks.number("bias", bias))
+    tunnelling = checks.not_huge("tunnelling", checks.number("tunnelling", tunnelling))
     shape = spectra.NAMED[checks.choice("spectrum", spectrum, spectra.NAMED)]
 
     shares = np.arange(1, modes + 1) / (modes + 1)

@@ -35,8 +35,13 @@ def built_in(factory: Callable[P, Model]) -> Callable[P, Model]:
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()
         for name in numeric_names:
-            call.arguments[name] = checks.number(name, call.arguments[name])
-        model = factory(*call.args, **call.kwargs)
+            call.arguments[name] = checks.not_huge(name, checks.number(name, call.arguments[name]))
+        try:
+            model = factory(*call.args, **call.kwargs)
+        except ValueError as error:
+            given = signature.bind(*args, **kwargs).arguments
+            listed = ", ".join(f"{name}={value!r}" for name, value in given.items())
+            raise ValueError(f"In {factory.__name__}({listed}): {error}") from None
         parameters = call.arguments | {"bounds": list(model.bounds)}
         # A Model refuses assignments, so these two are written straight into its dictionary.
         vars(model).update(name=factory.__name__, parameters=parameters)

@@ -63,7 +63,7 @@ def tail_at(model: "Model", end: int, limits: ArrayLike | None) -> Tail | None:
 
 def _rises_to_limits(model: "Model", end: int, levels: Array, given: ArrayLike) -> Array:
     """From the levels at a bound to the user's limits, with a warning if those are unlikely."""
-    limits = checks.numbers(SIDES[end], given)
+    limits = checks.not_huge(SIDES[end], checks.numbers(SIDES[end], given))
     if len(limits) != model.states:
         raise ValueError(
             f"{SIDES[end]} needs one asymptotic energy for each of the {model.states} states."

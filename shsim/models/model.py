@@ -70,17 +70,19 @@ class Model:
                 f"hamiltonian must be a function of x, not {hamiltonian!r:.60}. For a scan in a "
                 "file, use Model.from_table."
             )
-        ends = checks.numbers("bounds", bounds).tolist()
+        ends = checks.not_huge("bounds", checks.numbers("bounds", bounds)).tolist()
         if len(ends) != 2 or ends[0] >= ends[1]:
             raise ValueError(f"bounds must be (left, right) with left < right, not {bounds!r}.")
+        checks.scale("the distance between the bounds", ends[1] - ends[0])
         # A Model refuses assignments, so its attributes are written straight into its dictionary.
         vars(self).update(
-            mass=checks.positive("mass", mass),
+            mass=checks.scale("mass", mass),
             bounds=tuple(ends),
             name=str(name),
             flat_outside=checks.flag("flat_outside", flat_outside),
         )
         samples = checks.array("hamiltonian", tabulate(hamiltonian, self.bounds))
+        checks.not_huge("hamiltonian", samples, checks.LARGEST_ELEMENT)
         vars(self).update(samples=samples)
         stride = len(samples) // 1024  # A thousand nodes are enough to judge the units by.
         check_model(self.mass, samples[::stride])

@@ -161,12 +161,13 @@ def placed(
             "position=2.9, width=0.1. For a packet that comes in from outside, use shsim.scatter."
         )
     centre = checks.number("position", position)
-    width = checks.positive("width", width)
+    width = checks.scale("width", width)
     left, right = model.bounds
     if not left + 3 * width <= centre <= right - 3 * width:
         raise ValueError(
             f"The wave packet at position={centre:g} must lie three widths inside the bounds "
-            f"{model.bounds}. Move it, narrow it, or widen the bounds."
+            f"{model.bounds}, but width={width:g}. Move it, narrow it, or widen the bounds."
         )
     momentum = 0.0 if momentum is None else checks.number("momentum", momentum)
+    checks.not_huge("momentum", momentum)
     return Placed(model, momentum, width, int(np.abs(amplitudes).argmax()), centre, amplitudes)

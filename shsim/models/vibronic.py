@@ -120,6 +120,8 @@ class VibronicModel:
                 f"frequencies must be positive, but that of mode {frequencies.argmin()} is "
                 f"{frequencies.min():g}. Correct it, or leave the mode out."
             )
+        checks.scale("the lowest of the frequencies", frequencies.min())
+        checks.scale("the highest of the frequencies", frequencies.max())
         states = count_states("constant", self.constant)
         fields["labels"] = _checked_labels(self.labels, states)
         fields["frequencies"] = frequencies
@@ -250,7 +252,7 @@ def count_states(name: str, matrix: ArrayLike) -> int:
 def as_matrices(name: str, value: ArrayLike, leading: list[tuple[int, ...]], states: int) -> Array:
     """Real symmetric matrices, in an array whose first axes have one of the `leading` shapes."""
     checks.within_limit("array elements", getattr(value, "size", 0), f"make {name} diagonal")
-    matrices = checks.array(name, value)
+    matrices = checks.not_huge(name, checks.array(name, value), checks.LARGEST_ELEMENT)
     shapes = [(*shape, states, states) for shape in leading]
     if matrices.shape not in shapes:
         raise ValueError(

@@ -15,6 +15,7 @@ from shsim.quantum.on_a_line import OnALine
 from shsim.quantum.oscillators.solver import Oscillators
 from shsim.quantum.problem import CannotSolve, Curves, Problem, Solver
 from shsim.starts import LineStart, ModeStart
+from shsim.starts.scales import with_cause
 
 # In the order in which they are tried. Where an earlier one applies, it is usually the quicker.
 SOLVERS: dict[type, tuple[type[Solver], ...]] = {
@@ -70,7 +71,8 @@ def solve(problem: Problem) -> Answer:
             "Try shorter or fewer times, fewer or weaker modes or baths, a larger tolerance or effort in "
             "shsim.Exact, or a trajectory method such as 'mash'. docs/numerics.md describes the solvers."
         )
-        raise OutOfReach(f"method='exact' cannot converge here. {' '.join(objections)} {remedy}")
+        verdict = with_cause("method='exact' cannot converge here", problem.start, problem.duration)
+        raise OutOfReach(f"{verdict}. {' '.join(objections)} {remedy}")
     best = min(estimates, key=lambda name: (estimates[name].doubtful.any(), estimates[name].share))
     _warn_if_doubtful(problem, best, estimates[best], growth)
     start = problem.start

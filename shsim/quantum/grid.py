@@ -16,7 +16,9 @@ from shsim.checks import Array
 from shsim.interrupts import checkpoint
 from shsim.models.packet import Packet
 
-REMEDY = "use a narrower wave packet, a lower momentum, or the stationary solver"
+REMEDY = (
+    "use a less extreme width, a lower momentum or mass, less padding, or the stationary solver"
+)
 TOP_SPREADS = 6  # the fastest part of a packet that counts is so many spreads above its mean
 
 

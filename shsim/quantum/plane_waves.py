@@ -14,7 +14,7 @@ from shsim.checks import Array
 from shsim.models.packet import Incoming
 from shsim.quantum import numerov
 
-REMEDY = "use a lower momentum, a wider wave packet or narrower bounds"
+REMEDY = "use a lower momentum, a larger width or narrower bounds"
 OPERATIONS_PER_SECOND = 4e8  # roughly, for announcing a long wait
 MOST_GROWTH = 12  # A closed channel may grow by e to this power before the solutions are remixed.
 LONGEST_STAGE = 4096  # the most nodes between two remixings

@@ -62,6 +62,15 @@ class LineStart:
         kinetic = (self.packet.momentum**2 + self.packet.spread**2) / (2 * self.mass)
         return float(potential + kinetic)
 
+    def energy_scales(self) -> dict[str, float]:
+        """The sizes of the Hamiltonian's parts, each by the arguments that set it."""
+        levels, _ = self.packet.adiabatic_start(self.packet.centre)
+        return {
+            "momentum and the model's mass": self.packet.momentum**2 / (2 * self.mass),
+            "width and the model's mass": self.packet.spread**2 / (2 * self.mass),
+            "the model's hamiltonian at the position": float(np.ptp(levels)),
+        }
+
     def step(self, duration: float, room: float = 1.0) -> float:
         """A converged time step for a trajectory. On a line it depends on neither argument."""
         return self.packet.step

@@ -88,6 +88,28 @@ class ModeStart:
         potential = self.electrons.expectation(matrix)
         return float(potential + np.sum(self.momentum**2 / 2 + self.momentum_spread**2))
 
+    def energy_scales(self) -> dict[str, float]:
+        """The sizes of the Hamiltonian's parts, each by the arguments that set it."""
+        model = self.model
+        terms = model.quadratic_terms
+        slopes = np.abs(model.linear).max(axis=(1, 2))
+        curvatures = np.abs(terms.matrices).max(axis=(1, 2), initial=0)
+        electronic = np.ptp(np.linalg.eigvalsh(model.constant))
+        linear = slopes @ self.position_spread
+        quadratic = curvatures @ self.position_spread[terms.pairs].prod(axis=1)
+        spread = "over the spread that the frequencies and the temperature give"
+        scales = {
+            "constant (a bath's hamiltonian, bias or tunnelling)": electronic,
+            "frequencies (a bath's cutoff)": model.frequencies.max(),
+            f"linear (a bath's couplings, reorganisation or strength), {spread}": linear,
+            f"quadratic, {spread}": quadratic,
+            "temperature": self.temperature,
+            "friction": self.friction,
+            "position": np.sum((model.frequencies * self.position) ** 2) / 2,
+            "momentum": np.sum(self.momentum**2) / 2,
+        }
+        return {source: float(energy) for source, energy in scales.items()}
+
     def step(self, duration: float, room: float = 1.0) -> float:
         """A converged time step for a trajectory."""
         points = self.passed_points(duration)
@@ -129,7 +151,7 @@ class ModeStart:
 def _checked_centre(name: str, value: ArrayLike | None, count: int) -> Array:
     if value is None:
         return np.zeros(count)
-    centre = checks.numbers(name, value)
+    centre = checks.not_huge(name, checks.numbers(name, value))
     if len(centre) != count:
         raise ValueError(
             f"{name} has the length {len(centre)}, but the model has {count} modes. Give one number "
@@ -141,9 +163,9 @@ def _checked_centre(name: str, value: ArrayLike | None, count: int) -> Array:
 def _checked_temperature(model: VibronicModel, temperature: float | None, initial: str) -> float:
     if initial == "wigner":
         given = 0 if temperature is None else temperature
-        temperature = checks.positive("temperature", given, zero=True)
+        temperature = checks.scale("temperature", given, zero=True)
     elif temperature is not None:
-        temperature = checks.positive("temperature, with classical sampling,", temperature)
+        temperature = checks.scale("temperature, with classical sampling,", temperature)
     elif _is_molecular(model):
         raise ValueError(
             "The default temperature of 1 hartree does not suit a molecule's frequencies: give a "
