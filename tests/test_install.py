@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -105,23 +106,49 @@ def oldest(tmp_path_factory):
 PYTEST = ["-m", "pytest", "-q", "-p", "no:cacheprovider"]
 
 
+def run_tests(oldest, subjects, *options):
+    """Run some files of tests. pytest is content if one has tests to run, but here each must pass some."""
+    files = [f"tests/test_{subject}.py" for subject in subjects]
+    report = oldest(*PYTEST, "-rp", *options, *files)
+    idle = [file for file in files if f"PASSED {file}::" not in report]
+    assert not idle, f"No test was selected and passed in {idle}."
+
+
+def subjects_that_import(pattern):
+    """The files of tests that import a module, so that none is missed when tests are added or moved."""
+    statement = re.compile(rf"^\s*(from|import) {pattern}\b", re.MULTILINE)
+    files = [
+        path for path in ROOT.glob("tests/test_*.py") if statement.search(path.read_text("utf-8"))
+    ]
+    assert files, f"No test imports {pattern}."
+    return sorted(path.stem.removeprefix("test_") for path in files)
+
+
 def test_the_oldest_dependencies_give_the_recorded_numbers(oldest):
-    subjects = ["recorded", "exact", "results", "model_files", "tables", "properties"]
-    oldest(*PYTEST, "--numprocesses", "2", *(f"tests/test_{name}.py" for name in subjects))
+    subjects = ["recorded", "results", "model_files", "tables", "properties"]
+    run_tests(oldest, subjects, "--numprocesses", "2")
+
+
+def test_the_oldest_dependencies_run_the_exact_solvers(oldest):
+    named = ["exact", "exact_modes", "hierarchy", "mps", "convergence"]
+    subjects = sorted({*named, *subjects_that_import(r"shsim\.quantum")})
+    run_tests(oldest, subjects, "--numprocesses", "2")
 
 
 def test_the_oldest_dask_gives_the_same_numbers(oldest):
-    oldest(*PYTEST, "tests/test_parallel.py", "-k", "dask")
+    run_tests(oldest, ["parallel"], "-k", "dask")
 
 
 def test_the_oldest_qutip_solves_the_hierarchies_that_the_tests_compare_with(oldest):
-    oldest(*PYTEST, "tests/test_baths.py", "tests/test_targets_relaxation.py", "-k", "qutip")
+    subjects = subjects_that_import("qutip")
+    assert "hierarchy" in subjects
+    run_tests(oldest, subjects, "-k", "qutip")
 
 
 def test_the_oldest_notebook_tools_run_the_explorer_and_check_a_notebook(oldest, tmp_path):
     oldest("-m", "tools.execute", "--into", tmp_path, "notebooks/11_explore.ipynb")
     assert (tmp_path / "figures/explore.png").exists()
-    oldest(*PYTEST, "tests/test_workflow.py", "-k", "corrupted_output")
+    run_tests(oldest, ["workflow"], "-k", "corrupted_output")
 
 
 def test_the_oldest_jupyterlab_accepts_the_widgets(oldest):
