@@ -22,6 +22,7 @@ PARTS = {
     "modes": speed.modes,
     "states": speed.states,
     "exact": exact.measure,
+    "exact-wait": exact.wait,
     "sweep": report.measure,
     "matrix-product": matrix_product.measure,
     "warm": release.warm,

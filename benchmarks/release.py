@@ -20,11 +20,11 @@ RELEASE = "55c0580"  # 1.2
 
 
 @contextlib.contextmanager
-def checkouts() -> Iterator[tuple[Path, Path]]:
-    """Copies of the release and of the tracked files as they are now."""
+def checkouts(release: str = RELEASE) -> Iterator[tuple[Path, Path]]:
+    """Copies of a release and of the tracked files as they are now."""
     now = subprocess.check_output(["git", "stash", "create"], cwd=ROOT, text=True).strip() or "HEAD"
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
-        for commit, folder in ((RELEASE, old), (now, new)):
+        for commit, folder in ((release, old), (now, new)):
             archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(old), Path(new)
