@@ -88,4 +88,8 @@ def lab(tmp_path_factory):
     yield start
     for server in servers:
         server.terminate()
-        server.wait()
+        try:
+            server.wait(timeout=30)
+        except subprocess.TimeoutExpired:  # It can hang if a kernel is still starting.
+            server.kill()
+            server.wait()
