@@ -164,3 +164,17 @@ def test_a_chosen_grid_that_has_not_converged_is_reported():
     narrow = shsim.Model(lambda x: np.diag([0.03 * math.exp(-((x / 0.02) ** 2)), 0.1]))
     with pytest.warns(shsim.AccuracyWarning, match="points=500 leaves an error"):
         shsim.scatter(narrow, 6, shsim.Exact(points=500))
+
+
+@pytest.mark.parametrize("crossing", [0.1, 0.137, 0.25])
+def test_the_adiabatic_populations_resolve_a_crossing_that_is_narrower_than_the_grid(crossing):
+    def hamiltonian(x):
+        ramp = 0.01 * np.tanh(x - crossing)
+        return [[ramp, 1e-5], [1e-5, -ramp]]
+
+    model = shsim.Model(hamiltonian, 2000, (-8, 8))
+    run = shsim.relax(model, [0], "exact", position=0, momentum=10, width=0.5)
+    x = np.linspace(-4, 4, 400001)
+    upper = (1 + np.tanh(x - crossing) / np.hypot(np.tanh(x - crossing), 1e-3)) / 2
+    truth = np.average(upper, weights=np.exp(-(x**2) / 0.25))
+    assert abs(run.adiabatic[0, 1] - truth) < run.adiabatic_error[0, 1] < 0.001

@@ -5,6 +5,7 @@ is constant, so nothing more happens to what leaves, except that the phases betw
 turn. What an absorber removes is therefore kept as an electronic density matrix, one for each side.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ REMEDY = (
     "use a less extreme width, a lower momentum or mass, less padding, or the stationary solver"
 )
 TOP_SPREADS = 6  # the fastest part of a packet that counts is so many spreads above its mean
+MOST_PARTS = 64  # into which a cell is cut to measure the adiabatic populations
+MOST_FINE_ELEMENTS = 2**23  # in the adiabatic states on all those parts
 
 
 class Box(NamedTuple):
@@ -102,6 +105,29 @@ class Propagator:
 
     def diabatic(self, psi: Array) -> Array:
         return (self.adiabats * psi).sum(axis=1)
+
+    def adiabatic_populations(self, psi: Array) -> Array:
+        """Those on the grid. A crossing can be narrower than a cell, so `psi` is interpolated."""
+        fine_adiabats = self._fine_adiabats
+        points = len(self.x)
+        fine_points = len(fine_adiabats)
+        if fine_points == points:
+            return np.sum(np.abs(psi) ** 2, axis=1) * self.dx
+        waves = fft.fftshift(fft.fft(self.diabatic(psi), norm="ortho"), axes=1)
+        # The shift of all momenta only multiplies the result by a common phase.
+        interpolated = fft.ifft(waves, fine_points, norm="ortho")
+        on_adiabats = np.einsum("xan,ax->nx", fine_adiabats, interpolated)
+        return np.sum(np.abs(on_adiabats) ** 2, axis=1) * self.dx
+
+    @functools.cached_property
+    def _fine_adiabats(self) -> Array:
+        """(points, diabatic, adiabatic) on a grid whose cells turn them by a quarter radian at most."""
+        model = self.packet.model
+        largest_turn = np.abs(model.adiabats.couplings).max(initial=0) * self.dx
+        fitting = MOST_FINE_ELEMENTS // self.adiabats.size
+        parts = max(min(math.ceil(4 * largest_turn), MOST_PARTS, fitting), 1)
+        x = self.x[0] + self.dx * np.arange(parts * len(self.x)) / parts
+        return np.linalg.eigh(model.potential(x))[1]
 
     def set_step(self, dt: float) -> None:
         if math.isclose(dt, self._dt, rel_tol=1e-13):

@@ -141,7 +141,7 @@ class OnALine(Solver[Resolution]):
         outside = np.clip(0.5 + np.array([left - x, x - right]) / propagator.dx, 0, 1)
         row = {
             "density": density,
-            "adiabatic": probabilities.sum(axis=1) + absorbed.sum(axis=0),
+            "adiabatic": propagator.adiabatic_populations(psi) + absorbed.sum(axis=0),
             "beyond": absorbed + outside @ probabilities.T,
         }
         if self.problem.wants("position"):
