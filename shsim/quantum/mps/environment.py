@@ -7,10 +7,11 @@ The indices are named as follows. A prime marks the bra's side.
     all that lies to the left    a' v a
     all that lies to the right   b' w b
 
-They are ordered so that each contraction is a plain product of matrices, with nothing to transpose.
+While H acts on a tensor, it is held as s b a, so that each contraction is a few large products of matrices.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,8 @@ class Environment(NamedTuple):
         b = tensor.shape[2]
         inside = tensor.reshape(-1, b)  # (a s) b
         both = np.concatenate([self.within, self.leaving])
-        product = with_left_and_operator(both, operator, tensor)  # (a' s') and (r s'), by (w b)
+        product = _with_left_and_operator(_by_channel(both), operator, level_first(tensor))
+        product = product.transpose(2, 0, 1).reshape(-1, product.shape[1])  # (a' or r, s') (w b)
         bras = inside.conj().T  # b' (a' s')
         within = bras @ product[: len(inside)]  # b' (w b)
 
@@ -52,24 +54,50 @@ class Environment(NamedTuple):
         return Environment(within.reshape(b, -1, b), leaving.reshape(samples, -1, b))
 
 
-def with_left_and_operator(left: Array, operator: SiteOperator, tensor: Array) -> Array:
-    a, levels, b = tensor.shape
-    product = left.reshape(-1, a) @ tensor.reshape(a, -1)  # (a' v) (s b)
+def level_first(tensor: Array) -> Array:
+    """From a s b to s b a."""
+    return np.ascontiguousarray(tensor.transpose(1, 2, 0))
+
+
+def level_between(tensor: Array) -> Array:
+    """From s b a to a s b."""
+    return np.ascontiguousarray(tensor.transpose(2, 0, 1))
+
+
+def site_hamiltonian(left: Array, operator: SiteOperator, right: Array) -> Callable[[Array], Array]:
+    """H between two environments, as a function from s b a to s' b' a'."""
+    channels = _by_channel(left)
+    matrix = right.reshape(len(right), right.shape[1] * right.shape[2])  # b' (w b)
+    return lambda tensor: matrix @ _with_left_and_operator(channels, operator, tensor)
+
+
+def driven(left: Array, operator: SiteOperator, leaving: Array, tensor: Array) -> Array:
+    """H times a tensor a s b while the right side leaves its bond's states, as a matrix (a' s') r."""
+    product = site_hamiltonian(left, operator, leaving)(level_first(tensor))  # s' r a'
+    return level_between(product).reshape(len(left) * len(product), len(leaving))
+
+
+def bond_hamiltonian(left: Array, right: Array) -> Callable[[Array], Array]:
+    """H between two environments that meet at a bond, as a function from a b to a' b'."""
+    a = len(left)
+    before = left.reshape(-1, a)  # (a' w) a
+    after = right.reshape(len(right), -1).T  # (w b) b'
+    return lambda bond: before.dot(bond).reshape(a, -1).dot(after)
+
+
+def _by_channel(left: Array) -> Array:
+    """From a' v a to v a a'."""
+    return np.ascontiguousarray(left.transpose(1, 2, 0))
+
+
+def _with_left_and_operator(channels: Array, operator: SiteOperator, tensor: Array) -> Array:
+    """From s b a to s' (w b) a'."""
+    v, a, bras = channels.shape
+    levels = len(tensor)
+    product = tensor.reshape(-1, a) @ channels  # v (s b) a'
     # The operator is real, so the real and the imaginary parts pass through it side by side.
-    parts = product.view(product.real.dtype).reshape(len(left), -1, levels, 2 * b)  # a' v s b
-    product = operator.apply(parts).view(tensor.dtype)  # a' s' w b
-    return product.reshape(len(left) * levels, -1)  # (a' s') (w b)
-
-
-def site_hamiltonian(left: Array, operator: SiteOperator, right: Array, tensor: Array) -> Array:
-    """H times a site's tensor, as a matrix (a' s') b'."""
-    return with_left_and_operator(left, operator, tensor) @ right.reshape(len(right), -1).T
-
-
-def bond_hamiltonian(left: Array, right: Array, bond: Array) -> Array:
-    product = left.reshape(-1, len(bond)) @ bond  # (a' w) b
-    product = product.reshape(len(bond), -1)  # a' (w b)
-    return product @ right.reshape(len(right), -1).T  # a' b'
+    parts = product.view(product.real.dtype).reshape(v, levels, -1)  # v s (b a')
+    return operator.apply(parts).view(tensor.dtype).reshape(levels, -1, bras)
 
 
 def mirrored(tensors: list[Array]) -> list[Array]:

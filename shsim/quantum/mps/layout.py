@@ -122,7 +122,9 @@ class Layout:
         for density in self.by_oscillator(densities):
             _, to_levels = sites.grid(len(density))
             in_levels.append(to_levels @ density @ to_levels.T)
-        lowered = [np.trace(density @ sites.lowering(len(density))) for density in in_levels]
+        lowered = [
+            density.diagonal(-1) @ np.arange(1, len(density)) ** 0.5 for density in in_levels
+        ]
         motion = self.centres + math.sqrt(2) * np.array(lowered)  # Q + i P
         row = {
             "density": densities[self.electrons],

@@ -15,9 +15,10 @@ def site_densities(tensors: list[Array]) -> list[Array]:
     for tensor in tensors:
         a, _, b = tensor.shape
         weighted = (left @ tensor.reshape(a, -1)).reshape(tensor.shape)  # a' s b
-        density = np.tensordot(weighted, tensor.conj(), ((0, 2), (0, 2))).astype(complex)  # s s'
+        bra = tensor.conj()
+        density = np.sum(weighted @ bra.mT, axis=0, dtype=complex)  # s s'
         densities.append((density + density.conj().T) / (2 * np.trace(density).real))
-        left = tensor.reshape(-1, b).conj().T @ weighted.reshape(-1, b)  # b' b
+        left = bra.reshape(-1, b).T @ weighted.reshape(-1, b)  # b' b
     return densities
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from shsim.checks import Array
-from shsim.quantum.mps.environment import Environment, mirrored, site_hamiltonian
+from shsim.quantum.mps.environment import Environment, driven, mirrored
 from shsim.quantum.mps.sites import Operator
 
 SAMPLES = 16  # of the sketch
@@ -60,10 +60,10 @@ def beyond_the_edge(occupations: Array, reach: int) -> float:
     Where there are enough levels, they are taken in pairs anyway, as a symmetry may empty every other.
     """
     edge = reach if len(occupations) < 5 else 2
-    highest = occupations[-edge:].sum()
+    highest = max(occupations[-edge:].sum(), 0)
     below = occupations[-2 * edge : -edge].sum()
-    ratio = np.clip(highest / (below + 1e-30), 0, 0.8)
-    return float(max(highest, 0) * ratio / (1 - ratio))
+    ratio = min(highest / (abs(below) + 1e-30), 0.8)
+    return float(highest * ratio / (1 - ratio))
 
 
 def projected_away(tensors: list[Array], hamiltonian: Operator) -> Array:
@@ -85,8 +85,8 @@ def projected_away(tensors: list[Array], hamiltonian: Operator) -> Array:
     for operator, following in zip(hamiltonian.sites, tensors[1:], strict=False):
         a, levels, b = centre.shape
         inside, bond = np.linalg.qr(centre.reshape(-1, b))  # (a s) c and c b
-        driven = site_hamiltonian(left.within, operator, rights.pop().leaving, centre)  # (a s) r
-        outside = driven - inside @ (inside.conj().T @ driven)
+        leaving = driven(left.within, operator, rights.pop().leaving, centre)  # (a s) r
+        outside = leaving - inside @ (inside.conj().T @ leaving)
         squared_norms.append(np.vdot(outside, outside).real)
         left = left.extended(operator, inside.reshape(a, levels, -1), 1, generator)
         centre = np.tensordot(bond, following, 1)

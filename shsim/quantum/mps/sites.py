@@ -43,7 +43,7 @@ class SiteOperator(Protocol):
     """One real tensor v s' s w of a matrix product operator."""
 
     def apply(self, parts: Array) -> Array:
-        """From a' v s b to a' s' w b. The last index runs over real and imaginary parts in turn."""
+        """From v s x to s' w x, where x runs over the real and imaginary parts of all the rest."""
 
 
 class Dense(NamedTuple):
@@ -57,8 +57,8 @@ class Dense(NamedTuple):
         return cls(matrix.astype(precision, order="C"), levels)
 
     def apply(self, parts: Array) -> Array:
-        a, _, _, b = parts.shape
-        return (self.matrix @ parts.reshape(a, -1, b)).reshape(a, self.levels, -1, b)
+        x = parts.shape[2]
+        return self.matrix.dot(parts.reshape(-1, x)).reshape(self.levels, -1, x)
 
 
 class OnGrid(NamedTuple):
@@ -79,8 +79,8 @@ class OnGrid(NamedTuple):
         return cls(diagonal.astype(precision, order="C"), own, int(v), int(w))
 
     def apply(self, parts: Array) -> Array:
-        result = np.matmul(self.diagonal, parts.transpose(0, 2, 1, 3), order="C")  # a' s w b
-        result[:, :, self.w] += self.own @ parts[:, self.v]
+        result = np.matmul(self.diagonal, parts.swapaxes(0, 1), order="C")  # s w x
+        result[:, self.w] += self.own.dot(parts[self.v])
         return result
 
 

@@ -32,7 +32,8 @@ MOST_KEPT = 2**26  # numbers in the states at all the times
 FIRST_STEP = 1 / 64, 3 / 64, 3 / 16, 3 / 4
 DROPPED = 0.01  # the share of the tolerance that goes to a bond's emptiest states
 SAMPLING_WORK = 120.0  # the most for the final adiabatic populations
-JUDGING_POINTS = 2048  # the most for the rough ones, at each time
+FEWEST_POINTS = 4096  # that each time may have beyond that: they cost as much as a few sweeps
+JUDGING_POINTS = 1024  # the most for the rough ones, at each time
 AT_ONCE = 16  # states whose adiabatic populations are shared out among the workers
 PROBES = 6  # times at which H psi is held against the tangent space
 
@@ -134,9 +135,9 @@ class MatrixProduct(Solver[Size]):
         """How many points can be drawn at each of the times asked for."""
         a, b = self._bonds(setting)
         levels = np.array(self.layout.site_sizes(setting.levels))
-        per_point = np.sum(1e-6 + 4e-10 * b * levels * (a + levels))
-        work = SAMPLING_WORK * self.problem.options.effort
-        return work / (per_point * len(self.problem.asked_times))
+        per_point = np.sum(1e-6 + 2e-10 * b * levels * (a + levels))
+        points = SAMPLING_WORK / (per_point * len(self.problem.asked_times))
+        return max(points, FEWEST_POINTS) * self.problem.options.effort
 
     def work(self, setting: Size) -> float:
         layout = self.layout

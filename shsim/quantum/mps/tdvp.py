@@ -11,12 +11,18 @@ sigma_x changes three sites at once, however far apart, and nothing at all on an
 The indices are named as in `environment`.
 """
 
-import functools
-
 import numpy as np
 
 from shsim.checks import Array
-from shsim.quantum.mps.environment import Environment, bond_hamiltonian, mirrored, site_hamiltonian
+from shsim.quantum.mps.environment import (
+    Environment,
+    bond_hamiltonian,
+    driven,
+    level_between,
+    level_first,
+    mirrored,
+    site_hamiltonian,
+)
 from shsim.quantum.mps.lanczos import exponential
 from shsim.quantum.mps.sites import Operator
 
@@ -24,6 +30,7 @@ FRESH_SHARE = 1 / 8  # of a bond's states, which are chosen afresh in each sweep
 FEWEST_FRESH = 3
 # A state of less weight is lost in the rounding of single precision, or of a Gram matrix in double.
 LEAST_WEIGHT = 1e-13
+FRESH_WEIGHT = 0.01  # the share of the least weight that a sweep must put into a fresh state
 
 
 def kept_states(largest_bond: int) -> int:
@@ -93,14 +100,15 @@ class Evolution:
         for site, operator in enumerate(self.operators):
             left = self.environments[site].within
             right = self.environments[site + 1].within
-            on_site = functools.partial(site_hamiltonian, left, operator, right)
-            self.tensors[site] = exponential(on_site, self.tensors[site], dt, self.accuracy)
+            on_site = site_hamiltonian(left, operator, right)
+            moved = exponential(on_site, level_first(self.tensors[site]), dt, self.accuracy)
+            self.tensors[site] = level_between(moved)
             if site == len(self.tensors) - 1:
                 break
 
             bond = self._split(site, dt)  # c b
             self._take_into_environment(site)
-            on_bond = functools.partial(bond_hamiltonian, self.environments[site + 1].within, right)
+            on_bond = bond_hamiltonian(self.environments[site + 1].within, right)
             bond = exponential(on_bond, bond, -dt, self.accuracy)  # c b
             self.tensors[site + 1] = _joined(bond, self.tensors[site + 1])
         self._turn()
@@ -124,11 +132,11 @@ class Evolution:
         # The fresh states are those that H fills while it takes the right side out of the bond's.
         left = self.environments[site].within
         leaving = self.environments[site + 1].leaving
-        driven = site_hamiltonian(left, self.operators[site], leaving, tensor)  # (a s) r
+        filled = driven(left, self.operators[site], leaving, tensor)  # (a s) r
         bras = kept.conj().T
-        driven = driven - kept @ (bras @ driven)
-        driven -= kept @ (bras @ driven)
-        fresh, _ = _fullest_states(driven, self.fresh_states, least_weight / dt**2 / 100)
+        for _ in range(2):  # The kept states are orthonormal only to the rounding of their weights.
+            filled = filled - kept @ (bras @ filled)
+        fresh, _ = _fullest_states(filled, self.fresh_states, FRESH_WEIGHT * least_weight / dt**2)
 
         orthonormal = np.concatenate([kept, fresh], axis=1).astype(tensor.dtype)  # (a s) c
         self.tensors[site] = orthonormal.reshape(a, levels, -1)
