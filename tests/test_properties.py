@@ -166,7 +166,7 @@ def test_renumbering_changes_nothing_in_a_vibronic_model(method, start):
     ("turn", "leak"), [([[0, 1], [1, 0]], 0), ([[-1, 0], [0, 1]], 0), ([[1, 0], [0, 1]], 1e-12)]
 )
 def test_mash_keeps_its_form_where_the_initial_diabat_is_an_adiabat(turn, leak):
-    """Its two forms differ here by 0.02, which is over ten standard errors."""
+    """Its two forms differ here by 0.05, which is over ten standard errors."""
     turn = np.array(turn)
     packet = {"position": -8, "momentum": 15, "width": 1, "trajectories": 32768}
     first = shsim.relax(crossing(2), 2400, "mash", **packet)
