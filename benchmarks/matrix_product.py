@@ -56,7 +56,7 @@ def against_tenpy() -> Rows:
         theirs = peer("tenpy_steps", str(job))
     seconds = seconds_per_step(evolution, DT)
     ratio = theirs["seconds"] / STEPS / seconds
-    yield "TeNPy / shsim, time of a step", f"{ratio:.1f} ({seconds:.2f} s)", "≥ 4", ratio >= 4
+    yield "TeNPy / shsim, time of a step", f"{ratio:.1f} ({seconds:.2f} s)", "≥ 6", ratio >= 6
     ours = measurement.site_densities(evolution.tensors)[electrons][1, 1].real
     agree = abs(ours - theirs["population"]) < 0.002
     yield (

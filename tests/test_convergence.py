@@ -13,7 +13,7 @@ Z, X = np.diag([1.0, -1.0]), np.eye(2)[::-1]
 TIMES = np.linspace(0, 1, 25)
 
 
-def solved_by(monkeypatch, transferred, knobs=("size",), **options):
+def solved_by(monkeypatch, transferred, knobs=("size",), residuals=None, **options):
     """The result of a solver that transfers `transferred(t, *levels)`, with work that doubles by level."""
 
     class MadeUp(Solver):
@@ -32,7 +32,8 @@ def solved_by(monkeypatch, transferred, knobs=("size",), **options):
             moved = transferred(self.problem.times, *setting)
             populations = np.column_stack([1 - moved, moved])
             curves = {"density": populations[..., None] * np.eye(2), "adiabatic": populations}
-            return Solution(curves, self.work(setting))
+            left_out = residuals(self.problem.times, *setting) if residuals else {}
+            return Solution(curves, self.work(setting), residuals=left_out)
 
     MadeUp.knobs = knobs
     monkeypatch.setitem(choice.SOLVERS, ModeStart, (MadeUp,))
@@ -70,6 +71,21 @@ def test_a_knob_is_turned_again_once_things_have_begun_to_move(monkeypatch):
 
     run = solved_by(monkeypatch, transferred, ("depth", "terms"))
     assert run.diabatic[-1, 1] == pytest.approx(0.3, abs=0.005)
+
+
+def test_a_knob_is_turned_again_once_its_residual_has_grown(monkeypatch):
+    """The first bond holds all of the first basis, and falls short only in a larger one."""
+
+    def lost(t, bond, basis):
+        return t * 0.03 * (bond == 0 and basis > 0)
+
+    def transferred(t, bond, basis):
+        return t * (0.5 - 0.05 * (basis == 0)) - lost(t, bond, basis)
+
+    run = solved_by(
+        monkeypatch, transferred, ("bond", "basis"), lambda *where: {"bond": lost(*where)}
+    )
+    assert run.diabatic[-1, 1] == pytest.approx(0.5, abs=0.005)
 
 
 def test_a_run_that_cannot_reach_the_aim_says_from_when_it_is_doubtful(monkeypatch):

@@ -24,8 +24,10 @@ from shsim.starts.scales import natural_unit
 SETTLED = 0.1  # a change may be at most this share of the distance that a population has moved,
 UNSEEN = 0.01  # unless it is under this share of the tolerance
 ALIKE = 0.25  # two solutions are alike if they differ by under this share of the largest distance
+GROWN = 4  # a knob is turned anew once its residual has grown by this factor
 WORTH_TURNING = 0.5  # a knob whose error is under this share of the worst one's is left alone
 USELESS = 0.2  # an error of a population that leaves nothing worth returning
+FILLED = 0.9  # the share of the tolerance up to which noise may fill an error
 MOST_BREAKDOWNS = 25
 NEXT_TO_NOTHING = 0.05  # of work
 ROUNDING = 0.01  # the share of the tolerance that is always stated, for rounding and the like
@@ -235,8 +237,15 @@ class _Search:
         return _largest_at_each_time(self.changes[knob].sizes["diabatic"] > allowed)
 
     def _is_stale(self, knob: str) -> bool:
-        """Whether a knob was last turned where it did nothing, or where the solution was quite another."""
+        """Whether a knob was last turned where it did nothing, or where the solution was quite another.
+
+        The populations can be alike although another knob has opened a way that this one now blocks.
+        Its residual shows that.
+        """
         earlier_base = self.changes[knob].base
+        grown = self._residual(self.base, knob) - GROWN * self._residual(earlier_base, knob)
+        if grown > SETTLED * self.problem.tolerance:
+            return True
         was_idle = self.solver.refined(earlier_base, knob) == earlier_base
         if was_idle:
             return self.solver.refined(self.base, knob) != self.base
@@ -244,6 +253,9 @@ class _Search:
         then = self._solution(earlier_base).curves["diabatic"]
         allowed = ALIKE * _distance_moved(now).max() + UNSEEN * self.problem.tolerance
         return not np.abs(now - then).max() <= allowed
+
+    def _residual(self, setting: Hashable, knob: str) -> float:
+        return float(np.max(self._solution(setting).residuals.get(knob, 0)))
 
     def _is_cheap_to_confirm(self, knob: str) -> bool:
         """One change can be small by chance, so a second is measured where that costs next to nothing."""
@@ -287,7 +299,11 @@ class _Search:
         errors = self._combined_errors()
         noise = self.solutions[self._finest()].noise
         if self.solver.has_rough_adiabatic:
-            answer["adiabatic"], noise = self.solver.final_adiabatic(self._finest())
+            # The noise may take what the other errors leave of the tolerance.
+            tolerance = self.problem.tolerance
+            room = (FILLED * tolerance) ** 2 - errors["adiabatic"].max() ** 2
+            aim = max(room, (NOISE * tolerance) ** 2) ** 0.5
+            answer["adiabatic"], noise = self.solver.final_adiabatic(self._finest(), aim)
         errors["adiabatic"] = np.hypot(errors["adiabatic"], noise)
         residuals = self.solutions[self._finest()].residuals
         beyond_reach = {

@@ -155,8 +155,8 @@ class Solver(Generic[Setting]):
     def solve(self, setting: Setting) -> Solution:
         raise NotImplementedError
 
-    def final_adiabatic(self, setting: Setting) -> Sampled:
-        """The adiabatic populations in full, for a solver that `has_rough_adiabatic` ones."""
+    def final_adiabatic(self, setting: Setting, aim: float) -> Sampled:
+        """The adiabatic populations with a noise under `aim`, for a solver that `has_rough_adiabatic`."""
         raise NotImplementedError
 
     def typical_work(self) -> float:

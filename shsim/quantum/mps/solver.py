@@ -17,7 +17,7 @@ from shsim.quantum.mps.adiabatic import sampled_adiabatic
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
 from shsim.quantum.mps.sites import Operator
-from shsim.quantum.problem import NOISE, CannotSolve, Problem, Sampled, Solution, Solver, broken_off
+from shsim.quantum.problem import CannotSolve, Problem, Sampled, Solution, Solver, broken_off
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
 
@@ -272,7 +272,7 @@ class MatrixProduct(Solver[Size]):
             if arrives:
                 yield evolution
 
-    def final_adiabatic(self, setting: Size) -> Sampled:
+    def final_adiabatic(self, setting: Size, aim: float) -> Sampled:
         problem = self.problem
         asked = np.isin(problem.times, problem.asked_times)
         values = np.zeros((len(asked), self.reached.model.states))
@@ -282,8 +282,6 @@ class MatrixProduct(Solver[Size]):
             states, "Exact, adiabatic populations", problem.progress, len(asked)
         )
         values[asked], noise[asked] = self._sampled(
-            itertools.compress(shown_states, asked),
-            NOISE * problem.tolerance,
-            self._affordable_points(setting),
+            itertools.compress(shown_states, asked), aim, self._affordable_points(setting)
         )
         return Sampled(values, noise)

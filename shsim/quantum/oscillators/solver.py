@@ -17,7 +17,6 @@ from shsim.quantum.oscillators.adiabatic import adiabatic_populations
 from shsim.quantum.oscillators.basis import Basis, Extent
 from shsim.quantum.oscillators.edge import Edge
 from shsim.quantum.problem import (
-    NOISE,
     CannotSolve,
     Curves,
     Problem,
@@ -186,7 +185,7 @@ class Oscillators(Solver[Extent]):
         next_judged = np.searchsorted(judged, np.arange(len(history)))
         return Sampled(values[next_judged], noise[next_judged]), work
 
-    def final_adiabatic(self, setting: Extent) -> Sampled:
+    def final_adiabatic(self, setting: Extent, aim: float) -> Sampled:
         problem = self.problem
         basis = Basis(setting)
         history = self.latest.get(setting)
@@ -196,6 +195,6 @@ class Oscillators(Solver[Extent]):
         values = np.zeros((len(asked), self.reached.model.states))
         noise = np.zeros_like(values)
         (values[asked], noise[asked]), _ = adiabatic_populations(
-            problem, self.reached, basis, history[asked], NOISE * problem.tolerance
+            problem, self.reached, basis, history[asked], aim
         )
         return Sampled(values, noise)
