@@ -42,10 +42,6 @@ class Correlation(NamedTuple):
         shapes = np.where(np.abs(x) < 1e-5, 1 / 2 + x / 6, (np.expm1(x) - x) / x**2)
         return times**2 * (shapes @ amplitudes) + self.instant * times
 
-    def quanta(self, duration: float) -> Array:
-        """The Huang-Rhys factor with which each term acts, through an operator of unit spread."""
-        return np.abs(self.source * self.readout) / (self.rates**2 + 1 / duration**2)
-
 
 def debye_correlation(
     reorganisation: float, cutoff: float, temperature: float, terms: int

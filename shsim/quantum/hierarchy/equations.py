@@ -30,23 +30,21 @@ def unpacked(rows: Array, states: int) -> Array:
 
 
 def generator(
-    hamiltonian: Array, operators: Array, correlation: Correlation, depth: int, minor_depth: int
+    hamiltonian: Array, operators: Array, correlation: Correlation, numbers: Array
 ) -> sparse.csr_array:
     """The matrix L of dy / dt = L y, where y holds each packed rho_n in turn, with rho_0 first.
 
-    The numbers n_k add up to at most `depth`, and those of the minor terms to at most `minor_depth`.
+    `numbers` has a row for each rho_n, and a column for each term of each bath.
     """
     terms = len(correlation.drift)
-    numbers = _sets_of_numbers(np.tile(correlation.minor, len(operators)), depth, minor_depth)
     all_lowering = _lowering_operators(numbers)
-    within_each = _commutator(hamiltonian)
+    within_each = commutator(hamiltonian)
     drift = sparse.csr_array((len(numbers), len(numbers)))
     couplings = []
     for bath, operator in enumerate(operators):
-        commutator = _commutator(operator)
-        anticommutator = _anticommutator(operator)
-        instant = correlation.instant.real * commutator + correlation.instant.imag * anticommutator
-        within_each += commutator @ instant
+        minus = commutator(operator)
+        plus = _anticommutator(operator)
+        within_each += minus @ (correlation.instant.real * minus + correlation.instant.imag * plus)
 
         lowering = all_lowering[bath * terms : (bath + 1) * terms]
         for raised, lowered in np.argwhere(correlation.drift):
@@ -54,8 +52,8 @@ def generator(
         readout = _combination(correlation.readout, lowering)
         real_source = _combination(correlation.source.real, lowering).T
         imaginary_source = _combination(correlation.source.imag, lowering).T
-        couplings.append(sparse.kron(readout + real_source, commutator, "csr"))
-        couplings.append(sparse.kron(imaginary_source, anticommutator, "csr"))
+        couplings.append(sparse.kron(readout + real_source, minus, "csr"))
+        couplings.append(sparse.kron(imaginary_source, plus, "csr"))
 
     total = sparse.kron(sparse.eye_array(len(numbers)), within_each, "csr")
     total += sparse.kron(drift, sparse.eye_array(hamiltonian.size), "csr")
@@ -71,13 +69,13 @@ def _combination(weights: Array, matrices: list[sparse.csr_array]) -> sparse.csr
     return total
 
 
-def _commutator(operator: Array) -> sparse.csr_array:
+def commutator(operator: Array) -> sparse.csr_array:
     """rho -> -i [operator, rho]. For the packed M, that is M -> -[operator, M^T]."""
     states = len(operator)
     identity = np.eye(states)
     transposed = np.arange(states**2).reshape(states, states).T.ravel()
-    commutator = np.kron(operator, identity) - np.kron(identity, operator)
-    return sparse.csr_array(-commutator[:, transposed])
+    matrix = np.kron(operator, identity) - np.kron(identity, operator)
+    return sparse.csr_array(-matrix[:, transposed])
 
 
 def _anticommutator(operator: Array) -> sparse.csr_array:
@@ -85,8 +83,8 @@ def _anticommutator(operator: Array) -> sparse.csr_array:
     return sparse.csr_array(np.kron(operator, identity) + np.kron(identity, operator))
 
 
-def _sets_of_numbers(is_minor: Array, depth: int, minor_depth: int) -> Array:
-    """All the allowed sets, as rows. Each further term is given every number that there is room for."""
+def sets_of_numbers(is_minor: Array, depth: int, minor_depth: int) -> Array:
+    """All sets that add up to at most `depth`, and over the minor terms to `minor_depth`, as rows."""
     numbers = np.zeros((1, 0), dtype=int)
     for term, minor in enumerate(is_minor):
         room = depth - numbers.sum(axis=1)

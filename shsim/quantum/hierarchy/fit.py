@@ -17,9 +17,8 @@ from scipy import linalg
 from scipy.interpolate import AAA
 
 from shsim.checks import Array
-from shsim.models.continuum import Continuum
-from shsim.models.spectra import mean_quanta
 from shsim.quantum.hierarchy.correlation import Correlation
+from shsim.quantum.hierarchy.quadrature import TrueCorrelation
 
 PRECISION = 1e-6  # of the first, close fit, beside the largest value of G
 MINOR_SHARE = 0.03  # of the largest term's Huang-Rhys factor, or of 1, under which a term is minor
@@ -28,34 +27,15 @@ MINOR_SHARE = 0.03  # of the largest term's Huang-Rhys factor, or of 1, under wh
 class FittedBath:
     """Frequencies are in units of 1 / duration inside this class."""
 
-    def __init__(
-        self, bath: Continuum, temperature: float, duration: float, highest: float
-    ) -> None:
+    def __init__(self, truth: TrueCorrelation, highest: float) -> None:
         """`highest` is the highest frequency at which the system is expected to respond."""
-        self.duration = duration
-        self.bath = bath._replace(cutoff=bath.cutoff * duration)
-        self.temperature = temperature * duration
+        self.duration = duration = truth.duration
+        self.bath = truth.bath._replace(cutoff=truth.bath.cutoff * duration)
         frequencies = self._frequencies_to_fit(highest * duration)
-        poles, residues = _rational_fit(1j * frequencies, self._transform(frequencies))
+        damping = np.array([1 / duration])
+        values = np.concatenate([truth.transform(-w / duration, damping) for w in frequencies])
+        poles, residues = _rational_fit(1j * frequencies, values)
         self._balance(poles, residues * duration)
-
-    def _noise_spectrum(self) -> tuple[Array, Array]:
-        """Frequencies of both signs, and J (1 + n) at them, to be joined by straight lines."""
-        bath = self.bath
-        lowest = min(1e-3, 1e-3 * bath.quantile(0.5))
-        highest = max(1e3 * bath.quantile(0.9), 10)
-        positive = np.geomspace(lowest, highest, round(100 * math.log(highest / lowest)))
-        corners = bath.cutoff * bath.spectrum.corners
-        positive = np.union1d(positive, corners[(corners > lowest) & (corners < highest)])
-        density = bath.density(positive)
-        quanta = mean_quanta(positive, self.temperature)
-        # The modes below the lowest are static within the run, so only their total variance counts.
-        variance = 2 * self.temperature * bath.reorganisation * bath.share_below(positive[0])
-        at_zero = math.pi * variance / lowest - density[0] * (quanta[0] + 0.5)
-        return (
-            np.concatenate([-positive[::-1], [0], positive]),
-            np.concatenate([(density * quanta)[::-1], [at_zero], density * (1 + quanta)]),
-        )
 
     def _frequencies_to_fit(self, highest: float) -> Array:
         bath = self.bath
@@ -67,18 +47,6 @@ class FittedBath:
         # G is smooth over a distance of 1, so closer points add nothing.
         positive = np.unique(np.ceil(4 * positive[positive <= highest]) / 4)
         return np.concatenate([-positive[::-1], [0], positive])
-
-    def _transform(self, frequencies: Array) -> Array:
-        """G(1 + i w) = the integral of J (1 + n) / (1 + i w + i w') over w', divided by pi."""
-        corners, noise = self._noise_spectrum()
-        widths = np.diff(corners)
-        values = []
-        for frequency in frequencies:
-            # On each interval the integral of a straight line has this closed form.
-            u = 1j * widths / (1 + 1j * (frequency + corners[:-1]))
-            logarithm = np.where(np.abs(u) < 1e-4, u - u**2 / 2 + u**3 / 3, np.log(1 + u))
-            values.append(noise[:-1] @ logarithm + np.diff(noise) @ (1 - logarithm / u))
-        return np.array(values) / (1j * math.pi)
 
     def _balance(self, poles: Array, residues: Array) -> None:
         """Write the sum of residues exp(poles t) in real coordinates, ordered by how much they matter."""

@@ -1,10 +1,11 @@
-"""Three ways to solve dy / dt = L y. Each returns some elements of y at every time, and its work.
+"""Three ways to solve dy / dt = L y. Each returns what is measured of y at every time, and its work.
 
 A hierarchy can be small but stiff, and have to be followed for a million of its fastest decays, or be
 large and quickly done. No one way suits both.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Size(NamedTuple):
 
 
 class Integrated(NamedTuple):
-    rows: Array  # (times, elements), with NaN from where the integration stopped
+    rows: Array  # (times, values), with NaN from where the integration stopped
     work: float
 
 
@@ -59,7 +60,7 @@ class Task(NamedTuple):
     equations: sparse.csr_array
     initial: Array
     times: Array
-    wanted: Array  # the indices of the elements of y to return
+    measure: Callable[[Array], Array]  # gives the values to return of one y
     progress: bool
 
 
@@ -84,7 +85,8 @@ def by_exponential(task: Task, size: Size) -> Integrated:
             steps, odd = np.divmod(steps, 2)
             columns[:, odd == 1] = propagator @ columns[:, odd == 1]
             propagator = propagator @ propagator
-    return Integrated(columns[task.wanted].T, size.exponential_work())
+        rows = np.array([task.measure(y) for y in columns.T])
+    return Integrated(rows, size.exponential_work())
 
 
 def by_steps(
@@ -109,8 +111,9 @@ def by_steps(
             per_product += 5e-5 + 2e-9 * size.unknowns * size.bandwidth
         return stepper.nfev * per_product + stepper.nlu * size.work_per_factorisation()
 
-    rows = np.full((len(task.times), len(task.wanted)), np.nan)
-    rows[0] = task.initial[task.wanted]
+    first_row = task.measure(task.initial)
+    rows = np.full((len(task.times), len(first_row)), np.nan)
+    rows[0] = first_row
     interpolant = None
     for row in interrupts.shown(range(1, len(task.times)), "Exact (HEOM), times", task.progress):
         while stepper.t < task.times[row]:
@@ -122,5 +125,5 @@ def by_steps(
             if stepper.status == "failed" or not stable or work() > most_work:
                 return Integrated(rows, work())
         interpolant = interpolant or stepper.dense_output()
-        rows[row] = interpolant(task.times[row])[task.wanted]
+        rows[row] = task.measure(interpolant(task.times[row]))
     return Integrated(rows, work())

@@ -1,5 +1,6 @@
 """The hierarchy as a solver of `relax`: what it can solve, how large it must be, and what that costs."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from shsim.quantum.hierarchy.fit import FittedBath
 from shsim.quantum.hierarchy.integration import Integrated, Size, Task
 from shsim.quantum.hierarchy.mismatch import Mismatch
 from shsim.quantum.hierarchy.quadrature import TrueCorrelation
+from shsim.quantum.hierarchy.tiers import LastTiers
 from shsim.quantum.problem import CannotSolve, Curves, Problem, Solution, Solver
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
@@ -20,6 +22,7 @@ from shsim.starts import ModeStart
 MOST_ELEMENTS = 4e7  # in the matrix of the equations
 MOST_PADE_TERMS = 5  # at the first guess; a colder Debye bath is fitted like any other
 MOST_TERMS = 60
+CLOSE_ENOUGH = 0.1  # the share of the tolerance under which a mismatch need not fall further
 
 
 class Truncation(NamedTuple):
@@ -62,22 +65,26 @@ class Hierarchy(Solver[Truncation]):
             self.baths, self.temperature, self.duration, self.highest_transition
         )
         self.mismatch = Mismatch(truth, self.reached.constant, self.operators, problem.times)
+        # The weight in the last tier can come and go before the first of the run's times.
+        windows = self.mismatch.windows
+        self.probes = np.union1d(problem.times, windows[windows < problem.times[:2].max()])
+        self._mismatch = functools.cache(self._largest_mismatch)
         self.fit = None
-        if self._pade_terms() > MOST_PADE_TERMS:
-            self.fit = FittedBath(
-                self.baths, self.temperature, self.duration, self.highest_transition
-            )
+        if not self._pade_will_do():
+            self.fit = FittedBath(truth, self.highest_transition)
 
-    def _pade_terms(self) -> float:
-        """How many terms Padé's series would start with. Only a warm Debye bath has one."""
+    def _pade_will_do(self) -> bool:
+        """Only a warm Debye bath has a short Padé series."""
         if not isinstance(self.baths.spectrum, Debye) or self.temperature == 0:
-            return math.inf
+            return False
         # Where the cutoff meets a Matsubara frequency, two terms diverge with opposite signs.
         order = self.baths.cutoff / (2 * math.pi * self.temperature)
         if abs(order / max(round(order), 1) - 1) < 0.2:
-            return math.inf
-        coldness = max(self.highest_transition / 4, self.baths.cutoff) / self.temperature
-        return 1 + math.sqrt(coldness / 2) // 1
+            return False
+        return (
+            order < MOST_PADE_TERMS
+            and self._largest_mismatch(MOST_PADE_TERMS) < self.problem.tolerance
+        )
 
     def _correlation(self, terms: int) -> Correlation:
         if self.fit is not None:
@@ -85,57 +92,30 @@ class Hierarchy(Solver[Truncation]):
         baths = self.baths
         return debye_correlation(baths.reorganisation, baths.cutoff, self.temperature, terms)
 
+    def _largest_mismatch(self, terms: int) -> float:
+        return float(self.mismatch.errors(self._correlation(terms))[-1])
+
+    def _fewest_terms(self, least: int, mismatch: float) -> int:
+        """The fewest terms, from `least` on, that miss by at most so much, or else nearly by least."""
+        most = MOST_TERMS if self.fit is None else min(self.fit.most_terms, MOST_TERMS)
+        found = []
+        for terms in range(least, max(least, most) + 1):
+            found.append(self._mismatch(terms))
+            if found[-1] <= mismatch:
+                return terms
+        return least + int(np.argmax(np.array(found) <= 2 * min(found)))
+
     def first_guess(self) -> Truncation:
-        terms = int(self._pade_terms()) if self.fit is None else self._fitted_terms(self.fit)
-        # The first turn of the knob reaches the depth that the physics asks for. The other knobs are
-        # much cheaper to turn below it.
-        depth = max(3 * self._depth_for_the_bath_to_respond() // 4, 2)
+        terms = self._fewest_terms(1, self.problem.tolerance)
+        # A state displaces the bath's force by so many quanta, which the tiers must at least span.
         correlation = self._correlation(terms)
-        quanta = self.spread**2 * correlation.quanta(self.duration)[correlation.minor].sum()
-        minor_depth = min(1 + int(quanta + 2 * math.sqrt(quanta)), depth)
+        force = 2 * np.abs(np.linalg.eigvalsh(self.operators)).max(initial=0)
+        displacements = force * correlation.source.imag / (correlation.rates + 1 / self.duration)
+        depth = 2 + int(min(np.sum(displacements**2), 1e9))
         # An integrator's errors add up over the oscillations.
         radians = self.width * self.duration
         accuracy = max(self.problem.tolerance / (1000 + 10 * radians), 1e-11)
-        return Truncation(depth, terms, minor_depth, accuracy)
-
-    def _fitted_terms(self, fit: FittedBath) -> int:
-        """The fewest terms that give every transition's golden rule, as far as the run could tell."""
-        levels, eigenstates = np.linalg.eigh(self.reached.constant)
-        points = 1 / self.duration + 1j * (levels - levels[:, None]).ravel()
-        squared_couplings = np.sum((eigenstates.T @ self.operators @ eigenstates) ** 2, axis=0)
-        unseen_rate = self.problem.tolerance / self.duration
-
-        def rates(terms: int) -> Array:
-            return 2 * squared_couplings.ravel() * self._correlation(terms).transform(points).real
-
-        closest = rates(fit.most_terms)
-        for terms in range(1, fit.most_terms):
-            rates_agree = (np.abs(rates(terms) - closest) < 0.1 * closest + 2 * unseen_rate).all()
-            left_out = self.spread**2 * (fit.importance[terms] - 0.02 * fit.importance[0])
-            if rates_agree and left_out < unseen_rate:
-                return terms
-        return fit.most_terms
-
-    def _depth_for_the_bath_to_respond(self) -> int:
-        """The least depth at which the bath can respond to the system.
-
-        The depths are like the levels of an oscillator, whose coordinate is the bath's force. They
-        must span the distance by which a state displaces it, and resolve the phase that its noise
-        winds up before it is damped or the run ends. In a shallower hierarchy a transfer never
-        begins, so that two such hierarchies would agree, and seem converged.
-        """
-        frequency = self.baths.quantile(0.5)
-        felt_temperature = math.hypot(self.temperature, frequency / 2)
-        noise = self.spread * math.sqrt(2 * self.baths.reorganisation * felt_temperature)
-        responded = 1 - math.exp(-frequency * self.duration)
-        displacement = noise / felt_temperature * responded
-        for_displacement = displacement**2 + 2 * displacement
-        # A cold bath's response is spread over many damped terms. That spares depth, unless the run is
-        # long enough for a slow transfer, whose rate hangs on the deepest levels.
-        if self.temperature < frequency / 2 and noise * self.duration < 300:
-            for_displacement /= 2.5
-        for_phase = min((noise * self.duration) ** 2 / 4, 1.5 * (noise / frequency) ** (2 / 3))
-        return 2 + int(min(max(for_displacement, for_phase), 1e9))
+        return Truncation(depth, terms, 1, accuracy)
 
     def refined(self, setting: Truncation, knob: str) -> Truncation:
         if knob == "integrator":
@@ -146,15 +126,19 @@ class Hierarchy(Solver[Truncation]):
             return setting
         if knob == "depth":
             # With many baths, each further level multiplies the size, so they are added singly.
-            deeper = setting.depth + 1 + setting.depth // (3 + len(self.operators))
-            return setting._replace(depth=max(deeper, self._depth_for_the_bath_to_respond()))
-        if knob == "number of bath terms" and self.fit is None:
-            return setting._replace(terms=setting.terms + 1 + setting.terms // 5)
-        if knob == "number of bath terms" and self.fit is not None:
-            return setting._replace(terms=self.fit.terms_for_a_closer_fit(setting.terms))
+            further = 1 + setting.depth // (3 + len(self.operators))
+            return setting._replace(depth=setting.depth + further)
+        if knob == "number of bath terms":
+            return setting._replace(terms=self._more_terms(setting.terms))
         if not self._correlation(setting.terms).minor.any():
             return setting
         return setting._replace(minor_depth=min(setting.minor_depth + 1, setting.depth))
+
+    def _more_terms(self, terms: int) -> int:
+        """Enough to leave a third of the mismatch, so that the change they make shows the error."""
+        least = terms + 1 if self.fit is None else self.fit.terms_for_a_closer_fit(terms)
+        aim = max(self._mismatch(terms) / 3, CLOSE_ENOUGH * self.problem.tolerance)
+        return self._fewest_terms(least, aim)
 
     def work(self, setting: Truncation) -> float:
         size = self._size(setting)
@@ -166,9 +150,11 @@ class Hierarchy(Solver[Truncation]):
     def solve(self, setting: Truncation) -> Solution:
         reached = self.reached
         correlation = self._correlation(setting.terms)
-        matrix = equations.generator(
-            reached.constant, self.operators, correlation, setting.depth, setting.minor_depth
-        )
+        is_minor = np.tile(correlation.minor, len(self.operators))
+        depths = np.array([setting.depth, setting.minor_depth])
+        numbers = equations.sets_of_numbers(is_minor, *depths)
+        last_tiers = LastTiers(reached.constant, self.operators, numbers, is_minor, depths)
+        matrix = equations.generator(reached.constant, self.operators, correlation, numbers)
         density = equations.packed(np.outer(reached.amplitudes, reached.amplitudes.conj()))
         wanted = np.arange(len(density))
         if self._follows_modes:
@@ -178,11 +164,23 @@ class Hierarchy(Solver[Truncation]):
         initial = np.zeros(matrix.shape[0])
         initial[: len(density)] = density
 
+        def measure(y: Array) -> Array:
+            return np.append(y[wanted], last_tiers.weights(y))
+
         size = self._size(setting)
-        task = Task(matrix, initial, self.problem.times, wanted, self.problem.progress)
+        task = Task(matrix, initial, self.probes, measure, self.problem.progress)
         rows, work = self._integrate(task, size, setting.accuracy)
-        residuals = {"number of bath terms": self.mismatch.errors(correlation)}
-        return Solution(self._curves(rows), work + self._building_work(size), residuals=residuals)
+        values, weights = np.hsplit(rows, [len(wanted)])
+        times = self.problem.times
+        with np.errstate(all="ignore"):  # an unstable hierarchy overflows
+            from_depth, from_minor_depth = last_tiers.errors(self.probes, weights, times)
+        residuals = {
+            "depth": from_depth,
+            "number of bath terms": self.mismatch.errors(correlation),
+            "depth of the minor terms": from_minor_depth,
+        }
+        curves = self._curves(values[np.isin(self.probes, times)])
+        return Solution(curves, work + self._building_work(size), residuals=residuals)
 
     @property
     def _follows_modes(self) -> bool:
@@ -218,8 +216,7 @@ class Hierarchy(Solver[Truncation]):
             unknowns += 2 * len(self.reached.modes)
             oscillation = max(oscillation, self.reached.frequencies.max())
         fastest = math.hypot(decay if baths else 0, oscillation)
-        times = len(self.problem.times)
-        return Size(unknowns, elements, bandwidth, fastest, self.problem.duration, times)
+        return Size(unknowns, elements, bandwidth, fastest, self.problem.duration, len(self.probes))
 
     @staticmethod
     def _building_work(size: Size) -> float:
