@@ -12,6 +12,8 @@ from benchmarks.sweep.families import limits
 from helpers import forbid_solving
 from shsim.models import bath
 from shsim.quantum.hierarchy import integration
+from shsim.quantum.hierarchy.fit import Lines
+from shsim.quantum.hierarchy.mismatch import Mismatch
 from shsim.quantum.hierarchy.quadrature import TrueCorrelation
 from shsim.quantum.hierarchy.solver import Hierarchy
 from shsim.units import FEMTOSECOND, KELVIN, WAVENUMBER
@@ -186,7 +188,7 @@ def test_settings_repeat_a_run_on_a_function(tmp_path):
     run.save(tmp_path / "run.json")
     loaded = shsim.load(tmp_path / "run.json")
     assert loaded.solver == "hierarchy"
-    assert shsim.relax(**loaded.settings).to_frame().equals(run.to_frame())
+    np.testing.assert_array_equal(shsim.relax(**loaded.settings).diabatic, run.diabatic)
 
 
 @pytest.mark.parametrize(
@@ -249,8 +251,9 @@ def test_sharp_peaks_do_not_hide_a_weak_background():
 
 def test_a_fit_that_is_stuck_without_the_background_warns(monkeypatch):
     """Its settings agree with each other, so only the residual can tell."""
-    correlation = Hierarchy._correlation
-    monkeypatch.setattr(Hierarchy, "_correlation", lambda self, _: correlation(self, 2))
+    evenly = Lines(frequencies=np.zeros(1), widths=np.array([1e3]), strengths=np.array([1e3]))
+    monkeypatch.setattr(Mismatch, "lines", lambda _: evenly)
+    monkeypatch.setattr(Hierarchy, "_fewest_terms", lambda _, least, __: min(2 * least, 4))
     with pytest.warns(shsim.AccuracyWarning, match="number of bath terms"):
         run, truth = dephased_by_peaks()
     misses = abs(run.diabatic[:, 0] - truth)

@@ -7,59 +7,75 @@ gives nearly the best fit with any smaller number of terms, and makes the rest i
 
 G is taken along the line Re s = 1 / duration. That blurs just what the run is too short to resolve, such
 as the slowest modes of a cold or sub-Ohmic bath.
+
+A sharp peak can be a million times as high as the background at which the system responds. So both steps
+weigh an error of G by the inverse of its distance from the system's transitions, as the line-shape
+function does. The balancing takes that weight as in D. F. Enns, Proc. 23rd IEEE CDC, 127 (1984).
 """
 
 import math
-import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.interpolate import AAA
 
 from shsim.checks import Array
+from shsim.models.continuum import Continuum
 from shsim.quantum.hierarchy.correlation import Correlation
 from shsim.quantum.hierarchy.quadrature import TrueCorrelation
 
-PRECISION = 1e-6  # of the first, close fit, beside the largest value of G
+PRECISION = 1e-4  # of the first, close fit, as a share of the tolerance
+MOST_POLES = 80
 MINOR_SHARE = 0.03  # of the largest term's Huang-Rhys factor, or of 1, under which a term is minor
+
+
+class Lines(NamedTuple):
+    """Where a system feels its bath. An error of G at w counts as strength / |width + i (w - frequency)|."""
+
+    frequencies: Array
+    widths: Array
+    strengths: Array
 
 
 class FittedBath:
     """Frequencies are in units of 1 / duration inside this class."""
 
-    def __init__(self, truth: TrueCorrelation, highest: float) -> None:
+    def __init__(
+        self, truth: TrueCorrelation, highest: float, lines: Lines, tolerance: float
+    ) -> None:
         """`highest` is the highest frequency at which the system is expected to respond."""
         self.duration = duration = truth.duration
-        self.bath = truth.bath._replace(cutoff=truth.bath.cutoff * duration)
-        frequencies = self._frequencies_to_fit(highest * duration)
+        bath = truth.bath._replace(cutoff=truth.bath.cutoff * duration)
+        frequencies = _frequencies_to_fit(bath, highest * duration, lines.frequencies * duration)
         damping = np.array([1 / duration])
         values = np.concatenate([truth.transform(-w / duration, damping) for w in frequencies])
-        poles, residues = _rational_fit(1j * frequencies, values)
-        self._balance(poles, residues * duration)
+        values *= duration
 
-    def _frequencies_to_fit(self, highest: float) -> Array:
-        bath = self.bath
-        highest = max(10 * highest, 30 * bath.quantile(0.9), 10)
-        by_ratio = np.geomspace(0.1, highest, round(12 * math.log(highest / 0.1)))
-        by_share = bath.frequencies(100, 100)
-        corners = bath.cutoff * bath.spectrum.corners[::8]
-        positive = np.concatenate([by_ratio, by_share, corners])
-        # G is smooth over a distance of 1, so closer points add nothing.
-        positive = np.unique(np.ceil(4 * positive[positive <= highest]) / 4)
-        return np.concatenate([-positive[::-1], [0], positive])
+        centres = (lines.widths + 1j * lines.frequencies) * duration
+        distances = centres - 1j * np.abs(frequencies)[:, None]
+        weights = np.linalg.norm(lines.strengths / distances, axis=1)
+        largest = np.abs(weights * values).max()
+        negligible = PRECISION * min(tolerance, largest)
+        poles, residues = _rational_fit(1j * frequencies, values, weights, negligible)
+        self._balance(poles, residues, centres, lines.strengths, negligible)
 
-    def _balance(self, poles: Array, residues: Array) -> None:
+    def _balance(
+        self, poles: Array, residues: Array, centres: Array, strengths: Array, negligible: float
+    ) -> None:
         """Write the sum of residues exp(poles t) in real coordinates, ordered by how much they matter."""
         scales = np.sqrt(np.abs(residues))
-        drift = linalg.block_diag(*[[[p.real, p.imag], [-p.imag, p.real]] for p in poles])
+        drift = _real_blocks(poles)
         readout = np.column_stack([scales, 0 * scales]).ravel()
         source = np.column_stack([residues, 1j * residues]).ravel() / np.repeat(scales, 2)
 
-        driven = _gramian_root(drift, np.outer(source, source.conj()).real)
+        resolvents = 1 / (centres - poles[:, None]) + 1 / (centres.conj() - poles[:, None])
+        weight = _real_blocks(resolvents @ (strengths**2 / (2 * centres.real)))
+        outer = np.outer(weight @ source, source.conj()).real
+        driven = _gramian_root(drift, outer + outer.T)
         seen = _gramian_root(drift.T, np.outer(readout, readout))
         left, importance, right = np.linalg.svd(seen.T @ driven)
-        kept = np.count_nonzero(importance > PRECISION * importance[0])
-        self.importance = importance[:kept] / self.duration  # Hankel's singular values, as rates
+        kept = np.count_nonzero(importance > max(negligible, 1e-10 * importance[0]))
+        self.importance = importance[:kept]  # Hankel's singular values
         into = left[:, :kept].T @ seen.T / np.sqrt(importance[:kept, None])
         back = driven @ right[:kept].T / np.sqrt(importance[:kept])
         self.drift = into @ drift @ back
@@ -105,13 +121,55 @@ class FittedBath:
         )
 
 
-def _rational_fit(points: Array, values: Array) -> tuple[Array, Array]:
+def _frequencies_to_fit(bath: Continuum, highest: float, transitions: Array) -> Array:
+    highest = max(10 * highest, 30 * bath.quantile(0.9), 10)
+    by_ratio = np.geomspace(0.1, highest, round(12 * math.log(highest / 0.1)))
+    by_share = bath.frequencies(100, 100)
+    corners = bath.cutoff * bath.spectrum.corners[::8]
+    positive = np.concatenate([by_ratio, by_share, corners, transitions])
+    # G is smooth over a distance of 1, so closer points add nothing.
+    positive = np.unique(np.ceil(4 * positive[(positive > 0) & (positive <= highest)]) / 4)
+    return np.concatenate([-positive[::-1], [0], positive])
+
+
+def _rational_fit(
+    points: Array, values: Array, weights: Array, negligible: float
+) -> tuple[Array, Array]:
     """Poles in the left half plane, and the residues that then fit best."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        poles = AAA(points, values, rtol=PRECISION, max_terms=120).poles()
-    poles = poles[(poles.real < -0.5) & (np.abs(poles) < 100 * np.abs(points).max())]
-    columns = poles.real / (points[:, None] - poles)
-    return poles, poles.real * np.linalg.lstsq(columns, values)[0]
+    poles = _weighted_aaa(points, values, weights, negligible)
+    poles = poles[(poles.real < -0.5) & (np.abs(poles) < 1e4 * np.abs(points).max())]
+    columns = weights[:, None] / (points[:, None] - poles)
+    sizes = np.linalg.norm(columns, axis=0)
+    return poles, np.linalg.lstsq(columns / sizes, weights * values)[0] / sizes
+
+
+def _weighted_aaa(points: Array, values: Array, weights: Array, negligible: float) -> Array:
+    """The poles of Y. Nakatsukasa, O. Sète and L. N. Trefethen, SIAM J. Sci. Comput. 40, A1494 (2018).
+
+    The fit is a quotient of two sums over supporting points, and the point that it misses most becomes
+    the next of them. SciPy's AAA takes no weights.
+    """
+    free = np.ones(len(points), dtype=bool)
+    misses = weights * np.abs(values)
+    for _ in range(min(MOST_POLES, len(points) // 2)):
+        free[np.flatnonzero(free)[misses.argmax()]] = False
+        cauchy = 1 / (points[free, None] - points[~free])
+        loewner = weights[free, None] * (values[free, None] - values[~free]) * cauchy
+        sizes = np.linalg.norm(loewner, axis=0)
+        triangle = np.linalg.qr(loewner / sizes, mode="r")
+        factors = np.linalg.svd(triangle)[2][-1].conj() / sizes
+        misses = np.abs(loewner @ factors / (cauchy @ factors))
+        if misses.max() < negligible:
+            break
+    pencil = np.diag(np.append(0, points[~free]))
+    pencil[0, 1:] = factors / np.abs(factors).max()
+    pencil[1:, 0] = 1
+    poles = linalg.eigvals(pencil, np.diag(np.arange(len(pencil)) > 0))
+    return poles[np.isfinite(poles)]
+
+
+def _real_blocks(numbers: Array) -> Array:
+    return linalg.block_diag(*[[[z.real, z.imag], [-z.imag, z.real]] for z in numbers])
 
 
 def _gramian_root(drift: Array, outer: Array) -> Array:

@@ -23,12 +23,14 @@ from scipy.linalg import expm
 
 from shsim.checks import Array
 from shsim.quantum.hierarchy.correlation import Correlation
+from shsim.quantum.hierarchy.fit import Lines
 from shsim.quantum.hierarchy.quadrature import TrueCorrelation
 
 MOST_TIMES = 64  # of those of the run, at which the line shape is compared
 
 
 class Dynamics(NamedTuple):
+    rates: Array  # (windows, from, to)
     populations: Array  # (windows, to, from)
     coherences: Array  # (times, states, states)
 
@@ -58,6 +60,18 @@ class Mismatch:
         self.times = np.union1d(times[1::stride], early_times)
         transforms = [truth.transform(gap, 2 / self.windows) for gap in self.gaps[self.coupled]]
         self.true = self._dynamics(truth.line_shape(self.times), np.array(transforms))
+
+    def lines(self) -> Lines:
+        """One at 0, as wide as the last coherence is short-lived, and one for each transition."""
+        alive = np.abs(self.true.coherences).max(axis=(1, 2)) > 0.05
+        lifetime = self.times[alive].max(initial=self.times[0])
+        rates = self.true.rates[-1] + self.true.rates[-1].T + 1 / self.windows[-1]
+        downwards = np.tril(self.coupled)
+        return Lines(
+            frequencies=np.append(0, self.gaps[downwards]),
+            widths=np.append(1 / lifetime, rates[downwards]),
+            strengths=np.append(self.shifts.max() + 1e-30, self.squared_couplings[downwards]),
+        )
 
     def _mixing(self, truth: TrueCorrelation) -> Array:
         """m for each pair of states. The modes that are slower than a gap w have x^2 = w |G(w)|."""
@@ -103,7 +117,7 @@ class Mismatch:
         exponents = (1 - self.mixing) * (decays[:, :, None] + decays[:, None].conj())
         exponents += np.multiply.outer(line_shape.real, self.dephasing)
         exponents += 1j * np.multiply.outer(line_shape.imag, self.shifts)
-        return Dynamics(populations, np.triu(np.exp(-exponents), 1) / 2)
+        return Dynamics(2 * half_rates.real, populations, np.triu(np.exp(-exponents), 1) / 2)
 
     def _at_run_times(self, times: Array, errors: Array) -> Array:
         largest = np.fmin(errors.max(axis=(1, 2)), 1)

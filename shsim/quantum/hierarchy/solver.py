@@ -61,17 +61,19 @@ class Hierarchy(Solver[Truncation]):
         self.highest_transition = self.width + self.spread**2 * self.baths.reorganisation
         self.duration = max(problem.duration, 1e-3 / self.baths.quantile(0.5))
 
-        truth = TrueCorrelation(
+        self.truth = TrueCorrelation(
             self.baths, self.temperature, self.duration, self.highest_transition
         )
-        self.mismatch = Mismatch(truth, self.reached.constant, self.operators, problem.times)
+        self.mismatch = Mismatch(self.truth, self.reached.constant, self.operators, problem.times)
         # The weight in the last tier can come and go before the first of the run's times.
         windows = self.mismatch.windows
         self.probes = np.union1d(problem.times, windows[windows < problem.times[:2].max()])
         self._mismatch = functools.cache(self._largest_mismatch)
         self.fit = None
         if not self._pade_will_do():
-            self.fit = FittedBath(truth, self.highest_transition)
+            self.fit = FittedBath(
+                self.truth, self.highest_transition, self.mismatch.lines(), problem.tolerance
+            )
 
     def _pade_will_do(self) -> bool:
         """Only a warm Debye bath has a short Padé series."""
@@ -106,16 +108,19 @@ class Hierarchy(Solver[Truncation]):
         return least + int(np.argmax(np.array(found) <= 2 * min(found)))
 
     def first_guess(self) -> Truncation:
-        terms = self._fewest_terms(1, self.problem.tolerance)
-        # A state displaces the bath's force by so many quanta, which the tiers must at least span.
-        correlation = self._correlation(terms)
-        force = 2 * np.abs(np.linalg.eigvalsh(self.operators)).max(initial=0)
-        displacements = force * correlation.source.imag / (correlation.rates + 1 / self.duration)
-        depth = 2 + int(min(np.sum(displacements**2), 1e9))
+        terms = self._fewest_terms(1, self.problem.tolerance / 2)
+        depth = 2 + int(min(self._displacement(), 1e9))
         # An integrator's errors add up over the oscillations.
         radians = self.width * self.duration
         accuracy = max(self.problem.tolerance / (1000 + 10 * radians), 1e-11)
         return Truncation(depth, terms, 1, accuracy)
+
+    def _displacement(self) -> float:
+        """The quanta by which a state displaces the bath within the run. The tiers must span them."""
+        largest_coupling = np.abs(np.linalg.eigvalsh(self.operators)).max(initial=0)
+        response = self.truth.transform(0, np.array([1 / self.duration]))[0].imag
+        energy = math.hypot(self.temperature, self.baths.quantile(0.5))
+        return 2 * (largest_coupling * response) ** 2 / (self.baths.reorganisation * energy)
 
     def refined(self, setting: Truncation, knob: str) -> Truncation:
         if knob == "integrator":

@@ -36,18 +36,18 @@ class LastTiers:
 
         spreads = np.ptp(np.linalg.eigvalsh(operators), axis=1)
         operators = operators / spreads.max(initial=0)
-        self.coherent_part = sparse.csr_array((hamiltonian.size, hamiltonian.size))
-        for operator in operators:
-            self.coherent_part += commutator(operator).T @ commutator(operator)
+        commutators = [commutator(operator) for operator in operators]
+        stacked = sparse.vstack([sparse.csr_array((0, hamiltonian.size)), *commutators])
+        self.coherent_part = sparse.csr_array(stacked.T @ stacked)
         transfers = hamiltonian @ operators - operators @ hamiltonian
         self.transfer = float(np.linalg.norm(transfers))
 
     def weights(self, y: Array) -> Array:
         """The weight of the coherences and then all weight, each in all tiers and in the last ones."""
         size = self.coherent_part.shape[0]
-        matrices = y[: self.members.shape[1] * size].reshape(-1, size)
-        coherent = np.einsum("ne,ne->n", matrices, matrices @ self.coherent_part)
-        whole = np.einsum("ne,ne->n", matrices, matrices)
+        matrices = y[: self.members.shape[1] * size].reshape(-1, size).T.copy()
+        coherent = np.einsum("en,en->n", matrices, self.coherent_part @ matrices)
+        whole = np.einsum("en,en->n", matrices, matrices)
         return np.concatenate([self.members @ coherent, self.members @ whole])
 
     def errors(self, probes: Array, weights: Array, times: Array) -> Array:
