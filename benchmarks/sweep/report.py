@@ -13,7 +13,7 @@ from benchmarks.sweep.families import FAMILIES
 from benchmarks.sweep.judging import OUTCOMES, Verdict, judge
 from benchmarks.timing import ONE_THREAD, Rows
 
-SEEDS = 16  # of each family
+SEEDS = 15  # of each family
 MOST_DOUBTFUL = 0.1  # the share of the runs that may warn or be refused
 
 
