@@ -8,6 +8,12 @@ import shsim
 from helpers import only_solver
 from shsim import VibronicModel
 from shsim.quantum.hermite import oscillator_functions
+from shsim.quantum.mps.adiabatic import sampled_adiabatic
+from shsim.quantum.mps.chain import cold_chain
+from shsim.quantum.mps.layout import Layout
+from shsim.quantum.reached import Reached
+from shsim.quantum.sampling import STANDARD_ERRORS
+from shsim.starts import ModeStart
 
 Z, X = np.diag([1.0, -1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
 SOLVERS = ["oscillators", "matrix product"]
@@ -91,6 +97,16 @@ def test_workers_change_no_number(solver, monkeypatch):
         shsim.relax(model, [0, 1], "exact", initial="wigner", workers=count) for count in (1, 3)
     )
     np.testing.assert_array_equal(one.adiabatic, three.adiabatic)
+
+
+def test_many_modes_need_few_points():
+    """For a step in a Gaussian gap, plain sampling would have a standard error of 0.015 here."""
+    model = VibronicModel(np.ones(40), 0.1 * Z + 1e-7 * X, [0.5 / np.sqrt(40) * Z] * 40)
+    reached = Reached(ModeStart(model, initial="wigner"))
+    layout = Layout(cold_chain(reached, 0.01), reached, duration=1)
+    tensors = layout.initial_state((5,) * 40, np.complex64)
+    values, noise = sampled_adiabatic(layout, tensors, aim=0, most_points=1024)
+    assert abs(values[1] - (1 + erf(0.2)) / 2) < noise[1] < STANDARD_ERRORS * 0.015 / 2
 
 
 def test_oscillator_functions_are_orthonormal_where_their_gaussian_underflows():

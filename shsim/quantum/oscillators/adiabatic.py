@@ -82,7 +82,7 @@ class _Grids:
 
     def sums(self, batches: list[Array], shifts: Array) -> Array:
         """|psi|^2 on each adiabat (times, adiabats), summed over a grid for each row of `shifts`."""
-        return sum(self._on_one_grid(batches, shift) for shift in shifts)
+        return np.sum([self._on_one_grid(batches, shift) for shift in shifts], axis=0)
 
     def _on_one_grid(self, batches: list[Array], shift: Array) -> Array:
         basis = self.basis
