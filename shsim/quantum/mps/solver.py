@@ -109,11 +109,14 @@ class MatrixProduct(Solver[Size]):
         return setting if holds_any_state else setting._replace(bond=2 * setting.bond)
 
     def _more_levels(self, setting: Size) -> tuple[int, ...]:
-        """Those oscillators grow that together lack nearly all that is lacking."""
+        """Every oscillator grows unless even the amplitude that it lacks is negligible.
+
+        A coherence or a kinetic energy is of first order in that amplitude, and not in its weight.
+        """
         levels = np.array(setting.levels)
         lacking = self.lacking.get(setting, np.ones(len(levels)))
-        least_first = np.argsort(lacking)
-        growing = least_first[np.cumsum(lacking[least_first]) >= lacking.sum() / 30]
+        negligible = max((self.problem.tolerance / 30) ** 2, float(np.finfo(self.precision).eps))
+        growing = lacking >= min(negligible, lacking.max())
         levels[growing] += 1 + levels[growing] // 2
         return tuple(levels.tolist())
 
