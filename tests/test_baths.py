@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import interpolate
 from scipy.integrate import quad
 
 import shsim
@@ -70,6 +71,15 @@ def test_the_built_in_baths_have_the_modes_that_they_state():
         ({"density": lambda w: -w * np.exp(-w)}, "negative"),
         ({"density": lambda w: np.nan}, "density must take any frequency"),
         ({"density": lambda w: w / math.exp(w)}, "density must take any frequency"),
+        ({"density": np.tanh}, "die out"),
+        ({"density": lambda w: 1.0 * (w < 2)}, "die out"),
+        ({"density": None}, "density"),
+        ({"density": [1, 2, 3]}, "table .frequencies, values."),
+        ({"density": ([0, 1, 1], [0, 1, 0])}, "distinct"),
+        ({"density": ([0, 1, 2], [0, -1, 1])}, "negative"),
+        ({"density": ([0, 1, 2], [1, 1, 0])}, "0 at w = 0"),
+        ({"density": ([0, 1, 2], [0, np.nan, 0])}, "finite"),
+        ({"density": lambda w: interpolate.interp1d([1, 2], [1, 0])(w)}, "pass density=.freq"),
         ({"modes": 0}, "modes"),
         ({"modes": 10**9}, "modes"),
     ],
@@ -182,3 +192,61 @@ def test_a_bath_is_refused_or_thinned_before_it_passes_the_limits():
     ring = np.roll(np.eye(27), 1, axis=0)
     model = bath(30 * (ring + ring.T), [np.diag(site) for site in np.eye(27)], 0.1, 1)
     assert 27 * 200 <= len(model.frequencies) <= 10**4
+
+
+ROWS = np.linspace(0.1, 16, 160)
+VALUES = DENSITIES["ohmic"](ROWS)
+TABLES = {
+    "two rows": (ROWS, VALUES),
+    "two columns, falling": np.column_stack([ROWS, VALUES])[::-1],
+    "interp1d": interpolate.interp1d(ROWS, VALUES),
+    "CubicSpline": interpolate.CubicSpline(ROWS, VALUES),
+    "BSpline": interpolate.make_interp_spline(ROWS, VALUES),
+    "np.interp": lambda w: np.interp(w, ROWS, VALUES),
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_a_table_is_continued_to_zero_at_both_ends(kind):
+    continuum = bath(X, Z, density=TABLES[kind], modes=3).baths
+    w = np.array([1e-4, 0.05, 1, 5, 15.9, 16.1, 100])
+    truth = np.where(w < 0.1, VALUES[0] * w / 0.1, DENSITIES["ohmic"](w)) * (w < 16)
+    assert continuum.density(w) == pytest.approx(truth, rel=1e-3, abs=1e-9)
+    assert continuum.reorganisation == pytest.approx(0.3, rel=3e-3)
+
+
+def test_a_table_relaxes_as_its_formula_does_and_is_saved(tmp_path):
+    named = exact(bath(X, Z, 0.3, 2, "ohmic"), [1, 3])
+    run = exact(bath(X, Z, density=(ROWS, VALUES)), [1, 3])
+    errors = run.diabatic_error + named.diabatic_error
+    np.testing.assert_array_less(abs(run.diabatic - named.diabatic), errors + 0.002)
+    run.save(tmp_path / "run.json")
+    repeated = shsim.relax(**shsim.load(tmp_path / "run.json").settings)
+    np.testing.assert_array_equal(repeated.diabatic, run.diabatic)
+
+
+def test_a_peak_between_the_samples_is_found():
+    """Each peak adds 0.1 to the background's reorganisation energy of 0.3."""
+    width = 2e-5
+
+    def density(w):
+        peak = np.exp(-(((w - 3) / width) ** 2) / 2) / (width * math.sqrt(2 * math.pi))
+        return DENSITIES["ohmic"](w) + 0.3 * np.pi * peak
+
+    assert bath(X, Z, density=density, modes=3).baths.reorganisation == pytest.approx(0.4, rel=1e-3)
+    triangle = [3 - 1e-8, 3, 3 + 1e-8], [0, 0.3 * np.pi * 1e8, 0]
+    assert bath(X, Z, density=triangle, modes=3).baths.reorganisation == pytest.approx(
+        0.1, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("cutoff", [106, 2e13], ids=["1/cm", "1/s"])
+def test_a_density_in_other_units_is_refused(cutoff):
+    rows = np.linspace(0, 10 * cutoff, 50)
+    for density in (
+        lambda w: w / (w**2 + cutoff**2),
+        lambda w: w * np.exp(-((30 * (w / cutoff - 1)) ** 2)),
+        (rows, rows * np.exp(-rows / cutoff)),
+    ):
+        with pytest.raises(ValueError, match="atomic units.*WAVENUMBER.*Hz"):
+            bath(100 * WAVENUMBER * X, Z, 35 * WAVENUMBER, density=density)

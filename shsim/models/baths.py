@@ -26,7 +26,7 @@ def bath(
     couplings: ArrayLike,
     reorganisation: float | None = None,
     cutoff: float | None = None,
-    density: str | Callable[[float], float] = "debye",
+    density: str | Callable[[float], float] | ArrayLike = "debye",
     modes: int | None = None,
 ) -> VibronicModel:
     """Couple an electronic Hamiltonian H to baths of harmonic oscillators.
@@ -43,14 +43,17 @@ def bath(
         The system-bath coupling operators A. Each has a bath of its own; scale one to couple it more
         strongly.
     reorganisation : float or None
-        Each bath's reorganisation energy, lambda = sum c^2 / 2 w^2. If `density` is a function, it is
-        scaled to this value, or with None is left as it is.
+        Each bath's reorganisation energy, lambda = sum c^2 / 2 w^2. If `density` is a function or a
+        table, it is scaled to this value, or with None is left as it is.
     cutoff : float or None
         The cutoff frequency g of a "debye" or "ohmic" spectral density.
-    density : {"debye", "ohmic"} or callable
+    density : {"debye", "ohmic"}, callable or array_like
         The spectral density. "debye" is J = 2 lambda g w / (w^2 + g^2), and "ohmic" is
         J = pi lambda (w / g) exp(-w / g). A function takes one frequency, which may be anywhere from
-        1e-10 to 1e6, and returns J.
+        1e-10 to 1e6, and returns J. A table is (frequencies, values), or an array with those two columns.
+        J runs straight between its rows and from J(0) = 0 to the first, and is zero above the last. One of
+        SciPy's interpolants, such as a CubicSpline, is continued beyond its table in the same way. Both w
+        and J are in atomic units, so multiply both columns of a table in cm-1 by `units.WAVENUMBER`.
     modes : int or None
         The number of modes in each bath. None means 100, or up to 400 if fewer would give recurrences
         within some 15 periods of the electronic system, as far as the limit on all modes allows.
@@ -64,6 +67,9 @@ def bath(
     --------
     >>> shsim.models.bath([[1, 1], [1, -1]], [np.diag([1, -1])], 0.1, cutoff=1, modes=50)
     <VibronicModel bath: 2 states, 50 modes>
+    >>> table = [0, 1, 2, 4], [0, 0.2, 0.1, 0]
+    >>> shsim.models.bath([[1, 1], [1, -1]], [np.diag([1, -1])], density=table, modes=50)
+    <VibronicModel bath: 2 states, 50 modes>
     """
     states = count_states("hamiltonian", hamiltonian)
     constant = as_matrices("hamiltonian", hamiltonian, [()], states)
@@ -73,13 +79,13 @@ def bath(
         raise ValueError("couplings is empty: give one matrix for each bath.")
 
     spectrum: spectra.Spectrum
-    if callable(density):
+    if isinstance(density, str):
+        spectrum = spectra.NAMED[checks.choice("density", density, spectra.NAMED)]
+    else:
         spectrum = spectra.tabulate(density)
         cutoff = 1.0
         if reorganisation is None:
             reorganisation = spectrum.reorganisation
-    else:
-        spectrum = spectra.NAMED[checks.choice("density", density, spectra.NAMED)]
     continuum = Continuum(
         spectrum,
         checks.scale("reorganisation", reorganisation, zero=True),
@@ -95,7 +101,15 @@ def bath(
 
 def _check_units(constant: Array, continuum: Continuum) -> None:
     molecular_levels = 0 < np.ptp(np.linalg.eigvalsh(constant)) < 0.02
-    if molecular_levels and max(continuum.reorganisation, continuum.cutoff) > 2:
+    frequency = continuum.cutoff
+    if isinstance(continuum.spectrum, spectra.Tabulated):
+        frequency = continuum.quantile(0.5)
+        if molecular_levels and frequency > 20:
+            raise ValueError(
+                f"Half of this spectral density lies above w = {frequency:.3g} hartree, although the "
+                f"levels are within 0.02 hartree of each other. Check its units. {spectra.UNITS}"
+            )
+    if molecular_levels and max(continuum.reorganisation, frequency) > 2:
         checks.warn(
             "This bath's reorganisation energy or cutoff frequency is over 2 hartree, so it seems not to "
             "be in atomic units. Multiply a value in cm-1 by shsim.units.WAVENUMBER. For a correlation "

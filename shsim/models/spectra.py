@@ -4,12 +4,15 @@ A shape says how the reorganisation energy, the integral of J / pi over ln w, is
 frequencies. Its frequencies are in units of the bath's cutoff.
 """
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import interpolate
 from scipy.integrate import cumulative_trapezoid
 
 from shsim import checks
@@ -17,9 +20,15 @@ from shsim.checks import Array
 
 LOWEST, HIGHEST = 1e-10, 1e6  # the frequencies at which a user's function may be called
 FIRST_SAMPLES = 2**16  # spread evenly in ln w
+SEARCHES = 16  # times as many frequencies are searched for peaks, if a function takes arrays
 PRECISION = 1e-4  # of the straight lines between samples, relative to the density there
 NEGLIGIBLE = 1e-7  # of the reorganisation energy
 GENTLEST_POWER = 0.04  # of w with which a density can be followed until it has died out
+UNITS = (
+    "Frequencies and J are in atomic units: multiply values in cm-1 by shsim.units.WAVENUMBER, and "
+    "angular frequencies in 1/s by 1e-15 / shsim.units.FEMTOSECOND (those in Hz by 2 pi as well)."
+)
+AS_A_TABLE = "If it interpolates a table, pass density=(frequencies, values) instead."
 
 
 def mean_quanta(frequencies: Array, temperature: float) -> Array:
@@ -105,15 +114,86 @@ class Tabulated:
         return np.exp(np.interp(shares, self._shares, self._finer_logs))
 
 
-def tabulate(density: Callable[[float], float]) -> Tabulated:
-    """Sample a user's function as finely as its peaks need, and as far as its tails reach."""
+def tabulate(density: Callable[[float], float] | ArrayLike) -> Tabulated:
+    """A user's density, which is a table, one of SciPy's interpolants, or any other function."""
+    if not callable(density):
+        frequencies, values = _columns(density)
+        return _within_a_table(lambda w: np.interp(w, frequencies, values), frequencies)
+    knots = _knots(density)
+    if knots is None or _is_zero_outside(density, knots):
+        return _resolved(density, np.zeros(0) if knots is None else knots)
+    return _within_a_table(density, knots)
+
+
+def _columns(table: ArrayLike) -> Array:
+    """The rising frequencies of a table, and its values."""
+    columns = checks.array("A table of the spectral density", table)
+    if columns.ndim != 2 or min(columns.shape) != 2 or max(columns.shape) < 3:
+        raise ValueError(
+            "density must be 'debye', 'ohmic', a function, or a table (frequencies, values) with at "
+            f"least 3 of each, not an array of the shape {columns.shape}."
+        )
+    columns = columns if len(columns) == 2 else columns.T
+    columns = columns[:, columns[0].argsort()]
+    if columns[0, 0] < 0 or not np.diff(columns[0]).all():
+        raise ValueError(
+            "The frequencies of a spectral density's table come first, and must be distinct and not "
+            "negative. Remove the other rows."
+        )
+    return columns
+
+
+def _knots(function: Any) -> Array | None:
+    """The frequencies that one of SciPy's interpolants was made from."""
+    if isinstance(function, interpolate.interp1d | interpolate.PPoly | interpolate.BPoly):
+        return np.unique(function.x)
+    if isinstance(function, interpolate.BSpline):
+        return np.unique(function.t)
+    if isinstance(function, interpolate.UnivariateSpline):
+        return function.get_knots()
+    return None
+
+
+def _is_zero_outside(function: Callable[[float], float], knots: Array) -> bool:
+    try:
+        return bool(knots[0] > 0 and function(knots[0] / 2) == function(2 * knots[-1]) == 0)
+    except ValueError:
+        return False
+
+
+def _within_a_table(function: Callable[[Any], Any], knots: Array) -> Tabulated:
+    """Below the first knot the density runs straight to J(0) = 0, and above the last it is zero."""
+    if not LOWEST < knots[-1] < HIGHEST:
+        raise ValueError(f"The spectral density's table ends at w = {knots[-1]:.3g}. {UNITS}")
+    first = max(knots[0], 0)
+    knots = np.append(first, knots[knots > first])
+    values = function(knots)
+    rounding = NEGLIGIBLE * np.abs(values).max()
+    _refuse_negative(knots, values + rounding)
+    if first == 0 and values[0] > rounding:
+        raise ValueError("The spectral density must be 0 at w = 0. Correct or remove that row.")
+
+    def density(w: Any) -> Any:
+        inside = np.maximum(function(np.clip(w, first, knots[-1])), 0)  # a spline can undershoot
+        return inside * w / np.maximum(w, first) * (w <= knots[-1])
+
+    return _resolved(density, knots, takes_arrays=True)
+
+
+def _resolved(
+    density: Callable[[float], float], knots: Array, takes_arrays: bool = False
+) -> Tabulated:
+    """Sample a function at its knots, as finely as its peaks need, and as far as its tails reach."""
     logs = np.linspace(math.log(LOWEST), math.log(HIGHEST), FIRST_SAMPLES)
-    densities = _sample(density, logs)
-    logs, densities = _resolve_peaks(density, logs, densities)
+    further = np.log(knots[knots > LOWEST]) if knots.size else _hidden_peaks(density, logs)
+    logs = np.union1d(logs, further)
+    sample = functools.partial(_sample, density, takes_arrays)
+    logs, densities = _resolve_peaks(sample, logs, sample(logs))
+    densities = _without_flat_ends(logs, densities)
     if not densities.any():
         raise ValueError(
             f"The spectral density is zero from w = {LOWEST:g} to {HIGHEST:g}, as far as sampling can "
-            "tell. Widen a very narrow peak, or make it a mode of a VibronicModel."
+            f"tell. Give a very narrow peak as a table, or as a mode of a VibronicModel. {UNITS}"
         )
     area = float(np.trapezoid(densities, logs))
     low_logs, low_densities = _tail(logs[::-1], densities[::-1], area)
@@ -124,24 +204,71 @@ def tabulate(density: Callable[[float], float]) -> Tabulated:
     return Tabulated(logs[needed], densities[needed])
 
 
-def _sample(density: Callable[[float], float], logs: Array) -> Array:
+def _sample(density: Callable[[Any], Any], takes_arrays: bool, logs: Array) -> Array:
+    frequencies = np.exp(logs)
     try:
         with np.errstate(all="ignore"):
-            values = checks.numbers("its values", [density(w) for w in np.exp(logs)])
+            found = density(frequencies) if takes_arrays else [density(w) for w in frequencies]
+            values = checks.numbers("its values", found)
     except (ArithmeticError, ValueError) as error:
         raise ValueError(
-            f"The spectral density must take any frequency w from 1e-10 to 1e6, but it failed: {error}"
+            "The spectral density must take any frequency w from 1e-10 to 1e6, but it failed: "
+            f"{str(error).rstrip('.')}. {AS_A_TABLE}"
         ) from error
-    if values.min() < 0:
-        where = math.exp(logs[values.argmin()])
-        raise ValueError(
-            f"The spectral density must not be negative, as it is at w = {where:.3g}. Correct it there."
-        )
+    _refuse_negative(frequencies, values, AS_A_TABLE)
     return values
 
 
+def _refuse_negative(frequencies: Array, values: Array, advice: str = "") -> None:
+    if values.min() < 0:
+        raise ValueError(
+            "The spectral density must not be negative, as it is at "
+            f"w = {frequencies[values.argmin()]:.3g}. Correct it there. {advice}".rstrip()
+        )
+
+
+def _hidden_peaks(density: Callable[[Any], Any], logs: Array) -> Array:
+    """Values of ln w between the evenly spaced `logs`, at which a function is far above its neighbours.
+
+    So fine a search is quick only for a function that takes arrays, which none has to. What it returns
+    for an array merely says where to sample it.
+    """
+    peaks = np.zeros(0)
+    if isinstance(density, np.vectorize):
+        return peaks
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
+        values = density(np.exp(logs))
+        ceiling = (1 + PRECISION) * np.maximum(values[:-1], values[1:])
+        for fraction in np.arange(1, SEARCHES) / SEARCHES:
+            between = logs[:-1] + fraction * (logs[1] - logs[0])
+            peaks = np.append(peaks, between[density(np.exp(between)) > ceiling])
+    return peaks
+
+
+def _without_flat_ends(logs: Array, densities: Array) -> Array:
+    """Outside its table `np.interp` stays at a small value, which it reaches at a corner.
+
+    No density can do that, so it is continued as a table is.
+    """
+    changes = np.flatnonzero(np.diff(densities))
+    if not changes.size:
+        return densities
+    first, last = changes[0], changes[-1] + 1
+
+    def is_table_end(end: int, inner: int) -> bool:
+        has_corner = abs(densities[inner] - densities[end]) > 1e-12 * densities[end]
+        return has_corner and densities[end] < densities.max() / 2
+
+    continued = densities.copy()
+    if first > 0 and is_table_end(first, min(first + 2, last)):
+        continued[:first] *= np.exp(logs[:first] - logs[first])
+    if last < len(logs) - 1 and is_table_end(last, max(last - 2, first)):
+        continued[last + 1 :] = 0
+    return continued
+
+
 def _resolve_peaks(
-    density: Callable[[float], float], logs: Array, densities: Array
+    sample: Callable[[Array], Array], logs: Array, densities: Array
 ) -> tuple[Array, Array]:
     """Halve the intervals on both sides of each sample that lies off the line through its neighbours.
 
@@ -153,12 +280,13 @@ def _resolve_peaks(
         straight = densities[:-2] + fraction * (densities[2:] - densities[:-2])
         faint = NEGLIGIBLE**2 * densities.max()
         bent = np.abs(densities[1:-1] - straight) > PRECISION * densities[1:-1] + faint
-        halved = np.flatnonzero(np.append(bent, False) | np.append(False, bent))
+        divisible = np.diff(logs) > 1e-13
+        halved = np.flatnonzero((np.append(bent, False) | np.append(False, bent)) & divisible)
         if not halved.size or len(logs) > 8 * FIRST_SAMPLES:
             break
         middles = (logs[halved] + logs[halved + 1]) / 2
         logs = np.insert(logs, halved + 1, middles)
-        densities = np.insert(densities, halved + 1, _sample(density, middles))
+        densities = np.insert(densities, halved + 1, sample(middles))
     return logs, densities
 
 
@@ -178,7 +306,8 @@ def _tail(logs: Array, densities: Array, area: float) -> tuple[Array, Array]:
         return nothing
     raise ValueError(
         "The spectral density must die out at both ends, at least as fast as the power "
-        f"{GENTLEST_POWER} of w, but does not at w = {math.exp(logs[-1]):g}. Give it a cutoff."
+        f"{GENTLEST_POWER} of w, but does not at w = {math.exp(logs[-1]):g}. "
+        f"If it has a cutoff, check the units. {UNITS} {AS_A_TABLE}"
     )
 
 
