@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import accuracy, exact, matrix_product, peers, release, speed
+from benchmarks import accuracy, exact, hierarchy, matrix_product, peers, release, speed
 from benchmarks.sweep import report
 from shsim import checks
 
@@ -24,6 +24,7 @@ PARTS = {
     "exact": exact.measure,
     "exact-wait": exact.wait,
     "sweep": report.measure,
+    "hierarchy": hierarchy.measure,
     "matrix-product": matrix_product.measure,
     "warm": release.warm,
     "step": accuracy.step,
