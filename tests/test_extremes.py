@@ -79,7 +79,7 @@ def cases(*rows):
         (built_in, "b d", HUGE[:1]),
         (with_a_mode, "times temperature friction frequencies", HUGE + TINY),
         (with_a_mode, "position momentum constant linear quadratic", HUGE),
-        (with_a_mode, "linear", [1e11]),
+        (with_a_mode, "linear quadratic", [1e11]),
         (in_a_bath, "times temperature cutoff", HUGE + TINY),
         (in_a_bath, "reorganisation", HUGE[1:] + TINY),
         (in_a_bath, "hamiltonian couplings", HUGE),

@@ -102,6 +102,9 @@ class Oscillators(Solver[Extent]):
         slopes = np.abs(reached.linear).max(axis=(1, 2)) / np.sqrt(reached.frequencies)
         half_width = np.max(reached.frequencies * tops / 2 + slopes * np.sqrt(tops))
         half_width += np.ptp(np.linalg.eigvalsh(reached.constant)) / 2
+        reaches = np.sqrt(tops / reached.frequencies)[reached.quadratic.pairs].prod(axis=1)
+        curvatures = np.abs(reached.quadratic.matrices).max(axis=(1, 2))
+        half_width = np.max(curvatures * reaches, initial=half_width)
         # Symmetry often halves the work, and a solver that is refused unfairly gives no answer at all.
         series = chebyshev.series_work(
             size, elements / 2, half_width * self.problem.duration, times
