@@ -1,18 +1,21 @@
 """The matrix product state. tests/test_observables.py holds it against a dense diagonalisation."""
 
 import functools
+import itertools
 import time
 
 import numpy as np
 import pytest
+from scipy.linalg import orth
 from scipy.special import erf
 
 import shsim
-from helpers import only_solver
+from helpers import dense_observables, only_solver
 from shsim import VibronicModel
-from shsim.quantum.mps import lanczos, solver, tdvp
+from shsim.quantum.mps import chain, lanczos, residuals, solver, tdvp
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
+from shsim.quantum.mps.sites import Operator
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
 from shsim.units import FEMTOSECOND
@@ -91,6 +94,103 @@ def test_warm_modes_whose_product_alone_couples_the_states(temperature, truth):
         only_a_product_couples(), [8], "exact", initial="wigner", temperature=temperature
     )
     assert abs(run.diabatic[0, 0] - truth) < run.diabatic_error[0, 0] + 5e-4 < 0.01
+
+
+@pytest.mark.parametrize("temperature", [0, 0.3])
+@pytest.mark.parametrize("spectators", [0, 5])
+def test_a_ladder_of_states_that_only_a_product_couples(spectators, temperature, monkeypatch):
+    """The spectators pull all states alike, and so change no element of the density matrix."""
+    only_solver(monkeypatch, "matrix product")
+    levels = np.diag([4.4, 2.2, 0])
+    coupling = 0.2 * (np.eye(3, k=1) + np.eye(3, k=-1))
+    times = np.linspace(0, 6, 4)
+    pair = VibronicModel([1, 1.2], levels, np.zeros((2, 3, 3)), [coupling], pairs=[(0, 1)])
+    truth = dense_observables(pair, times, 9, [1, 0, 0], [0, 0], [0, 0], temperature)["density"]
+
+    frequencies = [1, *np.linspace(2, 3, spectators), 1.2]
+    slopes = np.multiply.outer([0, *[0.5] * spectators, 0], np.eye(3))
+    model = VibronicModel(frequencies, levels, slopes, [coupling], pairs=[(0, spectators + 1)])
+    run = shsim.relax(
+        model, times, "exact", initial="wigner", temperature=temperature, observe=["density"]
+    )
+    assert truth[-1, 0, 0].real < 0.8
+    np.testing.assert_array_less(abs(run.density - truth), run.density_error + 5e-4)
+
+
+@pytest.mark.slow
+def test_a_weak_resonance_is_not_frozen_by_bonds_that_another_molecule_fills(monkeypatch):
+    """Every sweep cuts off the little that has moved, with a bond dimension of 8 as with 16."""
+    only_solver(monkeypatch, "matrix product")
+    one = np.eye(2)
+    times = np.linspace(0, 60, 3)
+    alone = VibronicModel([0.8, 1.2], Z, np.zeros((2, 2, 2)), [0.008 * X], pairs=[(0, 1)])
+    truth = dense_observables(alone, times, 4, [1, 0], [0, 0], [0, 0])["density"][:, 0, 0].real
+    both = VibronicModel(
+        [0.8, 1.2, *np.linspace(0.6, 1.6, 6)],
+        np.kron(Z, one) + 0.3 * np.kron(one, Z),
+        [0 * np.eye(4)] * 2 + [0.4 * np.kron(one, X), 0.4 * np.kron(one, Z)] * 3,
+        [0.008 * np.kron(X, one)],
+        pairs=[(0, 1)],
+    )
+    run = shsim.relax(both, times, "exact", initial="wigner")
+    miss = abs(run.diabatic[:, :2].sum(axis=1) - truth)
+    np.testing.assert_array_less(miss, run.diabatic_error[:, :2].sum(axis=1))
+
+
+def test_what_is_projected_away_is_that_of_a_dense_projection(monkeypatch):
+    """Each sketch that a term passes adds 1 / SAMPLES to its relative variance, and there are four."""
+    monkeypatch.setattr(residuals, "SAMPLES", 1000)
+    generator = np.random.default_rng(1)
+    bonds, levels = [1, 2, 2, 2, 1], 3
+    tensors = []
+    operator = []
+    for a, b in itertools.pairwise(bonds):
+        columns = generator.normal(size=(levels * b, a, 2)) @ [1, 1j]
+        tensors.append(np.linalg.qr(columns)[0].T.reshape(a, levels, b).copy())
+        operator.append(generator.normal(size=(a, levels, levels, b)))
+
+    def dense(factors):
+        return functools.reduce(lambda left, right: np.tensordot(left, right, 1), factors)
+
+    matrix = dense(operator).squeeze().transpose(0, 2, 4, 6, 1, 3, 5, 7).reshape(levels**4, -1)
+    image = matrix @ dense(tensors).ravel()
+    tangents = [
+        dense([*tensors[:site], unit.reshape(tensor.shape), *tensors[site + 1 :]]).ravel()
+        for site, tensor in enumerate(tensors)
+        for unit in np.eye(tensor.size)
+    ]
+    basis = orth(np.transpose(tangents))
+    truth = np.linalg.norm(image - basis @ (basis.conj().T @ image)) ** 2
+    found = residuals.projected_away(tensors, Operator.of(operator, np.dtype(float)))
+    assert found.sum() == pytest.approx(truth, rel=3 * (4 / 1000) ** 0.5)
+
+
+def test_a_basis_that_cannot_grow_causes_a_warning(monkeypatch):
+    only_solver(monkeypatch, "matrix product")
+    monkeypatch.setattr(solver.MatrixProduct, "first_guess", lambda _: solver.Size(8, (5,), 0))
+    monkeypatch.setattr(solver.MatrixProduct, "_more_levels", lambda _, setting: setting.levels)
+    with pytest.warns(shsim.AccuracyWarning, match="its basis"):
+        shsim.relax(VibronicModel([1], 0.5 * X, [Z]), range(6), "exact", initial="wigner")
+
+
+def test_a_mode_that_lacks_little_beside_another_is_refined_too(monkeypatch):
+    """Its kinetic energy is of first order in the amplitude that it lacks."""
+    only_solver(monkeypatch, "matrix product")
+    times = np.linspace(0, 10, 6)
+    model = VibronicModel([1, 1.3], 0.3 * X, [0.5 * Z, 0 * Z], [0.06 * Z], pairs=[(0, 1)])
+    truth = dense_observables(model, times, 14, [1, 0], [0, 0], [0, 0])["kinetic_energy"]
+    run = shsim.relax(model, times, "exact", initial="wigner", observe=["kinetic_energy"])
+    np.testing.assert_array_less(abs(run.kinetic_energy - truth), run.kinetic_energy_error + 2e-4)
+
+
+def test_modes_that_are_taken_for_cold_enter_the_error(monkeypatch):
+    """Only a thermal quantum can lift the electrons, so the transfer is all that is neglected."""
+    monkeypatch.setattr(chain, "NEGLECTED", 1)
+    model = VibronicModel([1], -0.5 * Z, [0.02 * X])
+    times = np.array([0, 110])
+    truth = dense_observables(model, times, 6, [1, 0], [0], [0], 0.2)["density"][-1, 1, 1].real
+    run = shsim.relax(model, times, "exact", initial="wigner", temperature=0.2)
+    assert 0.005 < truth - run.diabatic[-1, 1] < run.diabatic_error[-1, 1]
 
 
 def test_the_operator_of_the_whole_of_pyrazine_is_its_potential_with_small_bonds():
