@@ -93,6 +93,11 @@ def test_an_extreme_argument_is_refused_by_its_name(call, name, values, method):
             call(method, **{name: value})
 
 
+def test_a_bath_that_no_exponential_fits_is_refused_by_its_cutoff():
+    with pytest.raises(ValueError, match="cutoff"):
+        in_a_bath("exact", cutoff=1e11)
+
+
 @pytest.mark.parametrize("name", ["points", "padding", "tolerance"])
 def test_an_extreme_option_of_exact_is_refused_by_its_name(name):
     for value in HUGE + TINY:

@@ -23,6 +23,7 @@ from shsim.checks import Array
 from shsim.models.continuum import Continuum
 from shsim.quantum.hierarchy.correlation import Correlation
 from shsim.quantum.hierarchy.quadrature import TrueCorrelation
+from shsim.quantum.problem import CannotSolve
 
 PRECISION = 1e-4  # of the first, close fit, as a share of the tolerance
 MOST_POLES = 80
@@ -138,6 +139,10 @@ def _rational_fit(
     """Poles in the left half plane, and the residues that then fit best."""
     poles = _weighted_aaa(points, values, weights, negligible)
     poles = poles[(poles.real < -0.5) & (np.abs(poles) < 1e4 * np.abs(points).max())]
+    if not len(poles):
+        raise CannotSolve(
+            "cannot fit this bath, whose cutoff is too far from the scale of the times"
+        )
     columns = weights[:, None] / (points[:, None] - poles)
     sizes = np.linalg.norm(columns, axis=0)
     return poles, np.linalg.lstsq(columns / sizes, weights * values)[0] / sizes
