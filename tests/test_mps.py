@@ -10,12 +10,14 @@ from scipy.linalg import orth
 from scipy.special import erf
 
 import shsim
+from benchmarks.sweep import families
 from helpers import dense_observables, only_solver
 from shsim import VibronicModel
 from shsim.quantum.mps import chain, lanczos, residuals, solver, tdvp
 from shsim.quantum.mps.chain import cold_chain
 from shsim.quantum.mps.layout import Layout
 from shsim.quantum.mps.sites import Operator
+from shsim.quantum.problem import Problem
 from shsim.quantum.reached import Reached
 from shsim.starts import ModeStart
 from shsim.units import FEMTOSECOND
@@ -61,6 +63,7 @@ def test_a_nearly_unbound_pair_of_pyrazines_modes_gets_the_levels_that_it_needs(
 def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes(room, monkeypatch):
     """On its diabat, the packet's gap is Gaussian."""
     monkeypatch.setattr(solver, "MOST_KEPT", room)
+    monkeypatch.setattr(solver, "SPARE_WORK", 0)
     frequencies, times = np.array([0.8, 1, 1.3]), np.array([0, 1.0])
     model = VibronicModel(frequencies, 0.1 * Z + 1e-4 * X, [0.3 * Z] * 3)
     run = shsim.relax(model, times, "exact", initial="wigner", temperature=0.5)
@@ -69,6 +72,18 @@ def test_the_adiabatic_populations_at_a_sharp_crossing_among_warm_modes(room, mo
     truth = (1 + erf(centre / np.sqrt(2 * variance))) / 2
     np.testing.assert_array_less(abs(run.adiabatic[:, 1] - truth), run.adiabatic_error[:, 1])
     assert run.adiabatic_error.max() < 0.01
+
+
+def test_the_adiabatic_populations_come_from_a_larger_basis_where_that_is_cheap():
+    """The diabatic populations are right with four levels, which leave the adiabatic ones 0.005 off."""
+    case = families.draw("terms", 8)
+    problem = Problem(
+        ModeStart(case.model, **case.start), case.times, (), shsim.Exact(), None, False
+    )
+    found, noise = solver.MatrixProduct(problem).final_adiabatic(solver.Size(8, (4, 4), 0), 0.002)
+    rows = np.isin(problem.times, case.times)
+    miss = abs(found[rows] - case.truth.curves["adiabatic"])
+    np.testing.assert_array_less(miss, noise[rows] + 0.001)
 
 
 def only_a_product_couples():

@@ -11,7 +11,7 @@ from shsim.quantum.mps.sites import Operator
 
 SAMPLES = 16  # of the sketch
 # These are the errors of a population for each unit of lost weight, as found by dense diagonalisation.
-PER_WEIGHT_AT_FULL_BONDS = 0.1
+PER_WEIGHT_AT_FULL_BONDS = 0.05
 PER_WEIGHT_AT_THE_EDGE = 0.3
 
 

@@ -32,7 +32,8 @@ MOST_KEPT = 2**26  # numbers in the states at all the times
 FIRST_STEP = 1 / 64, 3 / 64, 3 / 16, 3 / 4
 DROPPED = 0.01  # the share of the tolerance that goes to a bond's emptiest states
 SAMPLING_WORK = 120.0  # the most for the final adiabatic populations
-FEWEST_POINTS = 4096  # that each time may have beyond that: they cost as much as a few sweeps
+SPARE_WORK = 3.0  # the most for a further run that serves only them
+FEWEST_POINTS = 4096  # that each time may have in any case: they cost as much as a few sweeps
 JUDGING_POINTS = 1024  # the most for the rough ones, at each time
 AT_ONCE = 16  # states whose adiabatic populations are shared out among the workers
 PROBES = 6  # times at which H psi is held against the tangent space
@@ -276,7 +277,14 @@ class MatrixProduct(Solver[Size]):
                 yield evolution
 
     def final_adiabatic(self, setting: Size, aim: float) -> Sampled:
+        """Where that is cheap, they come from a finer setting than the diabatic populations need.
+
+        At a sharp crossing of a few modes, they are of first order in the amplitude that a basis lacks.
+        """
         problem = self.problem
+        finer = self.refined(self.refined(setting, "basis"), "bond dimension")
+        if self.work(finer) < SPARE_WORK * problem.options.effort:
+            setting = finer
         asked = np.isin(problem.times, problem.asked_times)
         values = np.zeros((len(asked), self.reached.model.states))
         noise = np.zeros_like(values)
