@@ -13,6 +13,7 @@ SAMPLES = 16  # of the sketch
 # These are the errors of a population for each unit of lost weight, as found by dense diagonalisation.
 PER_WEIGHT_AT_FULL_BONDS = 0.05
 PER_WEIGHT_AT_THE_EDGE = 0.3
+LITTLE_WEIGHT = 0.04  # beyond this loss at full bonds, the error grows only as its root
 
 
 class Probe(NamedTuple):
@@ -32,6 +33,8 @@ def of_the_bonds(
     has room left, a larger limit would change nothing, and no comparison can see the loss. It is then
     taken at its worst, as a resonance, whose amplitudes add. What a full bond loses is spread over
     many states and dephases within the time `memory`, so that the weights add, as in the golden rule.
+    The state is renormalised after each loss, and many losses move a population either way, as the
+    steps of a random walk do.
     """
     intervals = np.diff([probe.time for probe in probes], prepend=0)[:, None]
     discarded = np.diff([probe.discarded for probe in probes], axis=0, prepend=0)
@@ -40,7 +43,10 @@ def of_the_bonds(
     is_full = bonds >= largest_bond
     coherent = np.cumsum(amplitudes * ~is_full, axis=0) ** 2
     dephased = np.cumsum(is_full * amplitudes**2 / np.maximum(intervals / memory, 1), axis=0)
-    return np.sum(coherent + PER_WEIGHT_AT_FULL_BONDS * dephased, axis=1)
+    lost = dephased.sum(axis=1)
+    return coherent.sum(axis=1) + PER_WEIGHT_AT_FULL_BONDS * lost / np.sqrt(
+        1 + lost / LITTLE_WEIGHT
+    )
 
 
 def of_the_basis(times: Array, lacking: Array, frequencies: Array) -> Array:
