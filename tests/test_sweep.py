@@ -15,15 +15,19 @@ from benchmarks.sweep.truths import influence, periodic_grid, product_basis
 
 TIMES = np.linspace(0, 2, 3)
 STATE = np.array([0.6, 0.8j])
+# The seeds take turns, so that every way to observe is tried.
+ONE_OF_EACH = [(family, (place - 1) % 3) for place, family in enumerate(FAMILIES)]
+ONCE_WRONG = [
+    ("golden-rule", 7),  # a knob seemed settled too soon
+    ("resonance", 72),  # the bonds did not grow for a bilinear term
+    ("scales", 6),  # the kinetic energy lacked a level that the populations did not need
+    ("plateau", 3),  # what was absorbed lost its coherence
+]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("family", "seed"),
-    [(family, place % 3) for place, family in enumerate(FAMILIES)]
-    + [("golden-rule", 7), ("inverted-region", 2)],  # where a knob can seem settled too soon
-)
-def test_a_case_of_each_family(family, seed):
+@pytest.mark.parametrize(("family", "seed"), ONE_OF_EACH + ONCE_WRONG)
+def test_a_case_is_solved_with_no_miss_or_warning(family, seed):
     for verdict in judging.judge(family, seed):
         assert verdict.outcome in ("within", "near"), str(verdict)
         assert (verdict.moved or 0) <= 1, str(verdict)

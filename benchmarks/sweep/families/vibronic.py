@@ -18,7 +18,7 @@ from benchmarks.sweep.truths.product_basis import Start
 from shsim.checks import Array
 
 # Each kind of term, with its power of the coordinates and the range of its size, in units of the
-# frequencies. The sizes keep every surface bound.
+# frequencies. Together, the quadratic terms can leave a surface barely bound.
 TUNINGS = {
     "linear tuning": (1, 0.1, 1.0),
     "quadratic tuning": (2, 0.03, 0.12),
@@ -184,7 +184,10 @@ def _some_kinds(generator: Generator) -> list[str]:
 def _model(
     generator: Generator, frequencies: Array, levels: Array, kinds: Collection[str], size: float = 1
 ) -> shsim.VibronicModel:
-    """Each kind of term is on the first modes that can have it, and on about half of the others."""
+    """Each kind of term is on the first modes that can have it, and on about half of the others.
+
+    With only one mode, a bilinear term is its square.
+    """
     modes, states = len(frequencies), len(levels)
     coefficients = [np.zeros((modes,) * power + (states, states)) for power in range(3)]
     for kind in kinds:
