@@ -91,7 +91,8 @@ class MatrixProduct(Solver[Size]):
         squared_forces = np.sum(self.layout.linear**2, axis=(1, 2)) + 1e-300
         pairs, matrices = self.layout.chain.quadratic
         squared_sizes = np.sum(self.reached.among_states(matrices) ** 2, axis=(1, 2))
-        squared_positions = 0.5 + 2 * self.layout.amplitudes**2
+        # A quadratic term is steepest at the end of the swing that `first_guess` allows for.
+        squared_positions = 0.5 + 2 * (2 * self.layout.amplitudes) ** 2
         np.add.at(squared_forces, pairs, squared_sizes[:, None] * squared_positions[pairs[:, ::-1]])
         frequency = math.sqrt(np.average(self.layout.chain.frequencies**2, weights=squared_forces))
         coupling = math.sqrt(squared_forces.sum() / 2)
