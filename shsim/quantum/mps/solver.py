@@ -83,7 +83,14 @@ class MatrixProduct(Solver[Size]):
         levels = np.maximum(levels, 2 * self.layout.reaches)
         strongly_coupled = np.sum(self.layout.strengths**2) > STRONG
         bond = 2 * FIRST_BOND if strongly_coupled else FIRST_BOND
-        return Size(bond, tuple(levels.astype(int).tolist()), halvings=0)
+        guess = Size(bond, tuple(levels.astype(int).tolist()), halvings=0)
+        # A short chain gets bonds that hold any state, if those cost little more.
+        complete = guess
+        while (finer := self.refined(complete, "bond dimension")) != complete:
+            complete = finer
+            if not self.work(complete) < 2 * self.work(guess):
+                return guess
+        return complete
 
     @functools.cached_property
     def first_step(self) -> float:
