@@ -22,6 +22,7 @@ from shsim.units import FEMTOSECOND, KELVIN, WAVENUMBER
 UNIT = 100 * WAVENUMBER  # of energy, since QuTiP's integrator expects numbers near 1
 TIMES = np.linspace(0, 1000, 51) * FEMTOSECOND * UNIT
 TURNS = 3
+LEAST_ERROR = 0.001  # that QuTiP is held to, since a smaller one of shsim's is luck
 
 
 class Setting(NamedTuple):
@@ -99,11 +100,11 @@ def measure() -> Rows:
         error = np.abs(by_shsim(case) - truth).max()
         yield f"HEOM, {name}: error of a population", f"{error:.4f}", "≤ 0.01", error <= 0.01
 
-        setting = smallest_setting(case, truth, error)
+        setting = smallest_setting(case, truth, max(error, LEAST_ERROR))
         calls = functools.partial(by_qutip, case, setting), functools.partial(by_shsim, case)
         theirs, ours = np.min([[seconds(call) for call in calls] for _ in range(TURNS)], axis=0)
         measured = (
             f"{theirs / ours:.1f} ({ours:.2f} s; QuTiP with the depth {setting.depth} and "
             f"{setting.pade_terms} Padé terms)"
         )
-        yield f"QuTiP / shsim, time at that error, {name}", measured, "", None
+        yield f"QuTiP / shsim, time at equal accuracy, {name}", measured, "", None

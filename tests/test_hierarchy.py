@@ -271,3 +271,59 @@ def test_the_quadrature_gives_matsubaras_series_and_the_golden_rule(duration):
     for gap in (-3, 3):
         golden_rule = 2 * 0.3 * 2 * gap / (gap**2 + 4) / -np.expm1(-gap / 0.7)
         assert truth.transform(gap, np.array([1e-8])).real == pytest.approx(golden_rule, rel=1e-4)
+
+
+def test_a_hierarchy_that_is_stuck_too_shallow_for_a_transfer_warns(monkeypatch):
+    """The golden rule gives 0.011. Here no depth can be compared with another."""
+    refined = Hierarchy.refined
+    monkeypatch.setattr(Hierarchy, "_displacement", lambda _: 3)
+    monkeypatch.setattr(
+        Hierarchy,
+        "refined",
+        lambda self, setting, knob: setting if knob == "depth" else refined(self, setting, knob),
+    )
+    hamiltonian = np.array([[0, 1.8], [1.8, -2000]]) * WAVENUMBER
+    model = bath(hamiltonian, np.diag([0, 1]), 2000 * WAVENUMBER, 100 * WAVENUMBER)
+    with pytest.warns(shsim.AccuracyWarning, match="converge its depth"):
+        exact(model, np.array([1e3, 60e3]) * FEMTOSECOND, WARM)
+
+
+def test_the_last_tier_leads_a_shallow_first_guess_to_a_slow_transfer(monkeypatch):
+    monkeypatch.setattr(Hierarchy, "_displacement", lambda _: 0)
+    hamiltonian = np.array([[0, 10], [10, -2000]]) * WAVENUMBER / [[1, 30**0.5], [30**0.5, 1]]
+    model = bath(hamiltonian, np.diag([0, 1]), 2000 * WAVENUMBER, 100 * WAVENUMBER)
+    run = exact(model, 60e3 * FEMTOSECOND, WARM)
+    assert run.diabatic[0, 1] == pytest.approx(1 - 0.71 ** (1 / 30), rel=0.07)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("power", "temperature"), [(0.5, 0), (1, 1), (3, 0.2)])
+def test_a_transition_in_the_background_obeys_the_golden_rule(power, temperature):
+    """The peak is a million times as high as the density at the gap of 1."""
+
+    def density(w):
+        return 1e-4 * w**power * np.exp(-w) + 2 * np.exp(-(((w - 30) / 0.01) ** 2)) * 20
+
+    thermal = 1 / np.tanh(0.5 / temperature) if temperature else 1
+    rate = 2 * density(1) * thermal
+    times = np.array([0.3, 1, 3]) / rate
+    equilibrium = (1 - 1 / thermal) / 2
+    run = exact(bath(Z / 2, X, density=density), times, temperature)
+    assert_covers(run, 0, equilibrium + (1 - equilibrium) * np.exp(-rate * times), 0.003)
+
+
+def test_two_sharp_peaks_far_apart_act_as_two_modes():
+    """The truth is a dense diagonalisation. The coupling does not commute with the system."""
+    frequencies, huang_rhys, levels = np.array([1, 20]), np.array([0.1, 0.05]), 8
+    hamiltonian, times = 0.4 * Z + 0.3 * X, np.linspace(0, 10, 6)
+    rows = np.outer(frequencies, [1 - 1e-5, 1, 1 + 1e-5]).ravel()
+    values = np.outer(np.pi * huang_rhys * frequencies * 1e5, [0, 1, 0]).ravel()
+    run = exact(bath(hamiltonian, Z, density=(rows, values)), times, 0)
+
+    one, lowering = np.eye(levels), np.diag(np.sqrt(np.arange(1, levels)), 1)
+    modes = np.array([np.kron(lowering, one), np.kron(one, lowering)])
+    energy = np.tensordot(frequencies, modes.mT @ modes, 1)
+    force = np.tensordot(frequencies * np.sqrt(huang_rhys), modes + modes.mT, 1)
+    whole = np.kron(hamiltonian, np.eye(levels**2)) + np.kron(np.eye(2), energy) + np.kron(Z, force)
+    truth = [np.sum(abs(expm(-1j * t * whole)[: levels**2, 0]) ** 2) for t in times]
+    assert_covers(run, 0, truth, 1e-4)
