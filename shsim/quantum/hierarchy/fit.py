@@ -58,6 +58,7 @@ class FittedBath:
         largest = np.abs(weights * values).max()
         negligible = PRECISION * min(tolerance, largest)
         poles, residues = _rational_fit(1j * frequencies, values, weights, negligible)
+        self.damping = centres[0].real - 1  # that of the first line, beyond what G has
         self._balance(poles, residues, centres, lines.strengths, negligible)
 
     def _balance(
@@ -94,10 +95,14 @@ class FittedBath:
         return int(np.count_nonzero(self.importance > self.importance[terms] / 3))
 
     def correlation(self, terms: int, squared_spread: float) -> Correlation:
-        """C(t) in so many `terms`. The coordinates beyond those are taken to follow them at once."""
+        """C(t) in so many `terms`. The coordinates beyond those are taken to follow them at once.
+
+        That is exact at the damping of the first line. So a slow coordinate that the system has no
+        time to feel is dropped, where at no damping it would become white noise.
+        """
         kept = slice(terms)
         rest = slice(terms, None)
-        settled = -np.linalg.inv(self.drift[rest, rest])
+        settled = np.linalg.inv(self.damping * np.eye(self.most_terms - terms) - self.drift[rest, rest])
         drift = self.drift[kept, kept] + self.drift[kept, rest] @ settled @ self.drift[rest, kept]
         source = self.source[kept] + self.drift[kept, rest] @ settled @ self.source[rest]
         readout = self.readout[kept] + self.readout[rest] @ settled @ self.drift[rest, kept]
