@@ -10,7 +10,7 @@ import itertools
 import math
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,12 @@ def cases() -> dict[str, Case]:
 
 def by_shsim(case: Case, tolerance: float = 0.01) -> Array:
     model = shsim.models.bath(case.hamiltonian, case.sites, case.reorganisation, case.cutoff)
-    start = {"initial": "wigner", "temperature": case.temperature, "workers": 1, "progress": False}
+    start: dict[str, Any] = {
+        "initial": "wigner",
+        "temperature": case.temperature,
+        "workers": 1,
+        "progress": False,
+    }
     return shsim.relax(model, TIMES, shsim.Exact(tolerance=tolerance), **start).diabatic
 
 

@@ -296,13 +296,12 @@ def test_the_last_tier_leads_a_shallow_first_guess_to_a_slow_transfer(monkeypatc
     assert run.diabatic[0, 1] == pytest.approx(1 - 0.71 ** (1 / 30), rel=0.07)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("power", "temperature"), [(0.5, 0), (1, 1), (3, 0.2)])
 def test_a_transition_in_the_background_obeys_the_golden_rule(power, temperature):
-    """The peak is a million times as high as the density at the gap of 1."""
+    """The peak at 30 is 20,000 times as high as the density at the gap of 1."""
 
     def density(w):
-        return 1e-4 * w**power * np.exp(-w) + 2 * np.exp(-(((w - 30) / 0.01) ** 2)) * 20
+        return 1e-4 * w**power * np.exp(-w) + 2 * w / ((900 - w**2) ** 2 + (0.3 * w) ** 2)
 
     thermal = 1 / np.tanh(0.5 / temperature) if temperature else 1
     rate = 2 * density(1) * thermal
@@ -327,3 +326,19 @@ def test_two_sharp_peaks_far_apart_act_as_two_modes():
     whole = np.kron(hamiltonian, np.eye(levels**2)) + np.kron(np.eye(2), energy) + np.kron(Z, force)
     truth = [np.sum(abs(expm(-1j * t * whole)[: levels**2, 0]) ** 2) for t in times]
     assert_covers(run, 0, truth, 1e-4)
+
+
+@pytest.mark.parametrize("temperature", [0, 1])
+@pytest.mark.parametrize(
+    ("hamiltonian", "coupling", "strength", "time", "stayed"),
+    [
+        (X, np.eye(2), 1, 1, np.cos(1) ** 2),
+        (X, X, 1e-12, 1, np.cos(1) ** 2),
+        (X, Z, 1e-30, 1, np.cos(1) ** 2),
+        (X, Z, 0.1, 0, 1),
+        (0 * X, Z, 0.1, 1, 1),
+    ],
+)
+def test_a_fitted_bath_may_do_nothing(hamiltonian, coupling, strength, time, stayed, temperature):
+    run = exact(bath(hamiltonian, coupling, strength, 1, "ohmic"), time, temperature)
+    assert_covers(run, 0, stayed, 0)

@@ -3,12 +3,13 @@
 Its Laplace transform G(s) is fitted closely by a rational function, with the AAA algorithm, as M. Xu
 and others do for a spectrum in Phys. Rev. Lett. 129, 230601 (2022). That has more poles than a hierarchy
 can afford. Balanced residualisation (Y. Liu and B. D. O. Anderson, Int. J. Control 50, 1379, 1989) then
-gives nearly the best fit with any smaller number of terms, and makes the rest instantaneous.
+gives the exponents of any smaller number of terms. Their amplitudes, and an instantaneous rest, follow
+by least squares.
 
 G is taken along the line Re s = 1 / duration. That blurs just what the run is too short to resolve, such
 as the slowest modes of a cold or sub-Ohmic bath.
 
-A sharp peak can be a million times as high as the background at which the system responds. So both steps
+A sharp peak can be a million times as high as the background at which the system responds. So all steps
 weigh an error of G by the inverse of its distance from the system's transitions, as the line-shape
 function does. The balancing takes that weight as in D. F. Enns, Proc. 23rd IEEE CDC, 127 (1984).
 """
@@ -58,6 +59,11 @@ class FittedBath:
         largest = np.abs(weights * values).max()
         negligible = PRECISION * min(tolerance, largest)
         poles, residues = _rational_fit(1j * frequencies, values, weights, negligible)
+        # For least squares, each point counts by the stretch of ln(distance) that it stands for.
+        stretches = np.minimum(np.gradient(frequencies)[:, None] / np.abs(distances), 1)
+        self.weights = np.linalg.norm(lines.strengths * np.sqrt(stretches) / distances, axis=1)
+        self.points = 1j * frequencies
+        self.values = values
         self.damping = centres[0].real - 1  # that of the first line, beyond what G has
         self._balance(poles, residues, centres, lines.strengths, negligible)
 
@@ -102,16 +108,21 @@ class FittedBath:
         """
         kept = slice(terms)
         rest = slice(terms, None)
-        settled = np.linalg.inv(self.damping * np.eye(self.most_terms - terms) - self.drift[rest, rest])
+        settled = np.linalg.inv(
+            self.damping * np.eye(self.most_terms - terms) - self.drift[rest, rest]
+        )
         drift = self.drift[kept, kept] + self.drift[kept, rest] @ settled @ self.drift[rest, kept]
-        source = self.source[kept] + self.drift[kept, rest] @ settled @ self.source[rest]
+        exponents, vectors = np.linalg.eig(drift)
+        drift, modes = linalg.cdf2rdf(exponents, vectors)
         readout = self.readout[kept] + self.readout[rest] @ settled @ self.drift[rest, kept]
-        instant = self.readout[rest] @ settled @ self.source[rest]
-
-        # Adding 1 undoes the damping that the line Re s = 1 stood for.
-        drift, modes = linalg.cdf2rdf(*np.linalg.eig(drift + np.eye(terms)))
-        source = np.linalg.solve(modes, source)
+        # With these exponents, the amplitudes and the instantaneous rest are fitted afresh.
+        responses = (readout @ vectors) / (self.points[:, None] - exponents)
+        columns = np.column_stack([responses, np.ones(len(responses))])
+        amplitudes = _least_squares(columns, self.values, self.weights)
+        source = np.linalg.solve(modes, vectors @ amplitudes[:-1])
+        instant = amplitudes[-1]
         readout = readout @ modes
+        drift += np.eye(terms)  # This undoes the damping that the line Re s = 1 stood for.
         # The two rows of an oscillating term are scaled alike, and are both minor or both not.
         same_term = (drift != 0) | np.eye(terms, dtype=bool)
         source_sizes = np.sqrt(same_term @ np.abs(source) ** 2)
@@ -148,9 +159,13 @@ def _rational_fit(
         raise CannotSolve(
             "cannot fit this bath, whose cutoff is too far from the scale of the times"
         )
-    columns = weights[:, None] / (points[:, None] - poles)
-    sizes = np.linalg.norm(columns, axis=0)
-    return poles, np.linalg.lstsq(columns / sizes, weights * values)[0] / sizes
+    return poles, _least_squares(1 / (points[:, None] - poles), values, weights)
+
+
+def _least_squares(columns: Array, values: Array, weights: Array) -> Array:
+    weighted = weights[:, None] * columns
+    sizes = np.linalg.norm(weighted, axis=0)
+    return np.linalg.lstsq(weighted / sizes, weights * values)[0] / sizes
 
 
 def _weighted_aaa(points: Array, values: Array, weights: Array, negligible: float) -> Array:

@@ -68,6 +68,7 @@ class Hierarchy(Solver[Truncation]):
         # The weight in the last tier can come and go before the first of the run's times.
         windows = self.mismatch.windows
         self.probes = np.union1d(problem.times, windows[windows < problem.times[:2].max()])
+        self._correlation = functools.cache(self._new_correlation)
         self._mismatch = functools.cache(self._largest_mismatch)
         self.fit = None
         if not self._pade_will_do():
@@ -85,10 +86,11 @@ class Hierarchy(Solver[Truncation]):
             return False
         return (
             order < MOST_PADE_TERMS
-            and self._largest_mismatch(MOST_PADE_TERMS) < self.problem.tolerance
+            and self.mismatch.errors(self._new_correlation(MOST_PADE_TERMS))[-1]
+            < self.problem.tolerance
         )
 
-    def _correlation(self, terms: int) -> Correlation:
+    def _new_correlation(self, terms: int) -> Correlation:
         if self.fit is not None:
             return self.fit.correlation(terms, self.spread**2)
         baths = self.baths
@@ -107,8 +109,11 @@ class Hierarchy(Solver[Truncation]):
                 return terms
         return least + int(np.argmax(np.array(found) <= 2 * min(found)))
 
+    def _first_terms(self) -> int:
+        return self._fewest_terms(1, self.problem.tolerance / 2)
+
     def first_guess(self) -> Truncation:
-        terms = self._fewest_terms(1, self.problem.tolerance / 2)
+        terms = self._first_terms()
         depth = 2 + int(min(self._displacement(), 1e9))
         # An integrator's errors add up over the oscillations.
         radians = self.width * self.duration
@@ -141,6 +146,9 @@ class Hierarchy(Solver[Truncation]):
 
     def _more_terms(self, terms: int) -> int:
         """Enough to leave a third of the mismatch, so that the change they make shows the error."""
+        settled = self._mismatch(terms) < CLOSE_ENOUGH * self.problem.tolerance / 3
+        if self.fit is not None and settled and terms > self._first_terms():
+            return terms  # further ones fit details that nothing feels, and can be unstable
         least = terms + 1 if self.fit is None else self.fit.terms_for_a_closer_fit(terms)
         aim = max(self._mismatch(terms) / 3, CLOSE_ENOUGH * self.problem.tolerance)
         return self._fewest_terms(least, aim)
