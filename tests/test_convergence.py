@@ -88,6 +88,43 @@ def test_a_knob_is_turned_again_once_its_residual_has_grown(monkeypatch):
     assert run.diabatic[-1, 1] == pytest.approx(0.5, abs=0.005)
 
 
+def test_a_residual_drives_its_knob_off_a_plateau(monkeypatch):
+    def transferred(t, n):
+        return t * (0.2 if n < 4 else 0.5)
+
+    assert solved_by(monkeypatch, transferred).diabatic[-1, 1] == pytest.approx(0.2)
+    run = solved_by(monkeypatch, transferred, residuals=lambda t, n: {"size": 0.3 * t * (n < 4)})
+    assert run.diabatic[-1, 1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("cause", ["size", "dropped terms"])
+def test_a_residual_that_stays_is_stated_and_warned_of(cause, monkeypatch):
+    with pytest.warns(shsim.AccuracyWarning, match=f"could not converge its {cause}"):
+        run = solved_by(monkeypatch, lambda t, n: t / 2, residuals=lambda t, n: {cause: 0.05 * t})
+    assert run.diabatic_error[:, 1] == pytest.approx(0.05 * TIMES, abs=0.001)
+
+
+def test_a_knob_whose_residual_grows_is_turned_before_the_others_chase_its_error(monkeypatch):
+    def transferred(t, basis, bond):
+        blocked = basis > 0 and bond == 0
+        return t * (0.5 + 0.1 * (basis == 0) + 0.02 * blocked * (-1) ** basis)
+
+    def residuals(t, basis, bond):
+        return {"bond": 0.02 * t * (basis > 0 and bond == 0)}
+
+    run = solved_by(monkeypatch, transferred, ("basis", "bond"), residuals, effort=10)
+    assert run.diabatic[-1, 1] == pytest.approx(0.5, abs=run.diabatic_error[-1, 1])
+
+
+@pytest.mark.parametrize("temperature", [0, 0.5])
+def test_the_count_of_workers_changes_no_number(temperature):
+    model = VibronicModel([1, 0.7], 0.3 * Z, [0.5 * Z, 0.4 * X])
+    start = {"initial": "wigner", "temperature": temperature}
+    one, three = (shsim.relax(model, [1, 2, 3], "exact", workers=n, **start) for n in (1, 3))
+    for name in ("adiabatic", "diabatic", "adiabatic_error", "diabatic_error"):
+        np.testing.assert_array_equal(getattr(one, name), getattr(three, name))
+
+
 def test_a_run_that_cannot_reach_the_aim_says_from_when_it_is_doubtful(monkeypatch):
     with pytest.warns(
         shsim.AccuracyWarning, match="doubtful from t = 0.625 on.*its size"

@@ -5,9 +5,9 @@ by itself, which shows the change that it makes. The answer is the base's soluti
 changes, and its error is estimated from their sizes. While that error is too large, the base moves on
 along the knob that is most to blame.
 
-Two settings can agree merely because neither has begun to move. So the first base comes from the
-physics, and a change must be small beside the distance that a population has moved, however small
-that is.
+Two settings can agree because both lack the same thing. So a solver also measures what each setting
+leaves out of the true problem. That is a knob's residual, and the knob's error is never less. A change
+must also be small beside the distance that a population has moved, however small that is.
 """
 
 import functools
@@ -24,8 +24,9 @@ from shsim.starts.scales import natural_unit
 SETTLED = 0.1  # a change may be at most this share of the distance that a population has moved,
 UNSEEN = 0.01  # unless it is under this share of the tolerance
 ALIKE = 0.25  # two solutions are alike if they differ by under this share of the largest distance
+STALLED = 0.8  # a knob stalls if its change is over this share of the one before
 GROWN = 4  # a knob is turned anew once its residual has grown by this factor
-WORTH_TURNING = 0.5  # a knob whose error is under this share of the worst one's is left alone
+WORTH_TURNING = 0.5  # a knob whose error is under the aim and this share of the worst is left alone
 USELESS = 0.2  # an error of a population that leaves nothing worth returning
 FILLED = 0.9  # the share of the tolerance up to which noise may fill an error
 MOST_BREAKDOWNS = 25
@@ -41,6 +42,7 @@ class Change(NamedTuple):
     sizes: Curves  # the largest of that up to each time; infinite after a breakdown
     errors: Curves  # what is thought to be left
     confirms: bool  # whether the turn before this one led to its base
+    stalls: bool  # whether it is hardly smaller than that turn's change
 
 
 class Estimate(NamedTuple):
@@ -89,6 +91,9 @@ class _Search:
         untried = [knob for knob in self.solver.knobs if knob not in self.changes]
         self._solve_side_by_side([self.solver.refined(self.base, knob) for knob in untried])
         if any(self._measure(knob, self.base) for knob in untried):
+            return True
+        # These come first, since their errors can pass for those of the other knobs.
+        if any(self._is_outgrown(knob) and self._measure(knob, self.base) for knob in self.changes):
             return True
         if any(self._turn_further(knob) for knob in self._knobs_to_blame()):
             return True
@@ -143,7 +148,10 @@ class _Search:
         if knob in fine_solution.residuals:
             left_out = self._as_errors(fine_solution.residuals[knob])
             errors = {name: np.maximum(error, left_out[name]) for name, error in errors.items()}
-        self.changes[knob] = Change(base, curves, sizes, errors, follows_on)
+        stalls = False
+        if earlier and follows_on:
+            stalls = sizes["diabatic"].max() > STALLED * earlier.sizes["diabatic"].max()
+        self.changes[knob] = Change(base, curves, sizes, errors, follows_on, stalls)
         return True
 
     def _solution(self, setting: Hashable) -> Solution:
@@ -236,16 +244,17 @@ class _Search:
         allowed = SETTLED * moved + UNSEEN * self.problem.tolerance
         return _largest_at_each_time(self.changes[knob].sizes["diabatic"] > allowed)
 
-    def _is_stale(self, knob: str) -> bool:
-        """Whether a knob was last turned where it did nothing, or where the solution was quite another.
+    def _is_outgrown(self, knob: str) -> bool:
+        """Whether another knob has opened a way that this one now blocks, as its residual shows."""
+        earlier_residual = self._residual(self.changes[knob].base, knob)
+        growth = self._residual(self.base, knob) - GROWN * earlier_residual
+        return growth > SETTLED * self.problem.tolerance
 
-        The populations can be alike although another knob has opened a way that this one now blocks.
-        Its residual shows that.
-        """
-        earlier_base = self.changes[knob].base
-        grown = self._residual(self.base, knob) - GROWN * self._residual(earlier_base, knob)
-        if grown > SETTLED * self.problem.tolerance:
+    def _is_stale(self, knob: str) -> bool:
+        """Whether a knob was last turned where it did nothing, or where the solution was quite another."""
+        if self._is_outgrown(knob):
             return True
+        earlier_base = self.changes[knob].base
         was_idle = self.solver.refined(earlier_base, knob) == earlier_base
         if was_idle:
             return self.solver.refined(self.base, knob) != self.base
@@ -265,7 +274,10 @@ class _Search:
         return self.solver.work(self.solver.refined(finer, knob)) < NEXT_TO_NOTHING
 
     def _knobs_to_blame(self) -> list[str]:
-        """Those that are worth turning further, the worst first."""
+        """Those that are worth turning further, the worst first.
+
+        A knob that stalls comes last, since its changes may be only the noise of another's error.
+        """
         aim = self.solver.aim * (1 - ROUNDING)
         errors = self._combined_errors()
         # No knob removes the noise, so it counts only as far as a solver may be expected to leave any.
@@ -276,13 +288,13 @@ class _Search:
         shares = {
             knob: self._shares(change.errors).max() / aim for knob, change in self.changes.items()
         }
-        worth_turning = WORTH_TURNING * min(max(shares.values(), default=0), 1e3)
+        worth_turning = min(WORTH_TURNING * max(shares.values(), default=0), 1)
         blamed = [
             knob
             for knob, share in shares.items()
             if self._unsettled(knob).any() or (too_large and share > worth_turning)
         ]
-        return sorted(blamed, key=lambda knob: shares[knob], reverse=True)
+        return sorted(blamed, key=lambda knob: (self.changes[knob].stalls, -shares[knob]))
 
     def estimate(self) -> Estimate:
         times = self.problem.times
