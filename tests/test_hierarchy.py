@@ -342,3 +342,12 @@ def test_two_sharp_peaks_far_apart_act_as_two_modes():
 def test_a_fitted_bath_may_do_nothing(hamiltonian, coupling, strength, time, stayed, temperature):
     run = exact(bath(hamiltonian, coupling, strength, 1, "ohmic"), time, temperature)
     assert_covers(run, 0, stayed, 0)
+
+
+def test_a_change_at_a_crude_depth_is_measured_again():
+    """The first depth is near the golden rule by chance, and more terms change it quite wrongly."""
+    hamiltonian = np.array([[0, 13.27], [13.27, 605.01]]) * WAVENUMBER
+    model = bath(hamiltonian, np.diag([0, 1]), 2197.4 * WAVENUMBER, 358.32 * WAVENUMBER)
+    times = np.array([0.1, 0.3, 1]) * 3391.8 * FEMTOSECOND
+    golden_rule = [0.0236, 0.069, 0.2121]
+    assert_covers(exact(model, times, 362.2 * KELVIN), 1, golden_rule, 0.0015)

@@ -258,6 +258,8 @@ class _Search:
         was_idle = self.solver.refined(earlier_base, knob) == earlier_base
         if was_idle:
             return self.solver.refined(self.base, knob) != self.base
+        if self._is_crude(earlier_base) and not self._is_crude(self.base):
+            return True
         now = self._solution(self.base).curves["diabatic"]
         then = self._solution(earlier_base).curves["diabatic"]
         allowed = ALIKE * _distance_moved(now).max() + UNSEEN * self.problem.tolerance
@@ -265,6 +267,11 @@ class _Search:
 
     def _residual(self, setting: Hashable, knob: str) -> float:
         return float(np.max(self._solution(setting).residuals.get(knob, 0)))
+
+    def _is_crude(self, setting: Hashable) -> bool:
+        """Whether the main knob leaves out so much that what the others change there means nothing."""
+        residual = self._solution(setting).residuals.get(self.solver.knobs[0], 0.0)
+        return bool(np.max(residual) > self.solver.crude)
 
     def _is_cheap_to_confirm(self, knob: str) -> bool:
         """One change can be small by chance, so a second is measured where that costs next to nothing."""

@@ -134,6 +134,8 @@ class Solver(Generic[Setting]):
     margin: ClassVar[float] = (
         1.0  # a factor on the errors, for knobs whose changes fall only slowly
     )
+    # Above this residual of the main knob, the other knobs' changes have to be measured again.
+    crude: ClassVar[float] = np.inf
     # Whether the adiabatic populations are so dear that `solve` gives only rough ones.
     has_rough_adiabatic: ClassVar[bool] = False
 

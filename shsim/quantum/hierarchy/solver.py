@@ -42,6 +42,7 @@ class Hierarchy(Solver[Truncation]):
 
     name = "hierarchy"
     knobs = ("depth", "number of bath terms", "depth of the minor terms", "integrator")
+    crude = 0.3
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
