@@ -22,6 +22,7 @@ ONCE_WRONG = [
     ("resonance", 72),  # the bonds did not grow for a bilinear term
     ("scales", 6),  # the kinetic energy lacked a level that the populations did not need
     ("plateau", 3),  # what was absorbed lost its coherence
+    ("displaced", 22),  # the basis grew and grew, to chase the error of the bonds
 ]
 
 
