@@ -23,6 +23,7 @@ ONCE_WRONG = [
     ("scales", 6),  # the kinetic energy lacked a level that the populations did not need
     ("plateau", 3),  # what was absorbed lost its coherence
     ("displaced", 22),  # the basis grew and grew, to chase the error of the bonds
+    ("scales", 116015),  # the errors of Lanczos's method added up over a fast mode's many steps
 ]
 
 

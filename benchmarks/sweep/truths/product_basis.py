@@ -49,7 +49,8 @@ def solve(model: shsim.VibronicModel, times: Array, start: Start) -> Truth:
     while (crowded := _edge_weights(psi) > AT_THE_EDGE).any():
         sizes = np.where(crowded, 2 + 1.3 * sizes, sizes).astype(int)
         psi = propagated(sizes)
-    finer = propagated(sizes + 2)
+    # A squeezed mode's levels empty slowly, so two more would show little of what is lacking.
+    finer = propagated(sizes + np.maximum(2, sizes // 4))
     truth = compared(_measured(model, finer), _measured(model, psi))
 
     adiabatic, spread = _adiabatic(model, finer)

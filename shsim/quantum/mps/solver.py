@@ -260,7 +260,9 @@ class MatrixProduct(Solver[Size]):
         layout = self.layout
         tensors = layout.initial_state(setting.levels, self.precision)
         # The exponentials get more accurate with the step, so that one knob tests both.
-        accuracy = self.problem.tolerance / 100 / 4**setting.halvings
+        # Their errors add up over a long run, such as one with a fast mode.
+        sweeps_at_first = sum(self._sweeps(setting._replace(halvings=0)))
+        accuracy = self.problem.tolerance / max(100, 2 * sweeps_at_first) / 4**setting.halvings
         accuracy = max(accuracy, float(np.finfo(self.precision).eps))
         hamiltonian = layout.operator(layout.hamiltonian, setting.levels)
         # What all the bonds drop then adds up to a negligible weight, even if it does so in phase.
