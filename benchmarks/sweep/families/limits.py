@@ -85,7 +85,14 @@ def redfield(generator: Generator) -> Case:
     rate = 2 * reorganisation * density * thermal
     times = np.array([0.2, 0.7, 2]) / rate
     equilibrium = (1 - 1 / thermal) / 2
-    truth = equilibrium + (1 - equilibrium) * np.exp(-rate * times)
+    # A narrow peak takes time to set its rate, which the golden rule for a finite time includes.
+    onset = min(times[0], 300)
+    frequencies, spacing = np.linspace(0.00025, 99.99975, 200_000, retstep=True)
+    noise = reorganisation * shape.density(frequencies) * coth(frequencies, temperature)
+    detunings = np.array([frequencies - gap, frequencies + gap])
+    windows = (onset * np.sinc(detunings * onset / (2 * math.pi))) ** 2
+    slip = np.sum(noise * windows) * spacing / math.pi - rate * onset
+    truth = equilibrium + (1 - equilibrium) * np.exp(-rate * times - slip)
     model = shsim.models.bath(gap / 2 * SIGMA_Z, SIGMA_X, reorganisation, **shape.arguments)
     return _case(model, times, temperature, 1 - truth, 4e-3, shape.words)
 
