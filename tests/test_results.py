@@ -196,7 +196,7 @@ def with_peak_memory(function, *arguments):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("shape", [(5, 1000, 30), (1, 60_000, 2)])
+@pytest.mark.parametrize("shape", [(5, 1000, 30), (1, 150_000, 2)])
 def test_saving_and_loading_take_little_more_memory_than_the_result(shape, tmp_path):
     """Python's numbers and the whole text would take over six times the arrays' size."""
     run = with_samples(*shape)
