@@ -270,8 +270,7 @@ class _Search:
 
     def _is_crude(self, setting: Hashable) -> bool:
         """Whether the main knob leaves out so much that what the others change there means nothing."""
-        residual = self._solution(setting).residuals.get(self.solver.knobs[0], 0.0)
-        return bool(np.max(residual) > self.solver.crude)
+        return self._residual(setting, self.solver.knobs[0]) > self.solver.crude
 
     def _is_cheap_to_confirm(self, knob: str) -> bool:
         """One change can be small by chance, so a second is measured where that costs next to nothing."""
